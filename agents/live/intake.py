@@ -43,9 +43,11 @@ class IntakeTask(Task):
             records = fetch.records[start : start + _RUN]
             events += self._decode_all(records) or self._decode_each(map(fetch.whole, records))
         if events:
+            before = self._clock.latest
             self._clock.stamp(events, wall_clock())
             self._send(events)
-            self._last_event_read_at = fetch.at
+            if self._clock.latest > before:  # events dated in the future leave the clock old, but are no history
+                self._last_event_read_at = fetch.at
         self._counts["records"] += len(fetch.records)
         self.uncommitted += len(fetch.records)
         self.position = fetch.end
