@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from msgspec.structs import replace
 
-from agents.machine import Context, Driver, Published, Recalls
-from agents.tables import State
 from agents.topology import topology
 from schemas.events import Event, in_time_order
 from schemas.models import Model
 from schemas.settings import Settings
+from streams.runtime.machine import Context, Driver, Published, Recalls
+from streams.runtime.tables import State
 
 
 def chunks(events: Iterable[Event], size: int = 5000) -> Iterator[list[Event]]:

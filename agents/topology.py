@@ -5,12 +5,13 @@ orders -> [offers] -> [accept] -> dwell, slack or pool          inventory -> [re
 
 from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 
-from agents.machine import Stage
 from schemas.base import TarryError
 from schemas.events import Event, Source
 from schemas.orders import ORDERS
 from schemas.settings import Settings
+from streams.runtime.machine import Stage
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,15 @@ def systems_of(settings: Settings) -> list[str]:
     return [name for name, on in switches.items() if on]
 
 
+def _package(system: str) -> ModuleType:
+    return import_module(f"agents.holding.{system}" if system in ("dwell", "slack", "pool") else f"agents.{system}")
+
+
 def topology(settings: Settings) -> list[Node]:
-    """A system's stages are `agents.NAME.stages(settings)`, imported only if it runs: some need heavy libraries."""
+    """A system's stages are its package's `stages(settings)`, imported only if it runs: some need heavy libraries."""
     nodes: list[Node] = []
     passer: str | None = None
-    stages: list[Stage] = [s for name in systems_of(settings) for s in import_module(f"agents.{name}").stages(settings)]
+    stages: list[Stage] = [s for name in systems_of(settings) for s in _package(name).stages(settings)]
     for stage in stages:
         after = passer if ORDERS in stage.sources else None
         nodes.append(Node(stage, tuple(s for s in stage.sources if not (after and s is ORDERS)), after))

@@ -8,12 +8,12 @@ import numpy as np
 import orjson
 
 from agents.accept import stages
-from agents.machine import Context, Driver
 from schemas.events import Event
 from schemas.inventory import Stock
 from schemas.orders import Line, Order
 from schemas.settings import Settings
 from schemas.times import DAY
+from streams.runtime.machine import Context, Driver
 
 BATCH = 2000
 

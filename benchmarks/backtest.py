@@ -13,7 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-MOST_SECONDS, MOST_GIGABYTES = 60, 2
+MAX_SECONDS, MAX_GIGABYTES = 60, 2
 
 
 def write_orders(path: Path, orders: int) -> None:
@@ -54,9 +54,9 @@ def main(orders: int, flags: list[str]) -> None:
     result = json.loads(printed)
     gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(f"{result['orders']:,} simulated orders, {len(result['policies'])} policies")
-    print(f"wall time    {seconds:5.1f} s   (target for a million: under {MOST_SECONDS})")
+    print(f"wall time    {seconds:5.1f} s   (target for a million: under {MAX_SECONDS})")
     print(f"CPU time     {usage.ru_utime + usage.ru_stime:5.1f} s")
-    print(f"peak memory  {gigabytes:5.2f} GB  (target for a million: under {MOST_GIGABYTES})")
+    print(f"peak memory  {gigabytes:5.2f} GB  (target for a million: under {MAX_GIGABYTES})")
     for policy, scores in result["policies"].items():
         print(f"{policy:12} {scores['parcels']:9,} parcels, {scores['saving_percent']:.3f}% saved")
 

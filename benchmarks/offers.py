@@ -9,7 +9,6 @@ from typing import get_args
 
 import numpy as np
 
-from agents.machine import Proposal
 from agents.pipeline import Pipeline
 from agents.retrain.agent import to_model
 from policies.arrays import FloatArray
@@ -24,6 +23,7 @@ from schemas.offers import ChoiceModel, Network, OfferPolicy
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import DAY
+from streams.runtime.machine import Proposal
 from tarry.simulate.offers import Scenario
 from tarry.simulate.offers_paper import EXPERIMENTS
 

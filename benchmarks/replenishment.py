@@ -7,7 +7,6 @@ from time import process_time
 
 import numpy as np
 
-from agents.machine import Proposal
 from agents.pipeline import Pipeline
 from agents.replenish.item import Item
 from agents.replenish.learner import Sales
@@ -16,6 +15,7 @@ from schemas.inventory import Stock
 from schemas.models import Model
 from schemas.settings import Settings
 from schemas.times import DAY
+from streams.runtime.machine import Proposal
 
 ITEMS, DAYS = 100_000, 182
 NOW = 20_000 * DAY

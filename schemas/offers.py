@@ -8,7 +8,7 @@ from schemas.base import Strict
 
 OfferPolicy = Literal["eatf", "eamf", "fatf", "famf", "adaptive"]
 
-MOST_OPTIONS_TO_RANK = 12
+MAX_OPTIONS_TO_RANK = 12
 """The best fixed list is found by trying every one."""
 
 

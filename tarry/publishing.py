@@ -8,11 +8,11 @@ import orjson
 
 from schemas.base import TarryError
 from schemas.settings import Settings
-from streams.cluster import Cluster
 from streams.files import read_files
-from streams.publisher import Publisher
+from streams.kafka.cluster import Cluster
+from streams.kafka.publisher import Publisher
+from streams.kafka.topics import TopicSpec, ensure_topics
 from streams.records import Outgoing
-from streams.topics import TopicSpec, ensure_topics
 
 _KEYS = {"clicks": "consumer_id", "inventory": "sku", "checkouts": "checkout_id"}
 

@@ -12,7 +12,7 @@ _CHEN = (
 )
 _WANG = (
     "Yang Wang, Tong Wang, Xiaoqing Wang, Yuming Deng and Lei Cao (2023), *Data-Driven Order Fulfillment Consolidation "
-    "for Online Grocery Retailing*, INFORMS Journal on Applied Analytics"
+    "for Online Grocery Retailing*, INFORMS TransactionalChangelog on Applied Analytics"
 )
 _WEI = (
     "Lai Wei (2020), *Essays on Retail Management with Emerging Practice and Customer Behavior*, doctoral "

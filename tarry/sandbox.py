@@ -8,7 +8,7 @@ from agents.pipeline import Pipeline
 from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.times import from_iso, millis
-from streams.dead_letters import cause_of
+from streams.runtime.dead_letters import cause_of
 
 
 class Sandbox:

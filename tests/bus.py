@@ -13,17 +13,17 @@ from functools import cached_property
 
 import orjson
 
-from agents.live.board import Board
 from infra.kafka import LocalKafka, can_run
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from schemas.times import iso
-from streams.clock import wall_clock
-from streams.cluster import Cluster
-from streams.publisher import Publisher
-from streams.reader import read_all
+from streams.kafka.cluster import Cluster
+from streams.kafka.publisher import Publisher
+from streams.kafka.reader import read_all
+from streams.kafka.topics import TopicSpec, ensure_topics
 from streams.records import Outgoing
-from streams.topics import TopicSpec, ensure_topics
+from streams.runtime.clock import wall_clock
+from streams.runtime.status import ClusterStatus
 from tests.needs import lacking
 
 TARRY = [sys.executable, "-m", "tarry"]
@@ -138,7 +138,7 @@ class Bus:
     @cached_property
     def board(self):
         self.until(lambda: self.settings.internal_topic("status") in self.cluster.topics())
-        return Board(self.cluster)
+        return ClusterStatus(self.cluster)
 
     def statuses(self, stage="dwell"):
         return [status for status in list(self.board.statuses.values()) if status.stage == stage]

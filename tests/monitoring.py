@@ -7,11 +7,11 @@ from dataclasses import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from schemas.status import TaskStatus
-from streams.lag import GroupLag, PartitionLag
-from tarry.monitor.feed import Letter, ModelCard
-from tarry.monitor.overdue import Overdue
-from tarry.monitor.snapshot import Snapshot
-from tarry.monitor.totals import Calibration, steadied, totals_of
+from streams.kafka.lag import GroupLag, PartitionLag
+from tarry.operations.monitor.feed import Letter, ModelCard
+from tarry.operations.monitor.overdue import Overdue
+from tarry.operations.monitor.snapshot import Snapshot
+from tarry.operations.monitor.totals import Calibration, steadied, totals_of
 from tests.needs import lacking
 
 NOW = 1_772_445_600_000

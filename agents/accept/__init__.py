@@ -1,12 +1,12 @@
 """The accept stage: take an online order only if the stores can be expected to fill it."""
 
 from agents.accept.machine import AcceptMachine
-from agents.machine import Learner, Stage
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS
 from schemas.fulfilments import FULFILMENTS
 from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
 from schemas.settings import Settings
+from streams.runtime.machine import Learner, Stage
 
 
 def _learner(settings: Settings) -> Learner:

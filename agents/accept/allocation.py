@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Literal
 
-from agents.accept.stockroom import Booking
+from agents.accept.inventory_store import Booking
 from agents.accept.stores import Stores
 from policies.acceptance.shipping import ShippingCosts
 

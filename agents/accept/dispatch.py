@@ -3,17 +3,17 @@
 from collections import Counter
 
 from agents.accept.allocation import Allocation, Claim
-from agents.accept.judge import by_sku
+from agents.accept.availability import by_sku
+from agents.accept.inventory_store import InventoryStore, Reservation
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
-from agents.accept.stockroom import Reservation, Stockroom
-from agents.machine import Context
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.times import iso
+from streams.runtime.machine import Context
 
 
 class Dispatch:
-    def __init__(self, context: Context, stockroom: Stockroom, reservations: Reservations, policy: Policy) -> None:
+    def __init__(self, context: Context, stockroom: InventoryStore, reservations: Reservations, policy: Policy) -> None:
         self._context, self._settings = context, context.settings.accept
         self._stockroom, self._reservations, self._policy = stockroom, reservations, policy
 

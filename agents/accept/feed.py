@@ -1,12 +1,12 @@
 """Applying the inventory feed, in which records may come late, twice or out of order."""
 
 from agents.accept.shelf import Item, Shelf
-from agents.ledger import Ledger
-from agents.machine import Context
 from schemas.inventory import Stock
 from schemas.times import MINUTE, NEVER
+from streams.runtime.dedup import DedupStore
+from streams.runtime.machine import Context
 
-MOST_CHANGES = 32
+MAX_CHANGES = 32
 """Per shelf, the deltas kept so that they can be applied again on top of a snapshot that comes late."""
 
 _ALL = 10**18
@@ -21,7 +21,7 @@ class Feed:
     def __init__(self, context: Context) -> None:
         self._counts = context.counts
         self._changes = context.state.table("changes", list[tuple[int, int]])
-        self._applied = Ledger(context.state, "applied", bool, context.settings.remember_orders)
+        self._applied = DedupStore(context.state, "applied", bool, context.settings.remember_orders)
 
     def apply(self, record: Stock, item: Item, *, picks_are_reported: bool) -> None:
         shelf = item.shelves.get(record.location) or item.shelves.setdefault(record.location, Shelf())
@@ -67,6 +67,6 @@ class Feed:
         shelf.on_hand += delta
         changes = sorted([*(self._changes.get(key) or ()), (time, delta)])
         # A snapshot from before a forgotten change could not be brought up to date.
-        if len(changes) > MOST_CHANGES:
+        if len(changes) > MAX_CHANGES:
             shelf.counted = max(shelf.counted, changes.pop(0)[0] - 1)
         self._changes.put(key, changes)

@@ -4,34 +4,34 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
 from agents.accept.dispatch import Dispatch
-from agents.accept.judge import Judge, Verdict, by_sku
-from agents.accept.lobby import Lobby
+from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
-from agents.accept.stockroom import Stockroom
-from agents.holding.early import EarlyWords
-from agents.ledger import Ledger
-from agents.machine import Context
+from agents.accept.wait_queue import StockWaitQueue
+from agents.orders.pending_updates import PendingUpdates
 from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
 from schemas.models import Model
 from schemas.orders import Order
 from schemas.times import iso
+from streams.runtime.dedup import DedupStore
+from streams.runtime.machine import Context
 
 
 class AcceptMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._policy, self._stockroom, self._lobby = Policy(context), Stockroom(context), Lobby(context)
-        self._judge = Judge(self._settings, self._stockroom, self._policy)
+        self._policy, self._stockroom, self._lobby = Policy(context), InventoryStore(context), StockWaitQueue(context)
+        self._judge = AvailabilityCheck(self._settings, self._stockroom, self._policy)
         self._reservations = Reservations(context, self._stockroom, self._judge)
         self._dispatch = Dispatch(context, self._stockroom, self._reservations, self._policy)
-        self._early = EarlyWords(context)
+        self._early = PendingUpdates(context)
         span = self._early.span
-        self._verdicts = Ledger(context.state, "verdicts", bool, span)
-        self._part_picks = Ledger(context.state, "part_picks", bool, span)
+        self._verdicts = DedupStore(context.state, "verdicts", bool, span)
+        self._part_picks = DedupStore(context.state, "part_picks", bool, span)
 
     def use(self, model: Model | None) -> None:
         self._policy.use(model)
@@ -80,7 +80,7 @@ class AcceptMachine:
         elif word.id in self._lobby:
             self._early.keep(word)  # it may be a changed copy
             self._counts["skipped:duplicate"] += 1
-        elif self._early.is_old_news(word):
+        elif self._early.is_past_dedup_window(word):
             self._counts["skipped:old_news"] += 1
         else:
             self._decide(word, word.at, final=False)

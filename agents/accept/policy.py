@@ -1,12 +1,12 @@
 """The threshold in force: the configured policy's under the current model, or else the flat safety stock."""
 
 from agents.accept.shelf import Item
-from agents.machine import Context
 from policies.acceptance.model import headroom
 from policies.exposure.model import ExposureThresholds
 from schemas.acceptances import AcceptModel, ItemLimits
 from schemas.models import Model
 from schemas.settings.accept import ITEM_POLICIES, AcceptSettings
+from streams.runtime.machine import Context
 
 
 def usable(model: Model, settings: AcceptSettings) -> AcceptModel:

@@ -5,26 +5,26 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
-from agents.accept.agenda import Agenda
+from agents.accept.availability import AvailabilityCheck, by_sku
 from agents.accept.feed import time_of
-from agents.accept.judge import Judge, by_sku
-from agents.accept.stockroom import Booking, Reservation, Stockroom
-from agents.holding.edits import edited
-from agents.ledger import BulkyLedger
-from agents.machine import Context
+from agents.accept.inventory_store import Booking, InventoryStore, Reservation
+from agents.accept.timer_index import TimerIndex
+from agents.orders.edits import edited
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
 from schemas.times import HOUR
+from streams.runtime.dedup import EncodedDedupStore
+from streams.runtime.machine import Context
 
 
 class Reservations:
-    def __init__(self, context: Context, stockroom: Stockroom, judge: Judge) -> None:
+    def __init__(self, context: Context, stockroom: InventoryStore, judge: AvailabilityCheck) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
         self._stockroom, self._judge = stockroom, judge
         self._table = context.state.table("reservations", Reservation)
         self.get = self._table.get
-        self._forgotten = BulkyLedger(context.state, "forgotten", Reservation, context.settings.remember_orders)
-        self.to_assign, self.to_forget = Agenda(context, "assign"), Agenda(context, "forget")
+        self._forgotten = EncodedDedupStore(context.state, "forgotten", Reservation, context.settings.remember_orders)
+        self.to_assign, self.to_forget = TimerIndex(context, "assign"), TimerIndex(context, "forget")
         self.count = 0
         for _, reservation in self._table.items():
             self._schedule(reservation)
@@ -161,7 +161,7 @@ class Reservations:
         self._table.delete(order_id)
         self.count -= 1
 
-    def _slot(self, reservation: Reservation) -> tuple[Agenda, int]:
+    def _slot(self, reservation: Reservation) -> tuple[TimerIndex, int]:
         if reservation.due:
             return self.to_forget, reservation.due
         return self.to_assign, self._stockroom.cycles.end(reservation.order.at)

@@ -6,7 +6,7 @@ that it has left. If the feed shows that before the pick is reported, the unit i
 
 from msgspec import Struct
 
-MOST_TAKINGS = 64
+MAX_TAKINGS = 64
 
 
 class Shelf(Struct, array_like=True, gc=False):
@@ -33,7 +33,7 @@ class Shelf(Struct, array_like=True, gc=False):
     def take(self, units: int, due: int) -> None:
         taken = self.taken = self.taken or {}
         taken[due] = taken.get(due, 0) + units
-        if len(taken) > MOST_TAKINGS:
+        if len(taken) > MAX_TAKINGS:
             # Dating units later only keeps them subtracted for longer.
             oldest = taken.pop(min(taken))
             taken[min(taken)] += oldest

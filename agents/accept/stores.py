@@ -3,10 +3,10 @@
 from collections.abc import Container
 from functools import lru_cache
 
-from agents.tables import State
 from policies.acceptance.shipping import ShippingCosts
 from schemas.orders import Order
 from schemas.settings.accept import AcceptSettings
+from streams.runtime.tables import State
 
 
 class Stores:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from agents.machine import Context
 from schemas.decisions import Package
 from schemas.orders import Order
 from schemas.times import SECOND, iso
+from streams.runtime.machine import Context
 
 HOLDS = "holds"
 

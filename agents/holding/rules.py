@@ -12,7 +12,7 @@ from schemas.settings import Settings
 from schemas.settings.shop import Warehouse
 from schemas.times import DAY, NEVER, millis, to_datetime
 
-MOST_ORDERS = 500
+MAX_ORDERS = 500
 """In one parcel, whatever the settings. With `MAX_LINES`, it keeps a release within the size of a Kafka record."""
 
 _weight = attrgetter("weight")
@@ -45,7 +45,7 @@ class Cutoffs:
 class ShopRules:
     def __init__(self, settings: Settings) -> None:
         self._max_hold, self._promise_margin = settings.max_hold, settings.promise_margin
-        self._max_orders = min(settings.parcels.max_orders or MOST_ORDERS, MOST_ORDERS)
+        self._max_orders = min(settings.parcels.max_orders or MAX_ORDERS, MAX_ORDERS)
         self._max_weight = settings.parcels.max_weight or inf
         self._cutoffs: dict[str | None, Cutoffs] = {name: Cutoffs(each) for name, each in settings.warehouses.items()}
         self._default_cutoffs = self._cutoffs.get("default")

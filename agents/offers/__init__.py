@@ -1,10 +1,10 @@
 """The offers stage: show each checkout its delivery options, and give the orders to carriers at each cycle's end."""
 
-from agents.machine import Learner, Stage
 from agents.offers.machine import OFFERS, OffersMachine
 from schemas.checkouts import CHECKOUTS
 from schemas.orders import ORDERS
 from schemas.settings import Settings
+from streams.runtime.machine import Learner, Stage
 
 
 def _learner(settings: Settings) -> Learner:

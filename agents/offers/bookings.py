@@ -4,11 +4,11 @@ from collections import Counter
 
 from msgspec import Struct
 
-from agents.tables import State
 from policies.offers.capacity import Backlog
 from policies.offers.cycles import Cycles
 from policies.offers.fulfilment import is_worth_a_carrier
 from policies.offers.plan import Plan
+from streams.runtime.tables import State
 
 # Weights are summed in whole millionths, so that a backlog rebuilt after a crash is the same to the last bit.
 _PARTS = 10**6

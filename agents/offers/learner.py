@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
-from agents.machine import History, Proposal
 from agents.offers.machine import OFFERS
 from agents.offers.policy import network_of, plan_for
 from policies.offers.cycles import Cycles
@@ -15,6 +14,7 @@ from schemas.offers import ChoiceModel
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import from_iso
+from streams.runtime.machine import History, Proposal
 
 
 class OffersLearner:

@@ -2,8 +2,6 @@
 
 from msgspec.structs import replace
 
-from agents.ledger import Ledger
-from agents.machine import Context
 from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
 from agents.offers.terms import Quote, Terms, amended
@@ -14,6 +12,8 @@ from schemas.models import Model
 from schemas.offer_decisions import Dispatch, Offer
 from schemas.orders import Order
 from schemas.times import iso
+from streams.runtime.dedup import DedupStore
+from streams.runtime.machine import Context
 
 OFFERS = "offers"
 
@@ -28,8 +28,8 @@ class OffersMachine:
         self._policy = Policy(context)
         self._bookings = Bookings(state, self._cycles, self._policy.plan)
         span = settings.remember_orders + max(self._network.windows) * settings.offers.cycle
-        self._quotes = Ledger(state, "quotes", Quote, settings.remember_orders)
-        self._terms = Ledger(state, "terms", Terms, span)
+        self._quotes = DedupStore(state, "quotes", Quote, settings.remember_orders)
+        self._terms = DedupStore(state, "terms", Terms, span)
         self._clock = state.table("clock", int)
         self._closed = self._clock.get("closed") or 0
         if (closes := self._clock.get("closes")) is not None:

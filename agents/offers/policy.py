@@ -2,7 +2,6 @@
 
 from hashlib import blake2b
 
-from agents.machine import Context
 from policies.offers.capacity import Backlog
 from policies.offers.checkout import choose_options, paying_options
 from policies.offers.choice import Options, nearest_type
@@ -12,6 +11,7 @@ from schemas.checkouts import Checkout
 from schemas.models import Model
 from schemas.offers import ChoiceModel, Network
 from schemas.settings import Settings
+from streams.runtime.machine import Context
 
 FALLBACK = "fallback"
 

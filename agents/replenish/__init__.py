@@ -1,11 +1,11 @@
 """The replenish stage: keep each item's inventory position, and each period order what the service level needs."""
 
-from agents.machine import Learner, Stage
 from agents.replenish.machine import REORDERS, ReplenishMachine
 from schemas.events import Event
 from schemas.inventory import INVENTORY, Stock
 from schemas.orders import ORDERS
 from schemas.settings import Settings
+from streams.runtime.machine import Learner, Stage
 
 
 def by_sku(event: Event) -> str | None:

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from agents.ledger import Ledger
-from agents.machine import Context
 from agents.replenish.item import Item
 from policies.offers.cycles import Cycles
 from schemas.inventory import Stock
 from schemas.orders import Order
 from schemas.times import DAY
+from streams.runtime.dedup import DedupStore
+from streams.runtime.machine import Context
 
 SALES = (None, "sale", "pick")
 RECEIPTS = (None, "receipt")
@@ -34,8 +34,8 @@ class Books:
         """They run from one time of review to the next. Day 1 is a Monday."""
         self.items = state.table("items", Item)
         self._skus = set(self.items.keys())
-        self._sales = Ledger(state, "sales", Sale, settings.remember_orders)
-        self._changes = Ledger(state, "changes", bool, settings.remember_orders)
+        self._sales = DedupStore(state, "sales", Sale, settings.remember_orders)
+        self._changes = DedupStore(state, "changes", bool, settings.remember_orders)
 
     def __len__(self) -> int:
         return len(self._skus)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.machine import Context, History, Proposal
 from agents.replenish.books import Books, weekday
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
@@ -22,6 +21,7 @@ from schemas.orders import ORDERS, Order
 from schemas.replenishment import DemandModel
 from schemas.settings import Settings
 from schemas.times import DAY
+from streams.runtime.machine import Context, History, Proposal
 
 DAYS_READ = 182
 """Older days would count for under 1% of the fit."""

@@ -1,6 +1,5 @@
 """The replenish state machine. At each review it raises every item's position to its order-up-to level."""
 
-from agents.machine import Context
 from agents.replenish.books import Books
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
@@ -13,6 +12,7 @@ from schemas.models import Model
 from schemas.orders import Order
 from schemas.reorders import Reorder
 from schemas.times import DAY, iso
+from streams.runtime.machine import Context
 
 REORDERS = "reorders"
 

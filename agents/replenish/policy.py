@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from agents.machine import Context
 from agents.replenish.books import weekday
 from agents.replenish.item import Item
 from policies.arrays import FloatArray
@@ -14,6 +13,7 @@ from policies.replenishment.recent import RECENT_DAYS, or_else, recent_demand
 from policies.replenishment.reorder import order_up_to_levels
 from schemas.models import Model
 from schemas.replenishment import DemandModel
+from streams.runtime.machine import Context
 
 log = logging.getLogger(__name__)
 

@@ -4,16 +4,16 @@ import logging
 import threading
 from dataclasses import dataclass
 
-from agents.machine import Proposal
 from agents.retrain.history import TopicHistory
 from agents.topology import topology
 from schemas.models import Model
 from schemas.settings import Settings
 from schemas.times import MINUTE, SECOND, iso
-from streams.clock import wall_clock
-from streams.cluster import Cluster
-from streams.models import Shelf, publish_model
-from streams.topics import TABLE, TopicSpec, ensure_topics
+from streams.kafka.cluster import Cluster
+from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
+from streams.runtime.clock import wall_clock
+from streams.runtime.machine import Proposal
+from streams.runtime.models import ModelRegistry, publish_model
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ def retrain_once(cluster: Cluster) -> list[Outcome]:
     for stage in (node.stage for node in topology(settings)):
         if stage.system is None or stage.learner is None:
             continue
-        shelf = Shelf.load(cluster)
+        shelf = ModelRegistry.load(cluster)
         # While an older version is pinned, the one to beat is still the latest, which workers get when the pin goes.
         versions = shelf.versions[stage.system]
         proposal = stage.learner(settings).propose(TopicHistory(cluster), versions.get(max(versions, default=0)))

@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import msgspec
 import orjson
 
-from agents.machine import Published
 from schemas.events import Event, Source, in_time_order
 from schemas.orders import Order
 from schemas.settings import RetrainSettings
-from streams.cluster import Cluster
-from streams.reader import BoundedReader
-from streams.replay import newest, replay
+from streams.kafka.cluster import Cluster
+from streams.kafka.reader import BoundedReader
+from streams.kafka.replay import newest, replay
+from streams.runtime.machine import Published
 
 Part = TypeVar("Part")
 
-_MOST_SHARED = 20_000
+_MAX_SHARED = 20_000
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -79,7 +79,7 @@ class MemoryHistory:
 
     def _shared(self, part: Part) -> Part:
         """One copy of baskets and attributes that many orders have in common, which halves the memory of a window."""
-        if len(self._parts) > _MOST_SHARED:
+        if len(self._parts) > _MAX_SHARED:
             self._parts.clear()
         shared: Part = self._parts.setdefault(_encode(part), part)
         return shared

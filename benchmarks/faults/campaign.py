@@ -15,8 +15,8 @@ from benchmarks.faults.faults import STEPS, Faults
 from benchmarks.faults.fleet import Fleet, until
 from benchmarks.faults.load import Load
 from infra.kafka import LocalKafka
-from streams.cluster import Cluster
-from streams.topics import TopicSpec, ensure_topics
+from streams.kafka.cluster import Cluster
+from streams.kafka.topics import TopicSpec, ensure_topics
 from tarry.config import load_settings
 
 log = logging.getLogger(__name__)

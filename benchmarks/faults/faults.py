@@ -9,17 +9,17 @@ import orjson
 from confluent_kafka import OFFSET_END, KafkaException, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource  # type: ignore[attr-defined]
 
-from agents.live.plan import changelog_topic
 from benchmarks.faults.fleet import Fleet, until
 from benchmarks.faults.load import Load
 from infra.kafka import LocalKafka
 from schemas.times import iso
-from streams.clock import wall_clock
-from streams.groups import describe_group
-from streams.models import Shelf
-from streams.publisher import Publisher
+from streams.kafka.groups import describe_group
+from streams.kafka.publisher import Publisher
+from streams.kafka.topics import TABLE
 from streams.records import Outgoing
-from streams.topics import TABLE
+from streams.runtime.clock import wall_clock
+from streams.runtime.models import ModelRegistry
+from streams.runtime.plan import changelog_topic
 
 STEPS = ("begun", "output_written", "state_written", "checkpoint_written", "committing", "committed")
 """Of a commit. Intake stores no rows, so it has no `state_written`."""
@@ -119,7 +119,7 @@ class Faults:
             return {each.task: each.counts.get("bad_models", 0) * each.gauges["fallback"] for each in statuses}
 
         before = {each.task: each.counts.get("bad_models", 0) for each in self._fleet.statuses("dwell")}
-        shelf = until("the models are read", lambda: Shelf.load(self._cluster))
+        shelf = until("the models are read", lambda: ModelRegistry.load(self._cluster))
         version = shelf.next_version("dwell") + 10  # ahead of any that is being fitted
         fields = {"format": 1, "system": "dwell", "version": version, "created": iso(wall_clock()), "trained_until": 0}
         nonsense = orjson.dumps(fields | {"summary": "Corrupt.", "parameters": {"winner": "nobody"}})

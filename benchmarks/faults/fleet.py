@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from agents.live.board import Board
-from agents.live.plan import Plan, task_name
 from infra.kafka import free_port
 from schemas.status import TaskStatus
 from schemas.times import MINUTE, SECOND
-from streams.clock import wall_clock
-from streams.cluster import Cluster, UnreachableError
+from streams.kafka.cluster import Cluster, UnreachableError
+from streams.runtime.clock import wall_clock
+from streams.runtime.plan import Plan, task_name
+from streams.runtime.status import ClusterStatus
 
 T = TypeVar("T")
 
@@ -76,7 +76,7 @@ class Fleet:
         self._config = config
         plan = Plan.prepare(cluster)
         self._tasks = [task_name(plan.role(topic), n) for topic, count in plan.inputs.items() for n in range(count)]
-        self._board = until("the status topic can be read", lambda: Board(cluster))
+        self._board = until("the status topic can be read", lambda: ClusterStatus(cluster))
 
     def close(self) -> None:
         for host in filter(None, [*self.workers, self.retrainer]):

@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, Message, Producer
 
 from schemas.settings import Settings
 from schemas.times import HOUR, SECOND, iso
-from streams.clock import wall_clock
+from streams.runtime.clock import wall_clock
 
 SKUS = [f"sku-{number}" for number in range(200)]
 SOLD_OUT = SKUS[0]

@@ -17,8 +17,8 @@ import psutil
 
 from infra.kafka import class_path
 from schemas.settings import Settings
-from streams.cluster import Cluster
-from streams.topics import OUTPUT, TopicSpec, ensure_topics
+from streams.kafka.cluster import Cluster
+from streams.kafka.topics import OUTPUT, TopicSpec, ensure_topics
 
 ROOT = Path(__file__).parents[2]
 _JOB = ("--policy", "fixed", "--hold", "1h", "--set", "parcels.max_orders=6")

@@ -15,9 +15,9 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from benchmarks.live.engines import Engine
 from infra.kafka import LocalKafka
 from schemas.times import iso
-from streams.clock import wall_clock
-from streams.connection import producer_options, reader_options
-from streams.reader import BoundedReader
+from streams.kafka.connection import producer_options, reader_options
+from streams.kafka.reader import BoundedReader
+from streams.runtime.clock import wall_clock
 
 Records = Iterable[Mapping[str, Any]]
 _PATIENCE = 3600

@@ -5,8 +5,7 @@ from typing import Any
 import orjson
 from confluent_kafka import Producer
 
-from agents.dwell.learner import DwellLearner
-from agents.machine import Proposal
+from agents.holding.dwell.learner import DwellLearner
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
 from benchmarks.live.engines import Engine, engine
@@ -16,9 +15,10 @@ from schemas.models import Model
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import DAY, iso
-from streams.clock import wall_clock
-from streams.models import publish_model
-from streams.topics import TABLE, TopicSpec, ensure_topics
+from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
+from streams.runtime.clock import wall_clock
+from streams.runtime.machine import Proposal
+from streams.runtime.models import publish_model
 from tarry.simulate.shop import START, simulate_shop
 
 ORDERS_A_DAY = 10_000

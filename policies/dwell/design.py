@@ -17,8 +17,8 @@ from policies.dwell.scorecard import level_of
 from schemas.dwell import Effect, Scorecard
 from schemas.orders import Attribute
 
-MOST_ATTRIBUTES = 100
-MOST_LEVELS = 50
+MAX_ATTRIBUTES = 100
+MAX_LEVELS = 50
 FEWEST_CASES = 20
 """A category, a gap or an attribute seen less often than this gets no coefficient."""
 
@@ -68,7 +68,7 @@ class Dataset:
         names: Counter[str] = Counter()
         for spelled, cases in Counter(map(tuple, attributes)).items():  # most orders have the same names
             names.update(dict.fromkeys(spelled, cases))
-        for name, cases in names.most_common(MOST_ATTRIBUTES):
+        for name, cases in names.most_common(MAX_ATTRIBUTES):
             if cases >= FEWEST_CASES:
                 columns[ATTRIBUTE_PREFIX + name] = Column.of([*map(dict.get, attributes, repeat(name))])
         periods = [scale.periods if e.delay is None else scale.period_of(e.delay) for e in examples]
@@ -124,7 +124,7 @@ class Design:
     def _add_levels(self, name: str, column: Column) -> None:
         cases = np.bincount(column.codes[column.codes != _NUMBER], minlength=1)
         self._levels[name] = {}
-        for code in np.argsort(-cases, kind="stable")[:MOST_LEVELS]:
+        for code in np.argsort(-cases, kind="stable")[:MAX_LEVELS]:
             if FEWEST_CASES <= cases[code] < len(column.codes):
                 self._levels[name][column.levels[code]] = len(self._parts)
                 self._parts.append((np.flatnonzero(column.codes == code), np.ones(cases[code])))

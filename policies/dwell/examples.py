@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from policies.dwell.features import Features, Trail, extend, features, merge_key
+from policies.dwell.features import Features, OrderHistory, extend, features, merge_key
 from schemas.clicks import Click
 from schemas.events import Event
 from schemas.orders import Attribute, Order
 
-_MOST_CLICKS = 200
+_MAX_CLICKS = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
     """
     examples: list[Example] = []
     seen: set[str] = set()
-    trails: dict[str, Trail] = {}
+    trails: dict[str, OrderHistory] = {}
     by_parcel: dict[tuple[str | None, ...], Example] = {}
     by_consumer: dict[str, Example] = {}
     horizon = scale.horizon
@@ -58,7 +58,7 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
                 continue
             seen.add(event.id)
             placed = min(event.placed, event.at)
-            trail = trails.get(event.consumer) or trails.setdefault(event.consumer, Trail())
+            trail = trails.get(event.consumer) or trails.setdefault(event.consumer, OrderHistory())
             gap = extend(trail, placed, horizon, scale.history)
             if event.at < start:
                 continue
@@ -70,6 +70,6 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
         elif isinstance(event, Click) and (last := by_consumer.get(event.id)) and event.at - last.placed <= horizon:
             if last.clicks is None:
                 last.clicks = []
-            if len(last.clicks) < _MOST_CLICKS:
+            if len(last.clicks) < _MAX_CLICKS:
                 last.clicks.append((event.at - last.placed, event.adds_to_cart))
     return [example for example in examples if example.placed + horizon <= end]

@@ -20,7 +20,7 @@ Features = tuple[str | float | None, ...]
 _POSITIONS = ("", "1", "2", "3", "4+")
 
 
-class Trail(Struct, array_like=True, gc=False):
+class OrderHistory(Struct, array_like=True, gc=False):
     """A consumer's orders so far, in brief."""
 
     last_order: int = 0
@@ -44,7 +44,7 @@ class Browsing(Struct, array_like=True, gc=False):
         self.last_click = max(self.last_click, -(-delay // period), 1)
 
 
-def extend(trail: Trail, placed: int, horizon: int, history: int) -> int | None:
+def extend(trail: OrderHistory, placed: int, horizon: int, history: int) -> int | None:
     """Add an order to a trail, and return the time since the one before. A gap beyond `history` starts it afresh."""
     gap = max(placed - trail.last_order, 0) if trail.orders else None
     if gap is None or gap > history:
@@ -59,7 +59,7 @@ def extend(trail: Trail, placed: int, horizon: int, history: int) -> int | None:
     return gap
 
 
-def features(order: Order, trail: Trail, gap: int | None) -> Features:
+def features(order: Order, trail: OrderHistory, gap: int | None) -> Features:
     """The features of an order that `extend` has just added to its trail."""
     units, value = 0, 0.0
     for line in order.lines:

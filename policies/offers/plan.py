@@ -9,7 +9,7 @@ from policies.offers.capacity import Tiers, cycle_cost, pooled_tiers
 from policies.offers.choice import Options, Step, choice_probabilities, efficient_steps, learned_types
 from policies.offers.clearing import Clearing, Demand, clear, demand_curve
 from schemas.base import TarryError
-from schemas.offers import MOST_OPTIONS_TO_RANK, ChoiceModel, CustomerType, Network, OfferPolicy
+from schemas.offers import MAX_OPTIONS_TO_RANK, ChoiceModel, CustomerType, Network, OfferPolicy
 
 CUSHION_DEVIATIONS = 3.0
 
@@ -104,8 +104,8 @@ def make_plan(
 def ranked_fixed_lists(network: Network, model: ChoiceModel) -> list[tuple[float, Options]]:
     """Every list with its fluid profit per cycle when shown to all customers, best first."""
     options = range(len(network.windows))
-    if len(options) > MOST_OPTIONS_TO_RANK:
-        raise TarryError(f"The best fixed list can be found among {MOST_OPTIONS_TO_RANK} windows at most.")
+    if len(options) > MAX_OPTIONS_TO_RANK:
+        raise TarryError(f"The best fixed list can be found among {MAX_OPTIONS_TO_RANK} windows at most.")
     customers, tiers = learned_types(network, model), pooled_tiers(network)
     ranked = []
     for shown in (shown for size in range(len(options) + 1) for shown in combinations(options, size)):

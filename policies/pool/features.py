@@ -10,8 +10,8 @@ from schemas.orders import Attribute
 
 CLICK_FEATURES = ("clicks", "cart_adds", "periods_to_last_click")
 
-MOST_ATTRIBUTES = 50
-MOST_LEVELS = 50
+MAX_ATTRIBUTES = 50
+MAX_LEVELS = 50
 LONGEST_LEVEL = 100
 FEWEST_CASES = 20
 
@@ -42,7 +42,7 @@ def with_clicks(row: Row, browsing: Browsing) -> Row:
 def fit_levels(examples: Sequence[Example]) -> dict[str, dict[str, float]]:
     """A category stands as its share of follow-ups, so that one split can part the keen categories from the rest."""
     present = Counter(name for example in examples for name in example.attributes or ())
-    names = [name for name, cases in present.most_common(MOST_ATTRIBUTES) if cases >= FEWEST_CASES]
+    names = [name for name, cases in present.most_common(MAX_ATTRIBUTES) if cases >= FEWEST_CASES]
     levels = {}
     for name in names:
         cases: Counter[str] = Counter()
@@ -53,7 +53,7 @@ def fit_levels(examples: Sequence[Example]) -> dict[str, dict[str, float]]:
                 follow_ups[level] += example.delay is not None
         levels[name] = {
             level: round(follow_ups[level] / count, 6)
-            for level, count in cases.most_common(MOST_LEVELS)
+            for level, count in cases.most_common(MAX_LEVELS)
             if count >= FEWEST_CASES and len(level) <= LONGEST_LEVEL
         }
     return levels

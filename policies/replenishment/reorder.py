@@ -10,7 +10,7 @@ from policies.replenishment.demand import Demand
 from schemas.base import TarryError
 
 # Far above this, SciPy's search for a discrete quantile can abort the process. The gamma limit is as good there.
-MOST_UNITS_TO_COUNT = 1e8
+MAX_UNITS_TO_COUNT = 1e8
 
 
 def order_up_to_levels(
@@ -33,7 +33,7 @@ def order_up_to_levels(
     # Days that share a dispersion add up to a negative binomial. Drift and the error in the fitted mean are common
     # to all of them, so they widen a long lead time most.
     dispersion = demand.dispersion * (1 + covered / np.maximum(demand.days, 1)) + demand.drift**2 * mean
-    service, exact = np.broadcast_to(service, mean.shape), np.maximum(mean, dispersion) < MOST_UNITS_TO_COUNT
+    service, exact = np.broadcast_to(service, mean.shape), np.maximum(mean, dispersion) < MAX_UNITS_TO_COUNT
     mean, levels = np.maximum(mean, 1e-12), np.empty_like(mean)
     size = mean[exact] / np.maximum(dispersion[exact] - 1, 1e-9)
     levels[exact] = nbinom.ppf(service[exact], size, 1 / np.maximum(dispersion[exact], 1 + 1e-9))

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from schemas.base import Strict
-from schemas.offers import MOST_OPTIONS_TO_RANK, Network, OfferPolicy
+from schemas.offers import MAX_OPTIONS_TO_RANK, Network, OfferPolicy
 from schemas.settings.timetable import Timetable
 from schemas.times import SECOND, Duration
 
@@ -34,8 +34,8 @@ class OfferSettings(Strict):
         windows = self.network.windows
         if len(set(windows)) < len(windows):
             raise ValueError("network.windows must all differ, since an order names its choice by its window")
-        if len(windows) > MOST_OPTIONS_TO_RANK:
-            raise ValueError(f"network.windows may hold {MOST_OPTIONS_TO_RANK} windows at most")
+        if len(windows) > MAX_OPTIONS_TO_RANK:
+            raise ValueError(f"network.windows may hold {MAX_OPTIONS_TO_RANK} windows at most")
         if not set(self.always_show) <= set(windows):
             raise ValueError("always_show may name only windows of network.windows")
         return self

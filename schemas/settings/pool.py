@@ -8,7 +8,7 @@ from schemas.base import Strict
 from schemas.pool import PoolLimits, Share
 from schemas.times import HOUR, MINUTE, Duration, Instant
 
-_MOST_PERIODS = 48
+_MAX_PERIODS = 48
 _Parcels = Annotated[int, Field(ge=0, le=10**9)]
 _ByHour = Annotated[tuple[_Parcels, ...], Field(min_length=24, max_length=24)]
 
@@ -51,6 +51,6 @@ class PoolSettings(Strict):
     def _periods_are_whole(self) -> Self:
         if HOUR % self.period:
             raise ValueError("period must divide an hour, as 5m does")
-        if self.max_stay % self.period or not 2 <= self.max_stay // self.period <= _MOST_PERIODS:
-            raise ValueError(f"max_stay must be a whole number of periods, from 2 to {_MOST_PERIODS}")
+        if self.max_stay % self.period or not 2 <= self.max_stay // self.period <= _MAX_PERIODS:
+            raise ValueError(f"max_stay must be a whole number of periods, from 2 to {_MAX_PERIODS}")
         return self

@@ -12,9 +12,9 @@ from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegi
 from schemas.base import TarryError
 from schemas.settings.security import RegistrySettings, Security
 from schemas.times import SECOND
-from streams.clock import wall_clock
 from streams.codecs.documents import parse_json
 from streams.credentials import reveal, token
+from streams.runtime.clock import wall_clock
 
 Reader = Callable[[bytes], Any]
 """Reads the records of one schema, frame and all."""
@@ -23,7 +23,7 @@ _TIMEOUT = 4
 _NOT_FOUND = (40401, 40402, 40403)
 """The registry's own codes. A bare 404 comes from a wrong address or a proxy, and says nothing about the schema."""
 _ASK_AGAIN_AFTER = 5 * SECOND
-_MOST_SCHEMAS = 1000
+_MAX_SCHEMAS = 1000
 
 
 class Client(SchemaRegistryClient):
@@ -93,7 +93,7 @@ class Registry:
             ) from None
 
     def _learn(self, frame: bytes, written: int) -> Reader:
-        if len(self._readers) + len(self._faults) > _MOST_SCHEMAS:
+        if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
         # A run of records with one unknown id must not become a run of requests, but a newer record may know better.
         now, (asked, _) = wall_clock(), self._faults.get(frame, (0, ""))

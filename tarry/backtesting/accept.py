@@ -6,11 +6,9 @@ from itertools import groupby
 from typing import Any
 
 from agents.accept import stages
-from agents.machine import Context, Driver, Proposal
 from agents.pipeline import chunks
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
-from agents.tables import State
 from schemas.base import TarryError
 from schemas.events import Event
 from schemas.fulfilments import FULFILMENTS
@@ -18,9 +16,11 @@ from schemas.inventory import INVENTORY, Stock
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import NEVER, iso
+from streams.runtime.machine import Context, Driver, Proposal
+from streams.runtime.tables import State
 from tarry.backtesting.past import Past
+from tarry.backtesting.revenue import Outcomes, RevenueScore
 from tarry.backtesting.study import Study
-from tarry.backtesting.takings import Outcomes, Takings
 
 NOTES = (
     "History cannot show what would have become of an order that was rejected then. An accepted order with no known "
@@ -37,7 +37,7 @@ class Contender:
         self.settings = settings.but(accept=settings.plain().get("accept", {}) | {"policy": policy})
         rows = {name: dict(table) for name, table in state.rows.items()} if state else {}
         self.driver = Driver(stages(self.settings)[0], Context(self.settings, State(rows)))
-        self.takings = Takings(all_or_nothing=settings.accept.all_or_nothing)
+        self.takings = RevenueScore(all_or_nothing=settings.accept.all_or_nothing)
 
     def run(self, events: list[Event], until: int) -> None:
         context = self.driver.context

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from msgspec import Struct
 from msgspec.structs import replace
 
-from agents.holding.desk import Desk
-from agents.machine import Context
+from agents.holding.admission import OrderAdmission
 from policies.dwell.features import merge_key
 from policies.dwell.hindsight import Hindsight
 from schemas.events import Event
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import NEVER
+from streams.runtime.machine import Context
 
 
 class _Visit(Struct, gc=False):
@@ -32,7 +32,7 @@ class Bound:
 
     def __init__(self, settings: Settings, minute_cost: float, longest_wait: int) -> None:
         context = Context(settings)
-        self._desk, self._counts = Desk(context, self), context.counts
+        self._desk, self._counts = OrderAdmission(context, self), context.counts
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
         self._visits: OrderedDict[str, _Visit] = OrderedDict()
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
-from agents.dwell.policy import FALLBACK_HOLD, prices_of, timescale_of
+from agents.holding.dwell.policy import FALLBACK_HOLD, prices_of, timescale_of
 from agents.pipeline import chunks
 from agents.retrain.history import MemoryHistory
 from policies.dwell.fixed import reachable_share
@@ -14,11 +14,11 @@ from schemas.dwell import DwellModel
 from schemas.events import Event
 from schemas.settings import Settings
 from schemas.times import MINUTE, iso
-from tarry.backtesting.annex import open_annex
 from tarry.backtesting.bound import Bound
-from tarry.backtesting.contenders import SCORING_POLICIES, Contenders, only_dwells
 from tarry.backtesting.past import Past
+from tarry.backtesting.policy_runs import SCORING_POLICIES, PolicyRuns, only_dwells
 from tarry.backtesting.scores import describe_dwell, score
+from tarry.backtesting.second_process import open_annex
 from tarry.backtesting.study import Study
 from tarry.backtesting.training import Training
 
@@ -35,10 +35,10 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
         raise TarryError(f"There are no orders to back-test.{reasons}")
     can_split = study.totals_only and not study.retrain_every and set(study.policies) & set(SCORING_POLICIES)
     with open_annex() if can_split and records * (1 - study.train_share) >= WORTH_SPLITTING else nullcontext() as annex:
-        return _contest(study, past, records, Contenders(study, annex))
+        return _contest(study, past, records, PolicyRuns(study, annex))
 
 
-def _contest(study: Study, past: Past, records: int, contenders: Contenders) -> dict[str, Any]:
+def _contest(study: Study, past: Past, records: int, contenders: PolicyRuns) -> dict[str, Any]:
     settings = study.settings
     training, history = Training(settings, study.watchers), MemoryHistory(settings.retrain)
     rest = training.take(chunks(past.events(contenders.sources), _RUN), int(records * study.train_share), history)
@@ -101,7 +101,7 @@ def _minute_cost(settings: Settings, dwell: DwellModel | None) -> float:
     return prices_of(settings).costs(dwell).period * MINUTE / dwell.period
 
 
-def _longest_wait(settings: Settings, contenders: Contenders) -> int:
+def _longest_wait(settings: Settings, contenders: PolicyRuns) -> int:
     """The longest that any of the policies could wait for a next order."""
     if not all(map(only_dwells, contenders.pipelines.values())):
         return settings.max_hold

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
-from agents.machine import Proposal, Published
 from agents.offers.learner import OffersLearner
 from agents.offers.policy import FALLBACK, draw, network_of
 from agents.pipeline import Pipeline
@@ -19,6 +18,7 @@ from schemas.offers import OfferPolicy
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import NEVER
+from streams.runtime.machine import Proposal, Published
 from tarry.backtesting.past import Past
 from tarry.backtesting.study import Study
 from tarry.backtesting.watchers import DecisionLog

@@ -14,12 +14,12 @@ from schemas.events import Event, Source, in_time_order
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import NEVER
-from streams.clock import wall_clock
-from streams.cluster import Cluster
-from streams.dead_letters import cause_of
 from streams.files import read_files
+from streams.kafka.cluster import Cluster
+from streams.kafka.replay import replay
 from streams.records import Partition
-from streams.replay import replay
+from streams.runtime.clock import wall_clock
+from streams.runtime.dead_letters import cause_of
 from tarry.config import instant_flag
 
 

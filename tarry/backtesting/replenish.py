@@ -6,7 +6,6 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from agents.machine import Proposal
 from agents.replenish.learner import ReplenishLearner
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
@@ -14,6 +13,7 @@ from policies.offers.cycles import Cycles
 from schemas.base import TarryError
 from schemas.orders import ORDERS, Order
 from schemas.times import DAY, iso
+from streams.runtime.machine import Proposal
 from tarry.backtesting.past import Past
 from tarry.backtesting.stockroom import Stockroom
 from tarry.backtesting.study import Study

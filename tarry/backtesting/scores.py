@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from agents.dwell.policy import prices_of
+from agents.holding.dwell.policy import prices_of
 from policies.dwell.fixed import best_fixed_periods
 from policies.dwell.reading import minutes_added
 from schemas.dwell import DwellModel

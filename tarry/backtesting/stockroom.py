@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from agents.machine import Published
 from agents.pipeline import Pipeline
 from policies.offers.cycles import Cycles
 from schemas.events import Event
@@ -13,6 +12,7 @@ from schemas.inventory import Stock
 from schemas.orders import Line, Order
 from schemas.settings import Settings
 from schemas.times import DAY, from_iso
+from streams.runtime.machine import Published
 
 _PLACE = "stockroom"
 

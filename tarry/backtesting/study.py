@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, get_args
 
-from agents.machine import Published
 from agents.topology import systems_of, topology
 from schemas.base import TarryError
 from schemas.events import Event
 from schemas.models import Model
 from schemas.settings import Policy, Settings
 from schemas.times import parse_duration
+from streams.runtime.machine import Published
 from tarry.backtesting.past import Past
 
 USUAL_POLICIES = ("immediate", "fixed", "personal", "hazard", "auto")

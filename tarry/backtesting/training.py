@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from agents.ledger import Ledger
 from agents.retrain.history import MemoryHistory
-from agents.tables import State
 from schemas.events import Event
 from schemas.orders import Order
 from schemas.settings import Settings
+from streams.runtime.dedup import DedupStore
+from streams.runtime.tables import State
 from tarry.backtesting.study import Watcher
 
 
@@ -21,7 +21,7 @@ class Training:
         """The time of the first event that is scored."""
         self._watchers = watchers
         self._span = settings.remember_orders + settings.max_hold
-        self._seen = Ledger(State(), "seen", bool, self._span)
+        self._seen = DedupStore(State(), "seen", bool, self._span)
 
     def take(self, chunks: Iterator[list[Event]], order_records: int, into: MemoryHistory) -> Iterator[list[Event]]:
         """Take the events before so many order records have passed, and return the rest."""

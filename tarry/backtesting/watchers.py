@@ -8,9 +8,9 @@ import orjson
 from rich.console import Console
 from rich.progress import Progress
 
-from agents.machine import Published
 from schemas.events import Event
 from schemas.orders import Order
+from streams.runtime.machine import Published
 from tarry.backtesting.study import Watcher
 
 

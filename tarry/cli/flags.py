@@ -50,8 +50,8 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def run(config: Path | None, verbose: bool, **given: Any) -> None:
-            from agents.logs import log_to_stderr
             from tarry.config import load_settings
+            from tarry.logs import log_to_stderr
 
             log_to_stderr("tarry", logging.DEBUG if verbose else logging.INFO)
             flags = {name: given.pop(name) for name in names}

@@ -8,8 +8,8 @@ from agents.retrain.agent import retrain_once
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from schemas.times import DAY
-from streams.cluster import Cluster
-from tarry.demo.audience import run_until_decided
+from streams.kafka.cluster import Cluster
+from tarry.demo.collector import run_until_decided
 from tarry.demo.tables import acceptance_table, holding_table
 from tarry.publishing import publish_records
 from tarry.simulate.shop import START, Shop, simulate_shop

@@ -10,21 +10,21 @@ from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import NEVER
 from tarry.backtesting.accept import Contender
+from tarry.backtesting.revenue import Outcomes, RevenueScore
 from tarry.backtesting.scores import score
-from tarry.backtesting.takings import Outcomes, Takings
-from tarry.demo.audience import Audience, Records
+from tarry.demo.collector import DecisionCollector, Records
 
 _SHOWN = ("accepted", "rejected", "cancelled", "cancel_percent", "revenue")
 
 
-def acceptance_table(settings: Settings, week: Records, heard: Audience) -> dict[str, dict[str, Any]]:
+def acceptance_table(settings: Settings, week: Records, heard: DecisionCollector) -> dict[str, dict[str, Any]]:
     sources, takings = (ORDERS, INVENTORY, FULFILMENTS), {}
     events = sorted((source.parse(record) for source in sources for record in week[source.name]), key=in_time_order)
     for units in dict.fromkeys((0, settings.accept.safety_stock)):
         flat = Contender(settings.but(accept=settings.plain()["accept"] | {"safety_stock": units}), "safety_stock")
         flat.run(events, NEVER)
         takings[f"safety stock {units}"] = flat.takings
-    live = takings[f"{settings.accept.policy}, on Kafka"] = Takings(all_or_nothing=settings.accept.all_or_nothing)
+    live = takings[f"{settings.accept.policy}, on Kafka"] = RevenueScore(all_or_nothing=settings.accept.all_or_nothing)
     for decision in (*heard.verdicts.values(), *heard.assignments.values()):
         live.add(decision)
     outcomes = Outcomes(events)
@@ -32,7 +32,7 @@ def acceptance_table(settings: Settings, week: Records, heard: Audience) -> dict
     return {label: {column: row[column] for column in _SHOWN} for label, row in scores.items()}
 
 
-def holding_table(settings: Settings, week: Records, heard: Audience) -> dict[str, dict[str, Any]]:
+def holding_table(settings: Settings, week: Records, heard: DecisionCollector) -> dict[str, dict[str, Any]]:
     """Every row holds the same orders, so that no rejection passes for a parcel saved."""
     events = [ORDERS.parse(record) for record in week["orders"] if record["order_id"] in heard.released]
     counts = {}

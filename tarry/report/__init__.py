@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from agents.machine import Published
 from schemas.dwell import DwellModel
 from schemas.events import Event
 from schemas.models import Model
+from streams.runtime.machine import Published
 from tarry.backtesting.study import OTHER_SYSTEMS, Study, Watcher
 from tarry.report import figures
 from tarry.report.advice import recommend

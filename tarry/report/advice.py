@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from agents.dwell.policy import FALLBACK_HOLD
+from agents.holding.dwell.policy import FALLBACK_HOLD
 from schemas.settings import Settings
 from schemas.times import format_duration
 from tarry.report.tally import Tally, saving_interval

@@ -8,7 +8,7 @@ from schemas.orders import Order
 from schemas.times import NEVER
 from tarry.report.tally import consumer_hash
 
-MOST_EVENTS = 120_000
+MAX_EVENTS = 120_000
 
 
 class Sample:
@@ -33,7 +33,7 @@ class Sample:
                 continue
             if (draw := consumer_hash(consumer) / 2**32) < self.share:
                 self._kept.append((draw, event))
-        while len(self._kept) > MOST_EVENTS:
+        while len(self._kept) > MAX_EVENTS:
             self.share *= 0.8
             self._kept = [each for each in self._kept if each[0] < self.share]
 

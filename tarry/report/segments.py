@@ -9,7 +9,7 @@ from schemas.decisions import Release
 from schemas.events import Event
 from schemas.orders import Order
 
-MOST_FEATURES, MOST_LEVELS = 24, 60
+MAX_FEATURES, MAX_LEVELS = 24, 60
 SHOWN_FEATURES, SHOWN_LEVELS = 8, 6
 _REST = "all others"
 
@@ -81,9 +81,9 @@ class Segments:
 
     def _cells_of(self, order: Order) -> Iterator[Cell]:
         for feature, level in _levels_of(order):
-            if feature in self._levels or len(self._levels) < MOST_FEATURES:
+            if feature in self._levels or len(self._levels) < MAX_FEATURES:
                 levels = self._levels.setdefault(feature, {})
-                level = level if level in levels or len(levels) < MOST_LEVELS else _REST
+                level = level if level in levels or len(levels) < MAX_LEVELS else _REST
                 yield levels.setdefault(level, (feature, level))
 
 

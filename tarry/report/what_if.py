@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.dwell.policy import timescale_of
+from agents.holding.dwell.policy import timescale_of
 from agents.holding.rules import ShopRules
 from policies.dwell.examples import collect
 from policies.dwell.features import merge_key

@@ -15,7 +15,7 @@ from tarry.simulate import replenishment_paper as paper
 
 # Normal demand is continuous, so it is put on a grid with this many points to a standard deviation.
 STEPS_PER_SD = 200
-MOST_STEPS = 20_000
+MAX_STEPS = 20_000
 
 
 class PeriodDemand(Strict):
@@ -36,8 +36,8 @@ class PeriodDemand(Strict):
     def _suits_distribution(self) -> Self:
         if (self.sd is None) == (self.distribution == "normal"):
             raise ValueError('give sd with distribution = "normal", and only with that')
-        if self.distribution == "poisson" and self.top > MOST_STEPS:
-            raise ValueError(f'Poisson demand can reach {MOST_STEPS} at most; use distribution = "normal"')
+        if self.distribution == "poisson" and self.top > MAX_STEPS:
+            raise ValueError(f'Poisson demand can reach {MAX_STEPS} at most; use distribution = "normal"')
         return self
 
 
@@ -58,7 +58,7 @@ class Scenario(Strict):
         if demand.sd is None:
             step, weights = 1.0, poisson.logpmf(np.arange(int(demand.top) + 1), means)
         else:
-            steps = int(np.clip(demand.top / demand.sd * STEPS_PER_SD, STEPS_PER_SD, MOST_STEPS))
+            steps = int(np.clip(demand.top / demand.sd * STEPS_PER_SD, STEPS_PER_SD, MAX_STEPS))
             step, weights = demand.top / steps, norm.logpdf(np.linspace(0, demand.top, steps + 1), means, demand.sd)
             weights[:, [0, -1]] -= np.log(2)  # The end points stand for half a step each.
         return Horizon(softmax(weights, axis=1), step, self.lead_time)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import msgspec
 
-from agents.live.task import Memo
 from schemas.models import Pin
 from schemas.orders import ORDERS
 from schemas.status import TaskStatus
-from streams.journal import STATE_FORMAT, Checkpoint
-from streams.packs import Destination, Progress, Sender
-from tests.agents.dwell.test_models import MODEL
+from streams.runtime.batches import Destination, Sender, Watermark
+from streams.runtime.changelog import STATE_FORMAT, Checkpoint
+from streams.runtime.task import CheckpointMetadata
+from tests.agents.holding.dwell.test_models import MODEL
+from tests.agents.holding.pool.models import pool_model
 from tests.agents.offers.network import offers
-from tests.agents.pool.models import pool_model
 from tests.shop import Shop, instant, model_of
 
 MUGS = [{"sku": "mug", "quantity": 2, "unit_price": 8}]
@@ -54,9 +54,9 @@ def shop_sample(settings, models):
 def spine_sample():
     sender = Sender("orders-0", Destination("dwell", "topic", 1, lambda _: ""))
     sender.add([ORDERS.parse({"order_id": "A", "consumer_id": "c1", "time": instant("10:00"), "lines": MUGS})])
-    memo = msgspec.json.encode(Memo({"orders": 2}, {"dwell": 90}, 5, {"orders-0": (7, 1)}, 4, 0))
+    memo = msgspec.json.encode(CheckpointMetadata({"orders": 2}, {"dwell": 90}, 5, {"orders-0": (7, 1)}, 4, 0))
     return {
-        "pack": sender.drain(Progress(2 * 10**12, caught_up=True))[0].value,
+        "pack": sender.drain(Watermark(2 * 10**12, caught_up=True))[0].value,
         "checkpoint": msgspec.json.encode(Checkpoint(STATE_FORMAT, 7, 3, 1, msgspec.Raw(memo))).decode(),
         "outbox": msgspec.msgpack.encode([("tarry.holds", "c1", b"{}")]),
         "status": msgspec.json.encode(TaskStatus("dwell-0", "dwell", 1, {"orders": 2}, {}, None, 5, {})).decode(),

@@ -7,15 +7,15 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from agents.live.task import Memo
-from agents.machine import Context, Driver
-from agents.tables import State
 from schemas.models import Model, Pin
 from schemas.orders import Order
 from schemas.status import TaskStatus
-from streams.inbox import Inbox
-from streams.journal import STATE_FORMAT, Checkpoint, Publication
 from streams.records import Fetch, Partition, PlainRecord
+from streams.runtime.changelog import STATE_FORMAT, Checkpoint, Publication
+from streams.runtime.machine import Context, Driver
+from streams.runtime.merger import EventTimeMerger
+from streams.runtime.tables import State
+from streams.runtime.task import CheckpointMetadata
 from tests.shop import Shop
 
 VERSIONS = sorted(path.parent for path in Path(__file__).parent.glob("*/spine.json"))
@@ -53,12 +53,15 @@ def test_settings_models_and_state_carry_on(version, holder):
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda folder: folder.name)
 def test_packs_checkpoints_statuses_and_pins_open(version):
     sample = json.loads((version / "spine.json").read_text())
-    inbox, record = Inbox(["orders-0"], [Order], {}), PlainRecord("topic", 0, 0, 0, None, b64decode(sample["pack"]))
+    inbox, record = (
+        EventTimeMerger(["orders-0"], [Order], {}),
+        PlainRecord("topic", 0, 0, 0, None, b64decode(sample["pack"])),
+    )
     inbox.add(Fetch(Partition("topic", 0), 0, 1, [record], 0, drained=True))
     (order,), _ = inbox.take()
     assert (order.id, order.consumer, order.lines[0].quantity) == ("A", "c1", 2)
     checkpoint = msgspec.json.decode(sample["checkpoint"], type=Checkpoint)
-    memo = msgspec.json.decode(checkpoint.memo, type=Memo)
+    memo = msgspec.json.decode(checkpoint.memo, type=CheckpointMetadata)
     assert (checkpoint.position, memo.counts, memo.marks) == (7, {"orders": 2}, {"orders-0": (7, 1)})
     assert msgspec.msgpack.decode(b64decode(sample["outbox"]), type=list[Publication]) == [("tarry.holds", "c1", b"{}")]
     assert msgspec.json.decode(sample["status"], type=TaskStatus).counts == {"orders": 2}

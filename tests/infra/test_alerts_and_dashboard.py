@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from tarry.monitor.metrics import exposition
+from tarry.operations.monitor.metrics import exposition
 from tests.monitoring import busy_shop, promtool, samples
 
 ROOT = Path(__file__).parents[2]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from schemas.orders import ORDERS, CanonicalLine, CanonicalOrder, LineRecord, OrderRecord
 from schemas.times import NEVER, format_duration, from_iso, iso, parse_duration
-from streams.dead_letters import cause_of
+from streams.runtime.dead_letters import cause_of
 
 ORDER = {"order_id": "A", "consumer_id": "c", "time": "2024-01-01T10:00:00.123Z"}
 

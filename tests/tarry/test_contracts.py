@@ -10,7 +10,7 @@ from jsonschema import Draft7Validator, Draft202012Validator
 
 from agents.topology import topology
 from schemas.settings import Settings
-from streams.dead_letters import dead_letter
+from streams.runtime.dead_letters import dead_letter
 from tarry.contracts import contracts
 from tests.bus import order
 from tests.records import record

@@ -6,10 +6,10 @@ from typing import Any
 from agents.accept.learning.catalogue import CatalogueLearner
 from agents.accept.learning.items import ItemLearner
 from agents.accept.policy import usable
-from agents.machine import History, Proposal
 from schemas.models import Model
 from schemas.settings import Settings
 from schemas.settings.accept import ITEM_POLICIES
+from streams.runtime.machine import History, Proposal
 
 
 class AcceptLearner:

@@ -7,7 +7,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from agents.accept.learning.log import Entry, read_log
-from agents.machine import History, Proposal
 from policies.exposure import history as exposure
 from policies.exposure.budget import Budget, Forecast, on_sale
 from policies.exposure.model import ExposureThresholds
@@ -17,6 +16,7 @@ from schemas.acceptances import AcceptModel
 from schemas.inventory import INVENTORY, Stock
 from schemas.settings import Settings
 from schemas.times import MINUTE
+from streams.runtime.machine import History, Proposal
 
 
 class Result(NamedTuple):

@@ -8,8 +8,6 @@ import numpy as np
 
 from agents.accept.learning.trade import Trade, past_trade
 from agents.accept.stores import Stores
-from agents.machine import History, Proposal
-from agents.tables import State
 from policies.acceptance.estimation import fit_network
 from policies.acceptance.flow import Fulfilment
 from policies.acceptance.model import headroom
@@ -18,9 +16,11 @@ from policies.acceptance.thresholds import Policy, best_thresholds
 from policies.arrays import IntArray
 from schemas.acceptances import AcceptModel, ItemLimits
 from schemas.settings import Settings
+from streams.runtime.machine import History, Proposal
+from streams.runtime.tables import State
 
 LEAST_CYCLES = 7
-MOST_UNITS = 2000
+MAX_UNITS = 2000
 """Per cycle, of stock or of demand. The search grows slow beyond it, and such an item is not scarce."""
 
 
@@ -68,7 +68,7 @@ class ItemLearner:
             opening = _table([trade.opening for trade in trades], stores)
             sales = _table([trade.units(online=False) for trade in trades], stores)
             online = _table([trade.units(online=True) for trade in trades], stores, spread=True)
-            if max(table.sum(axis=1).max() for table in (opening, sales, online)) <= MOST_UNITS:
+            if max(table.sum(axis=1).max() for table in (opening, sales, online)) <= MAX_UNITS:
                 network = fit_network(
                     np.median(opening[-LEAST_CYCLES:], axis=0).astype(int).tolist(),
                     store_sales=sales,

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from agents.accept.machine import AcceptMachine
-from agents.machine import Context, Driver, History, Stage
 from agents.pipeline import chunks
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS, Acceptance, Assignment
 from schemas.fulfilments import FULFILMENTS, Fulfilment
@@ -18,6 +17,7 @@ from schemas.inventory import INVENTORY, Stock
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import from_iso
+from streams.runtime.machine import Context, Driver, History, Stage
 
 Kind = TypeVar("Kind")
 

@@ -12,7 +12,6 @@ from agents.accept.feed import Feed
 from agents.accept.learning.log import valid
 from agents.accept.shelf import Item
 from agents.accept.stores import Stores
-from agents.machine import Context, History
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.events import Event
 from schemas.fulfilments import FULFILMENTS, Fulfilment
@@ -20,8 +19,9 @@ from schemas.inventory import INVENTORY, Stock
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import DAY, from_iso
+from streams.runtime.machine import Context, History
 
-MOST_CYCLES = 120
+MAX_CYCLES = 120
 
 
 class Demand(NamedTuple):
@@ -61,7 +61,7 @@ def past_trade(history: History, settings: Settings) -> dict[str, list[Trade]]:
     if not any(isinstance(each, Fulfilment) for each in events):
         events = list(merge(events, _presumed_picks(history, orders), key=attrgetter("at")))
     last = max(order.at for order in orders.values())
-    return books.read(events, since=last - MOST_CYCLES * settings.accept.cycle, until=last)
+    return books.read(events, since=last - MAX_CYCLES * settings.accept.cycle, until=last)
 
 
 def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:

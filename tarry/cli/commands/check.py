@@ -11,7 +11,7 @@ from tarry.cli.output import print_json, print_table, printable
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from tarry.check import Report
+    from tarry.operations.check import Report
 
 _LONGEST_EXAMPLE = 600
 
@@ -30,12 +30,12 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Test the connection, rights and topics, show how sampled records map, and propose a mapping."""
-    import tarry.check
+    import tarry.operations.check
 
     if needs:
         _show_needs(settings, as_json)
         return
-    report = tarry.check.check(settings, samples)
+    report = tarry.operations.check.check(settings, samples)
     if as_json:
         print_json({"ok": report.ok, **asdict(report)})
     else:
@@ -55,8 +55,8 @@ def _show(report: "Report") -> None:
 
 
 def _show_needs(settings: "Settings", as_json: bool) -> None:
-    from agents.live.plan import own_topics
-    from tarry.check.rights import least_rights
+    from streams.runtime.plan import own_topics
+    from tarry.operations.check.rights import least_rights
 
     topics, needs = own_topics(settings, {}), least_rights(settings)
     if as_json:

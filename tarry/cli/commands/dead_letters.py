@@ -35,8 +35,8 @@ def list_letters(
     as_json: AsJson = False,
 ) -> None:
     """Show dead letters with their causes. --json gives each one whole."""
-    from streams.cluster import Cluster
-    from tarry.dead_letters import Entry, entries
+    from streams.kafka.cluster import Cluster
+    from tarry.operations.dead_letters import Entry, entries
 
     shown: deque[Entry] = deque(maxlen=last)
     total = 0
@@ -74,8 +74,8 @@ def resend(
     as_json: AsJson = False,
 ) -> None:
     """Write letters that now read back to their source topic, where its other consumers will also see them."""
-    from streams.cluster import Cluster
-    from tarry import dead_letters
+    from streams.kafka.cluster import Cluster
+    from tarry.operations import dead_letters
 
     if everything == bool(ids):
         raise typer.BadParameter("name some letters, or pass --all")

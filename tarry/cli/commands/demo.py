@@ -18,8 +18,8 @@ def register(app: typer.Typer) -> None:
 @with_settings("broker", "policy", "hold", "max_hold", "parcel_cost", "minute_cost", "seed")
 def demo(settings: "Settings", as_json: AsJson = False) -> None:
     """Run the whole pipeline on a simulated shop, on an embedded broker unless given one."""
-    from streams.cluster import Cluster
-    from streams.embedded import embedded_broker
+    from streams.kafka.cluster import Cluster
+    from streams.kafka.embedded import embedded_broker
 
     if not logging.getLogger().isEnabledFor(logging.DEBUG):
         logging.getLogger().setLevel(logging.WARNING)

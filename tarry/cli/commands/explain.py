@@ -9,7 +9,7 @@ from tarry.cli.output import print_json, printable
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from tarry.explain import Story
+    from tarry.operations.explain import Story
 
 
 def register(app: typer.Typer) -> None:
@@ -26,8 +26,8 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Tell one order's story: why it was held, for how long, and by which model."""
-    from streams.cluster import Cluster
-    from tarry.explain import explain_from_file, explain_from_topics
+    from streams.kafka.cluster import Cluster
+    from tarry.operations.explain import explain_from_file, explain_from_topics
 
     if policy and not decisions:
         raise typer.BadParameter("--policy goes with --decisions")

@@ -10,7 +10,7 @@ from tarry.cli.output import print_json, print_table, stop_on_signal
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from streams.lag import GroupLag
+    from streams.kafka.lag import GroupLag
 
 # 1 and 2 mean what they do for every command: it failed, or it was misspelt.
 EXIT_STATUSES = {"OK": 0, "WARN": 3, "ERR": 4, "NOTFOUND": 5}
@@ -36,10 +36,10 @@ def lag(
     """
     from schemas.base import TarryError
     from schemas.times import SECOND
-    from streams.clock import wall_clock
-    from streams.cluster import Cluster
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.clock import wall_clock
     from tarry.cli.output import say
-    from tarry.monitor.watch import duration_flag, lag_meter
+    from tarry.operations.monitor.watch import duration_flag, lag_meter
 
     span, stop = duration_flag("--window", window), stop_on_signal()
     with lag_meter(Cluster(settings), span, group) as meter:

@@ -23,8 +23,8 @@ def monitor(
     overdue_after: Annotated[str, typer.Option(help="How late a release must be to count as overdue.")] = "10s",
 ) -> None:
     """Serve a status page and Prometheus metrics, whether or not workers are running."""
-    from tarry.monitor import run_monitor
-    from tarry.monitor.watch import Pace, duration_flag
+    from tarry.operations.monitor import run_monitor
+    from tarry.operations.monitor.watch import Pace, duration_flag
 
     flags = {"--every": every, "--window": window, "--overdue-after": overdue_after}
     run_monitor(settings, stop_on_signal(), (host, port), Pace(*(duration_flag(*flag) for flag in flags.items())))

@@ -50,10 +50,10 @@ def _command(settings: "Settings", commands: list[dict[str, str]]) -> None:
 
     from schemas.base import TarryError
     from schemas.times import iso
-    from streams.clock import wall_clock
-    from streams.cluster import Cluster
-    from streams.publisher import Publisher
+    from streams.kafka.cluster import Cluster
+    from streams.kafka.publisher import Publisher
     from streams.records import Outgoing
+    from streams.runtime.clock import wall_clock
 
     if (topic := settings.source_topic("commands")) not in Cluster(settings).topics():
         raise TarryError(f"There is no topic {topic}, so no worker is listening. Check --broker and --config.")
@@ -67,10 +67,10 @@ def _command(settings: "Settings", commands: list[dict[str, str]]) -> None:
 @with_settings(*KAFKA)
 def list_models(settings: "Settings", as_json: AsJson = False) -> None:
     """Show every version, and which is in force."""
-    from streams.cluster import Cluster
-    from streams.models import Shelf
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.models import ModelRegistry
 
-    shelf = Shelf.load(Cluster(settings))
+    shelf = ModelRegistry.load(Cluster(settings))
     columns = ["system", "version", "in_force", "pinned", "created", "summary"]
     rows = [
         [
@@ -95,8 +95,8 @@ def list_models(settings: "Settings", as_json: AsJson = False) -> None:
 @with_settings(*KAFKA)
 def pin(settings: "Settings", version: int, system: System = "dwell") -> None:
     """Keep the workers on one version, whatever is published later."""
-    from streams.cluster import Cluster
-    from streams.models import pin_model
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.models import pin_model
 
     pin_model(Cluster(settings), system, version)
     say(f"{system}-{version} is pinned.")
@@ -105,8 +105,8 @@ def pin(settings: "Settings", version: int, system: System = "dwell") -> None:
 @with_settings(*KAFKA)
 def unpin(settings: "Settings", system: System = "dwell") -> None:
     """Let the workers follow the latest version again."""
-    from streams.cluster import Cluster
-    from streams.models import pin_model
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.models import pin_model
 
     pin_model(Cluster(settings), system, None)
     say(f"Workers follow the latest {system} model.")
@@ -115,7 +115,7 @@ def unpin(settings: "Settings", system: System = "dwell") -> None:
 @with_settings(*KAFKA)
 def rollback(settings: "Settings", system: System = "dwell") -> None:
     """Pin the version before the one in force."""
-    from streams.cluster import Cluster
-    from streams.models import roll_back
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.models import roll_back
 
     say(f"{system}-{roll_back(Cluster(settings), system)} is pinned, until `tarry models unpin`.")

@@ -10,7 +10,7 @@ from tarry.cli.output import print_json, printable
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from tarry.reset import Outcome
+    from tarry.operations.reset import Outcome
 
 
 def register(app: typer.Typer) -> None:
@@ -29,8 +29,8 @@ def reset(
     """Rebuild a stopped group's holds from its inputs, releasing no order twice. Give it the workers' settings."""
     from schemas.base import TarryError
     from schemas.times import millis
-    from tarry import reset as resetting
     from tarry.config import instant_flag
+    from tarry.operations import reset as resetting
 
     usual = None if settings.start is None else millis(settings.start)
     outcome = resetting.reset(settings, usual if since is None else instant_flag("--from", since), confirmed=yes)

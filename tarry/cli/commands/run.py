@@ -31,12 +31,12 @@ def run(
     health_host: Annotated[str, typer.Option(help="The address that those routes bind to.")] = "127.0.0.1",
 ) -> None:
     """Decide on live orders, until SIGTERM or Ctrl-C."""
-    from agents.live.supervisor import supervise
     from schemas.times import iso
-    from streams.clock import wall_clock
-    from streams.cluster import Cluster
-    from tarry.check.rights import require_rights
+    from streams.kafka.cluster import Cluster
+    from streams.runtime.clock import wall_clock
     from tarry.config import instant_flag
+    from tarry.operations.check.rights import require_rights
+    from tarry.operations.run.supervisor import supervise
 
     if since is not None:
         settings = settings.but(start=iso(wall_clock() if since == "now" else instant_flag("--from", since)))
@@ -53,7 +53,7 @@ def retrain(
 ) -> None:
     """Refit the models from the stream, and publish those that prove better."""
     from agents.retrain import agent
-    from streams.cluster import Cluster
+    from streams.kafka.cluster import Cluster
     from tarry.config import changed
 
     if every is not None:

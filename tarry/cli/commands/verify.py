@@ -9,7 +9,7 @@ from tarry.cli.output import print_json, print_table, printable
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from tarry.verify import Report
+    from tarry.operations.verify import Report
 
 
 def register(app: typer.Typer) -> None:
@@ -28,8 +28,8 @@ def verify(
 ) -> None:
     """Check the five promises from the topics alone, with the workers' settings. Exits with 1 if one is broken."""
     from schemas.times import parse_duration
-    from tarry import verify as verifier
     from tarry.config import instant_flag
+    from tarry.operations import verify as verifier
 
     try:
         allowance = parse_duration(grace)
@@ -45,7 +45,7 @@ def verify(
 
 
 def _print(report: "Report") -> None:
-    from tarry.verify.report import PROMISES
+    from tarry.operations.verify.report import PROMISES
 
     rows = ([f"{n}. {text}", "BROKEN" if report.breaches(n) else "kept"] for n, text in PROMISES.items())
     print_table("The five promises", ["promise", "verdict"], rows)

@@ -5,7 +5,6 @@ import pytest
 from agents.accept.learning import AcceptLearner
 from agents.accept.learning.log import read_log
 from agents.accept.learning.trade import past_trade
-from agents.machine import Proposal
 from agents.pipeline import Pipeline
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
@@ -16,6 +15,7 @@ from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.settings.accept import ITEM_POLICIES
 from schemas.times import NEVER
+from streams.runtime.machine import Proposal
 from tarry.simulate.shop import simulate_shop
 from tarry.simulate.stock import simulate_stock
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from agents.live.plan import Plan
+from streams.runtime.plan import Plan
 from tests.bus import now, order
 
 

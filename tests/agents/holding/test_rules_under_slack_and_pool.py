@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from schemas.decisions import Hold, Release
-from tests.agents.pool.models import pool_model, pool_shop
+from tests.agents.holding.pool.models import pool_model, pool_shop
 from tests.shop import Shop, instant, model_of
 
 POLICIES = ["slack", "pool", "pool_hazard"]

@@ -15,7 +15,7 @@ from schemas.models import Model
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import DAY, HOUR, MINUTE, NEVER, SECOND, from_iso, iso
-from streams.clock import wall_clock
+from streams.runtime.clock import wall_clock
 from tarry.backtesting import backtest
 from tests.bus import now
 

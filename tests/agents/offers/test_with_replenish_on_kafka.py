@@ -2,7 +2,6 @@
 
 import random
 
-from agents.live.plan import Plan
 from agents.pipeline import Pipeline
 from agents.retrain.agent import retrain_once
 from schemas.checkouts import CHECKOUTS
@@ -10,8 +9,9 @@ from schemas.events import in_time_order
 from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
 from schemas.times import DAY, HOUR, MINUTE, SECOND, from_iso, iso
-from streams.clock import wall_clock
-from streams.models import publish_model
+from streams.runtime.clock import wall_clock
+from streams.runtime.models import publish_model
+from streams.runtime.plan import Plan
 from tests.agents.offers.network import busy_offers, carts
 from tests.shop import model_of
 

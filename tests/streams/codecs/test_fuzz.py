@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from schemas.orders import Order
 from schemas.times import NEVER
-from streams.dead_letters import dead_letter
+from streams.runtime.dead_letters import dead_letter
 from tests.records import OWN, OWN_FIELDS, ROW, ROW_FIELDS, SHOPIFY, TEN, change, cloud_event, reader, record
 
 WIRE = {"order_id": "A", "time": TEN, "status": "new", "lines": [{"sku": "mug", "quantity": 1}], "attributes": {"a": 1}}

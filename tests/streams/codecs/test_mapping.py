@@ -5,8 +5,8 @@ from pydantic import ValidationError
 
 from schemas.base import describe
 from schemas.orders import Line
-from streams.dead_letters import cause_of
 from streams.pseudonyms import pseudonym
+from streams.runtime.dead_letters import cause_of
 from tests.records import OWN, OWN_FIELDS, TEN, WRITTEN, reader
 
 BARE = {"order_id": "A", "consumer_id": "c1", "time": TEN}

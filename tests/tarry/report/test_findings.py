@@ -9,7 +9,7 @@ from schemas.settings import Settings
 from tarry import backtest
 from tarry.backtesting.past import FilePast
 from tarry.report import sample as sampling
-from tarry.report.segments import MOST_LEVELS, Segment, Segments
+from tarry.report.segments import MAX_LEVELS, Segment, Segments
 from tarry.report.tally import Tally, saving_interval
 from tarry.report.what_if import WhatIf
 from tests.histories import at, order, simulated
@@ -39,7 +39,7 @@ def test_the_line_of_fixed_holds_passes_through_what_the_state_machines_do(tmp_p
 
 
 def test_the_sample_stays_small_and_keeps_its_consumers_whole(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_EVENTS", 1000)
+    monkeypatch.setattr(sampling, "MAX_EVENTS", 1000)
     sample = sampling.Sample()
     for chunk in chunks(ORDERS.parse(order(f"o{n}", f"c{n % 4000}", n)) for n in range(12_000)):
         sample.add(chunk, scored=True)
@@ -49,7 +49,7 @@ def test_the_sample_stays_small_and_keeps_its_consumers_whole(monkeypatch):
 
 
 def test_segments_credit_a_merge_to_the_order_that_waited_and_leave_out_ids():
-    segments, count = Segments(max_hold=0), 10 * MOST_LEVELS
+    segments, count = Segments(max_hold=0), 10 * MAX_LEVELS
     attributes = [{"member": n < 2, "voucher": f"v{n}"} for n in range(count)]
     segments.add_orders([ORDERS.parse(order(f"o{n}", "c", 0, attributes=attributes[n])) for n in range(count)])
     segments.add_releases("fixed", [release("o0", "o1", held=120.0), *(release(f"o{n}") for n in range(2, count))])

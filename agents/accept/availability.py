@@ -1,0 +1,115 @@
+"""Whether each line of an order can be sold, and from which shelves. Judging changes no stock."""
+
+from dataclasses import dataclass
+
+from agents.accept.inventory_store import Booking, InventoryStore
+from agents.accept.policy import Policy
+from agents.accept.shelf import Item
+from schemas.acceptances import JudgedLine
+from schemas.orders import Line, Order
+from schemas.settings.accept import AcceptSettings
+
+
+@dataclass(slots=True)
+class Verdict:
+    lines: list[JudgedLine]
+    bookings: list[Booking]
+    """For the lines that can be sold."""
+    refusals: list[JudgedLine]
+    policy: str
+
+
+def by_sku(lines: list[Line]) -> list[Line]:
+    """One line for each SKU, at its mean price."""
+    if len(lines) < 2 or len({line.sku for line in lines}) == len(lines):
+        return lines
+    merged: dict[str, Line] = {}
+    for line in lines:
+        if (earlier := merged.get(line.sku)) is not None:
+            units = earlier.quantity + line.quantity
+            value = earlier.quantity * (earlier.unit_price or 0) + line.quantity * (line.unit_price or 0)
+            line = Line(line.sku, units, value / units)
+        merged[line.sku] = line
+    return list(merged.values())
+
+
+class AvailabilityCheck:
+    def __init__(self, settings: AcceptSettings, stockroom: InventoryStore, policy: Policy) -> None:
+        self._settings, self._stockroom, self._stores, self._policy = settings, stockroom, stockroom.stores, policy
+
+    def verdict(self, order: Order, lines: list[Line], now: int) -> Verdict:
+        verdict = Verdict([], [], [], self._policy.name)
+        for line in lines:
+            judged: JudgedLine = {
+                "sku": line.sku,
+                "quantity": line.quantity,
+                "unit_price": line.unit_price,
+                "accepted": self._settings.unknown_sku == "accept",
+                "reason": "unknown_sku",
+                "category": "",
+                "stock": None,
+                "threshold": None,
+            }
+            if (item := self._stockroom.item(line.sku, now)) is not None:
+                judged["reason"] = reason = self._weigh(order, judged, item, now, verdict)
+                judged["accepted"] = reason == "in_stock" or (
+                    reason == "stale_stock" and self._settings.stale_stock == "accept"
+                )
+            verdict.lines.append(judged)
+            if not judged["accepted"]:
+                verdict.refusals.append(judged)
+        return verdict
+
+    def overbook(self, order: Order, line: Line, now: int) -> list[Booking]:
+        """Units promised whatever the stock. The cycle's end finds stores for them, or cancels the order."""
+        if (item := self._stockroom.item(line.sku, now)) is None:
+            return []
+        store = max(item.shelves, key=lambda name: item.shelves[name].level - item.shelves[name].reserved)
+        return [Booking(line.sku, store, line.quantity)]
+
+    def _weigh(self, order: Order, line: JudgedLine, item: Item, now: int, verdict: Verdict) -> str:
+        stores, shelves, units = self._stores, item.shelves, line["quantity"]
+        origin = stores.origin(order, shelves)
+        names = stores.by_cost(tuple(shelves), stores.destination(order))
+        # What is reserved in a store that is off, or on a stale shelf, has to come from the others.
+        stock = -sum(shelves[name].reserved for name in stores.off if name in shelves) if stores.off else 0
+        if origin and self._settings.policy == "siloed":
+            names, stock = [origin] if origin in names else [], 0
+        fresh_from = now - self._settings.stale_after if self._settings.stale_after else -1
+        offers, stale = [], False
+        for name in names:
+            shelf = shelves[name]
+            if shelf.heard < fresh_from:
+                stock, stale = stock - shelf.reserved, True
+            else:
+                stock += (free := shelf.level - shelf.reserved)
+                if free > 0:
+                    offers.append((name, free))
+        try:
+            threshold = self._policy.threshold(line["sku"], item, stock, origin)
+        except Exception:
+            self._policy.failed()
+            threshold, verdict.policy = self._policy.flat, "fallback"
+        line["category"], line["stock"], line["threshold"] = item.category, max(stock, 0), threshold
+        if stock < units:
+            if stale:
+                return "stale_stock"
+            closed = sum(max(shelves[name].level, 0) for name in stores.off if name in shelves)
+            return "store_off" if closed and stock + closed >= units else "out_of_stock"
+        if threshold is None or stock - units + 1 < threshold:
+            return "below_threshold"
+        return "in_stock" if self._place(line["sku"], units, offers, now, verdict.bookings) else "store_cap"
+
+    def _place(self, sku: str, units: int, offers: list[tuple[str, int]], now: int, bookings: list[Booking]) -> bool:
+        """Add the cheapest shelves that have the units, if their stores have room for them all."""
+        stores, found = self._stores, []
+        for store, free in offers:
+            if store in stores.caps:
+                earlier = sum(booking.units for booking in bookings if booking.store == store)
+                free = min(free, stores.room(store, self._stockroom.cycles.day_end(now)) - earlier)
+            if free > 0:
+                found.append(Booking(sku, store, min(free, units)))
+                if (units := units - free) <= 0:
+                    bookings += found
+                    return True
+        return False

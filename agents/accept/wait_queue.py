@@ -1,0 +1,54 @@
+"""Orders that wait a moment for their verdict, because an inventory record may be just behind them.
+
+Orders and stock come by different topics from different clocks, so a record written first can be dated a little later.
+"""
+
+from collections import defaultdict
+
+from agents.accept.timer_index import TimerIndex
+from schemas.orders import Order
+from streams.runtime.machine import Context
+
+
+class StockWaitQueue:
+    def __init__(self, context: Context) -> None:
+        self._table = context.state.table("lobby", tuple[Order, int])
+        self._by_sku: defaultdict[str, set[str]] = defaultdict(set)
+        self.deadlines = TimerIndex(context, "lobby")
+        self.count = 0
+        for _, (order, deadline) in self._table.items():
+            self._index(order, deadline)
+
+    def __contains__(self, order_id: str) -> bool:
+        return self._table.get(order_id) is not None
+
+    def add(self, order: Order, deadline: int) -> None:
+        self._table.put(order.id, (order, deadline))
+        self._index(order, deadline)
+
+    def remove(self, order_id: str) -> None:
+        if (row := self._table.get(order_id)) is not None:
+            self._table.delete(order_id)
+            self.deadlines.remove(row[1], order_id)
+            self.count -= 1
+            for sku in {line.sku for line in row[0].lines}:
+                self._by_sku[sku].remove(order_id)
+                if not self._by_sku[sku]:
+                    del self._by_sku[sku]
+
+    def wanting(self, sku: str) -> list[Order]:
+        return self._queue(list(self._by_sku[sku])) if sku in self._by_sku else []
+
+    def due(self, now: int) -> list[Order]:
+        return self._queue(self.deadlines.pop(now))
+
+    def _queue(self, order_ids: list[str]) -> list[Order]:
+        """In order of arrival."""
+        rows = filter(None, map(self._table.get, order_ids))
+        return sorted((order for order, _ in rows), key=lambda order: (order.at, order.id))
+
+    def _index(self, order: Order, deadline: int) -> None:
+        self.deadlines.add(deadline, order.id)
+        self.count += 1
+        for line in order.lines:
+            self._by_sku[line.sku].add(order.id)

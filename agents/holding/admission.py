@@ -1,0 +1,96 @@
+"""The desk through which every order and command reaches a holding policy.
+
+It sees to it that an order is admitted once, that a cancellation or an edit finds its order whichever comes first, and
+that the kill switch is obeyed. When to release is the `Holder`'s business.
+"""
+
+from typing import Protocol
+
+from agents.orders.edits import edited
+from agents.orders.pending_updates import PendingUpdates
+from schemas.commands import Command
+from schemas.orders import Order
+from streams.runtime.dedup import DedupStore
+from streams.runtime.machine import Context
+
+
+class Holder(Protocol):
+    """Keeps waiting orders under keys of its choice, such as their consumers."""
+
+    def key_of(self, order: Order) -> str: ...
+
+    def admit(self, order: Order, at_once: str | None) -> None:
+        """Hold a new order or release it. If `at_once` gives a reason, release it now, alone."""
+
+    def find(self, key: str, order_id: str) -> Order | None:
+        """The order, if it is still waiting."""
+
+    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
+        """Swap a waiting order for its edit, or with None withdraw it. Other orders keep their release times."""
+
+    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
+        """Release a waiting order now, with the rest of its parcel."""
+
+    def release_all(self, now: int, reason: str) -> None: ...
+
+
+class OrderAdmission:
+    def __init__(self, context: Context, holder: Holder) -> None:
+        self._counts, self._holder = context.counts, holder
+        self._early = PendingUpdates(context)
+        self._admitted = DedupStore(context.state, "admitted", str, self._early.span)
+        self._switches = context.state.table("switches", bool)
+        self.stopped = bool(self._switches.get("kill"))
+
+    def on_order(self, order: Order) -> None:
+        if (key := self._admitted.get(order.id)) is not None:
+            self._change(key, order)
+        elif order.status != "placed":
+            self._early.keep(order)
+            self._counts["skipped:change_before_order"] += 1
+        elif order.version != order.placed and self._early.is_past_dedup_window(order):
+            self._counts["skipped:old_news"] += 1
+        elif (new := self._early.apply(order)) is not None:
+            self._admitted.remember(new.id, self._holder.key_of(new), new.at)
+            self._counts["orders"] += 1
+            if new.consumer is None:
+                self._holder.admit(new, "no_consumer")
+            else:
+                self._holder.admit(new, "do_not_merge" if new.do_not_merge else "kill_switch" if self.stopped else None)
+        else:
+            self.settle(order.id, order.at)
+            self._counts["skipped:cancelled"] += 1
+
+    def on_command(self, command: Command) -> None:
+        if command.action == "release":
+            self._release(command.id, command.at)
+            return
+        self.stopped = command.action == "release_all"
+        self._switches.put("kill", self.stopped)
+        if self.stopped:
+            self._holder.release_all(command.at, "kill_switch")
+
+    def settle(self, order_id: str, now: int) -> None:
+        """Take an order as dealt with already, so that any record of it is skipped."""
+        self._admitted.remember(order_id, "", now)
+
+    def _release(self, order_id: str, now: int) -> None:
+        if (key := self._admitted.get(order_id)) is None:
+            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order: no one partition can tell
+        elif self._holder.find(key, order_id):
+            self._holder.release_order(key, order_id, now, "command")
+        else:
+            self._counts["skipped:command_too_late"] += 1
+
+    def _change(self, key: str, word: Order) -> None:
+        order = self._holder.find(key, word.id)
+        if order is None:
+            self._counts["skipped:duplicate" if word.status == "placed" else f"skipped:{word.status}_too_late"] += 1
+        elif word.status == "cancelled":
+            self._holder.replace(key, word.id, None, word.at)
+            self._counts["cancelled_in_hold"] += 1
+        elif (edit := edited(order, word)) is not None:
+            self._holder.replace(key, word.id, edit, word.at)
+            self._counts["edits"] += 1
+        else:
+            self._counts["skipped:duplicate"] += 1

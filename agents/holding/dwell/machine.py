@@ -1,0 +1,263 @@
+"""The dwell state machine. A new order joins its consumer's open parcel, and restarts the dwell time."""
+
+from agents.holding.admission import OrderAdmission
+from agents.holding.decisions import Hold, publish_hold, publish_release
+from agents.holding.dwell.policy import Policy, timescale_of
+from agents.holding.dwell.state import Consumer, Parcel
+from agents.holding.rules import ShopRules, bulk
+from agents.orders.edits import is_material
+from policies.dwell.features import Browsing, OrderHistory, extend, merge_key
+from schemas.clicks import Click
+from schemas.commands import Command
+from schemas.events import MAX_LINES, Event
+from schemas.models import Model
+from schemas.orders import Order
+from schemas.times import NEVER
+from streams.runtime.machine import Context
+
+MAX_PARCELS = 50
+
+_REVIEW = ""
+"""The key of the timers that forget old trails. No consumer has it."""
+
+
+def _is_crowded(consumer: Consumer) -> bool:
+    """Whether a consumer has so much open that their row could outgrow a Kafka record."""
+    lines = sum(parcel.bulk + len(parcel.order_ids) for parcel in consumer.parcels)
+    return lines > MAX_LINES or len(consumer.parcels) >= MAX_PARCELS
+
+
+class DwellMachine:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._rules = ShopRules(context.settings)
+        self._policy = Policy(context)
+        self._desk = OrderAdmission(context, self)
+        scale = timescale_of(context.settings)
+        self._horizon, self._history = scale.horizon, scale.history
+        self._keeps_trails = context.settings.policy not in ("immediate", "fixed")
+        self._consumers = context.state.table("dwell", Consumer)
+        self._waiting = 0
+        self._reviews: dict[int, list[str]] = {}
+        for key, consumer in self._consumers.items():
+            if consumer.parcels:
+                self._waiting += sum(len(parcel.order_ids) for parcel in consumer.parcels)
+                context.wake_at(consumer.wakes_at, key)
+            if consumer.trail:
+                self._review_later(key, consumer.trail.last_order)
+
+    def use(self, model: Model | None) -> None:
+        self._policy.use(model)
+
+    def gauges(self) -> dict[str, float]:
+        fallback = self._policy.rule.name == "fallback"
+        return {"open_holds": self._waiting, "kill_switch": int(self._desk.stopped), "fallback": int(fallback)}
+
+    def on_event(self, event: Order | Click | Command) -> None:
+        if isinstance(event, Order):
+            self._desk.on_order(event)
+        elif isinstance(event, Click):
+            self._on_click(event)
+        else:
+            self._desk.on_command(event)
+
+    def on_timer(self, now: int, key: str) -> None:
+        if key == _REVIEW:
+            self._review_trails(now)
+        elif (consumer := self._consumers.get(key)) is not None and consumer.wakes_at == now:
+            for parcel in consumer.parcels[:]:
+                if parcel.release_at <= now:
+                    self._release(consumer, parcel, now, parcel.reason)
+            if consumer.parcels:
+                consumer.wakes_at = min(parcel.release_at for parcel in consumer.parcels)
+                self._context.wake_at(consumer.wakes_at, key)
+            self._store(key, consumer)
+
+    def recall(self, event: Event) -> None:
+        if self._policy.rule.score is None or not isinstance(event, Order) or event.status != "placed":
+            return
+        if event.consumer is not None and not event.do_not_merge:
+            consumer = self._consumers.get(event.consumer) or Consumer([])
+            self._extend_trail(event.consumer, consumer, min(event.placed, event.at))
+            self._store(event.consumer, consumer)
+
+    def key_of(self, order: Order) -> str:
+        return order.consumer or ""
+
+    def admit(self, order: Order, at_once: str | None) -> None:
+        policy, key, now, placed = self._policy, order.consumer or "", order.at, order.placed
+        if at_once:
+            publish_release(self._context, [order], now, at_once, policy.rule.name, None)
+            return
+        consumer = self._consumers.get(key) or Consumer([])
+        gap = self._extend_trail(key, consumer, placed) if self._keeps_trails else None
+        name, model, score, hold, chance = policy.assess(order, consumer.trail, gap)
+        order.attributes = None  # scored already, and not worth storing
+        if not consumer.parcels or (parcel := self._join(consumer, order, now)) is None:
+            parcel, reason = self._open(consumer, order, placed, placed + hold, name, model, score), "new_order"
+        else:
+            reason = "joined"
+            if placed >= parcel.last_order:
+                parcel.last_order, parcel.planned, parcel.browsing = placed, placed + hold, None
+                parcel.policy, parcel.model, parcel.score = name, model, score
+        decision = self._announce(key, consumer, parcel, now, reason)
+        if self._keeps_trails:
+            self._track_calibration(consumer, gap, chance, decision)
+        self._store(key, consumer)
+
+    def find(self, key: str, order_id: str) -> Order | None:
+        found = self._locate(key, order_id)
+        return found[1].orders()[found[2]] if found else None
+
+    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
+        if (found := self._locate(key, order_id)) is None:
+            return
+        consumer, parcel, index = found
+        orders = parcel.orders()
+        if by is not None and not is_material(orders[index], by):
+            parcel.refill([*orders[:index], by, *orders[index + 1 :]])
+        else:
+            parcel.refill(orders[:index] + orders[index + 1 :])
+            self._waiting -= 1
+            if not parcel.order_ids:
+                consumer.parcels.remove(parcel)
+            if by is not None and by.do_not_merge:
+                publish_release(self._context, [by], now, "do_not_merge", parcel.policy, parcel.model)
+            elif by is not None:
+                plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
+                home = self._join(consumer, by, now) or self._open(consumer, by, *plan)
+                self._announce(key, consumer, home, now, "edited")
+        self._store(key, consumer)
+
+    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
+        if found := self._locate(key, order_id):
+            self._release(found[0], found[1], now, reason)
+            self._store(key, found[0])
+
+    def release_all(self, now: int, reason: str) -> None:
+        for key, consumer in self._consumers.items():
+            if consumer.parcels:
+                for parcel in consumer.parcels[:]:
+                    self._release(consumer, parcel, now, reason)
+                self._store(key, consumer)
+
+    def _on_click(self, click: Click) -> None:
+        consumer = self._consumers.get(click.id)
+        parcel = max(consumer.parcels, key=lambda each: each.last_order) if consumer and consumer.parcels else None
+        # A score means something only to the model that gave it.
+        if consumer and parcel and parcel.model == self._policy.model and click.at >= parcel.last_order:
+            browsing, delay = parcel.browsing or Browsing(), click.at - parcel.last_order
+            if (
+                hold := self._policy.rule.hold_after_click(parcel.score, browsing, delay, click.adds_to_cart)
+            ) is not None:
+                before, parcel.planned, parcel.browsing = parcel.release_at, parcel.last_order + hold, browsing
+                if parcel.release_at != before:
+                    self._announce(click.id, consumer, parcel, click.at, "click")
+                self._store(click.id, consumer)
+                self._context.counts["clicks_used"] += 1
+                return
+        self._context.counts["skipped:click_moves_no_hold"] += 1
+
+    def _extend_trail(self, key: str, consumer: Consumer, placed: int) -> int | None:
+        if consumer.trail is None:
+            consumer.trail = OrderHistory()
+            self._review_later(key, placed)
+        return extend(consumer.trail, placed, self._horizon, self._history)
+
+    def _review_later(self, key: str, last_order: int) -> None:
+        """Trails expire in groups, since a timer each would make every hold's timer dearer."""
+        step = self._history // 64 + 1
+        due = ((last_order + self._history) // step + 1) * step
+        if due not in self._reviews:
+            self._reviews[due] = []
+            self._context.wake_at(due, _REVIEW)
+        self._reviews[due].append(key)
+
+    def _review_trails(self, now: int) -> None:
+        for key in self._reviews.pop(now):
+            if (consumer := self._consumers.get(key)) is not None and consumer.trail:
+                if consumer.trail.last_order + self._history < now:
+                    consumer.trail = None
+                    self._store(key, consumer)
+                else:
+                    self._review_later(key, consumer.trail.last_order)
+
+    def _track_calibration(self, consumer: Consumer, gap: int | None, chance: float | None, hold: Hold | None) -> None:
+        counts = self._context.counts
+        if consumer.awaits_outcome and gap is not None and gap <= self._horizon:
+            counts["follow_ups_seen"] += 1
+        consumer.awaits_outcome = chance is not None
+        if chance is not None:
+            counts["follow_ups_expected"] += chance
+            if hold is not None:
+                hold.follow_up_probability = int(chance * 1e5 + 0.5) / 1e5
+
+    def _join(self, consumer: Consumer, order: Order, now: int) -> Parcel | None:
+        """Add an order to the open parcel that it belongs with, if there is one with room."""
+        if len(consumer.parcels) > 1 and _is_crowded(consumer):
+            for parcel in consumer.parcels[:]:
+                self._release(consumer, parcel, now, "full")
+        route = merge_key(order)[1:]
+        for parcel in consumer.parcels:
+            if parcel.route == route:
+                break
+        else:
+            return None
+        size, weight = parcel.bulk + bulk(order), parcel.weight + order.weight
+        if not self._rules.fits(len(parcel.order_ids) + 1, size, weight):
+            self._release(consumer, parcel, now, "full")
+            return None
+        parcel.add(order)
+        parcel.bulk, parcel.weight = size, weight
+        deadline, why = self._rules.deadline(order)
+        if deadline < parcel.deadline:
+            parcel.deadline, parcel.deadline_reason = deadline, why
+        self._waiting += 1
+        return parcel
+
+    def _open(
+        self, consumer: Consumer, order: Order, since: int, planned: int, policy: str, model: str | None, score: float
+    ) -> Parcel:
+        route, (deadline, why) = merge_key(order)[1:], self._rules.deadline(order)
+        parcel = Parcel(
+            route, [order.id], order, bulk(order), order.weight, deadline, why, since, planned, policy, model, score
+        )
+        consumer.parcels.append(parcel)
+        self._waiting += 1
+        return parcel
+
+    def _announce(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
+        """Publish what the parcel's plan now means: a hold, or a release if there is nothing to wait for."""
+        release_at = parcel.release_at
+        if release_at <= now:
+            self._release(consumer, parcel, now, parcel.reason)
+        elif self._rules.is_at_cap(len(parcel.order_ids), parcel.weight):
+            self._release(consumer, parcel, now, "full")
+        else:
+            if release_at < consumer.wakes_at:
+                consumer.wakes_at = release_at
+                self._context.wake_at(release_at, key)
+            ids = parcel.order_ids.copy()
+            return publish_hold(self._context, key, ids, now, release_at, reason, parcel.policy, parcel.model)
+        return None
+
+    def _release(self, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> None:
+        consumer.parcels.remove(parcel)
+        self._waiting -= len(parcel.order_ids)
+        publish_release(self._context, parcel.orders(), now, reason, parcel.policy, parcel.model)
+
+    def _locate(self, key: str, order_id: str) -> tuple[Consumer, Parcel, int] | None:
+        if (consumer := self._consumers.get(key)) is not None:
+            for parcel in consumer.parcels:
+                if order_id in parcel.order_ids:
+                    return consumer, parcel, parcel.order_ids.index(order_id)
+        return None
+
+    def _store(self, key: str, consumer: Consumer) -> None:
+        if consumer.parcels:
+            self._consumers.put(key, consumer)
+        elif consumer.trail:
+            consumer.wakes_at = NEVER
+            self._consumers.put(key, consumer)
+        else:
+            self._consumers.delete(key)

@@ -1,0 +1,195 @@
+"""The pool's state machine. Parcels wait by warehouse, and at the end of each period the planner says which leave."""
+
+from itertools import compress
+
+import orjson
+
+from agents.holding.admission import OrderAdmission
+from agents.holding.decisions import publish_hold, publish_release
+from agents.holding.dwell.policy import FALLBACK_HOLD
+from agents.holding.pool.days import Calendar
+from agents.holding.pool.messages import Rescored, Scored
+from agents.holding.pool.model import paid_for_shipping
+from agents.holding.pool.planner import Planner
+from agents.holding.pool.state import Parcel
+from agents.holding.pool.traffic import TIMER, TrafficLog
+from agents.holding.rules import ShopRules
+from agents.orders.edits import is_material
+from policies.dwell.features import merge_key
+from schemas.commands import Command
+from schemas.models import Model
+from schemas.orders import Order
+from streams.runtime.machine import Context
+
+# The timers of one instant fire in the order of their keys, so a plan knows of the parcels that had to leave.
+_DUE, _PLAN = "due:", "plan:"
+
+
+class PoolMachine:
+    def __init__(self, context: Context) -> None:
+        self._context, self._rules, self._calendar = context, ShopRules(context.settings), Calendar(context.settings)
+        self._traffic = TrafficLog(context, self._calendar)
+        self._planner = Planner(context, self._calendar, self._traffic)
+        self._desk = OrderAdmission(context, self)
+        self._max_stay = context.settings.pool.limits.max_stay
+        self._score: float | None = None
+        """That of the order which is at the desk."""
+        self._table = context.state.table("parcels", Parcel)
+        self._plan_at = context.state.table("plans", int)
+        self._parcels: dict[str, Parcel] = {}
+        self._pools: dict[str, set[str]] = {}
+        self._key_of_order: dict[str, str] = {}
+        for key, parcel in self._table.items():
+            self._index(key, parcel)
+        for warehouse, plan_at in self._plan_at.items():
+            context.wake_at(plan_at, _PLAN + warehouse)
+
+    def use(self, model: Model | None) -> None:
+        self._planner.use(model)
+
+    def gauges(self) -> dict[str, float]:
+        fallback = self._planner.model is None
+        return {
+            "open_holds": len(self._key_of_order),
+            "kill_switch": int(self._desk.stopped),
+            "fallback": int(fallback),
+        }
+
+    def on_event(self, event: Scored | Rescored | Order | Command) -> None:
+        if isinstance(event, Scored):
+            event.order.at, self._score = event.at, event.score
+            self._desk.on_order(event.order)
+            self._score = None
+        elif isinstance(event, Order):
+            self._desk.on_order(event)
+        elif isinstance(event, Command):
+            self._desk.on_command(event)
+        elif (key := self._key_of_order.get(event.id)) is not None:
+            self._parcels[key].score = event.score
+            self._table.put(key, self._parcels[key])
+            self._context.counts["clicks_used"] += 1
+        else:
+            self._context.counts["skipped:click_moves_no_hold"] += 1
+
+    def on_timer(self, now: int, key: str) -> None:
+        name = key.partition(":")[2]
+        if key.startswith(TIMER):
+            self._traffic.expire(name, now)
+        elif key.startswith(_PLAN):
+            if self._plan_at.get(name) == now:
+                self._plan(name, now)
+        elif (parcel := self._parcels.get(name)) is not None and parcel.latest <= now:
+            self._release(name, now, parcel.latest_reason)
+
+    def key_of(self, order: Order) -> str:
+        return ""  # an edit may move an order to another warehouse, so orders are found by their ids
+
+    def admit(self, order: Order, at_once: str | None) -> None:
+        self._traffic.arrive(order.warehouse or "", order.at)
+        if reason := at_once or (paid_for_shipping(order) and "paid_shipping"):
+            self._send([order], order.at, reason, planned=self._planner.model is not None)
+            return
+        if self._score is None or self._planner.model is None:
+            self._context.counts["fallback_decisions"] += 1
+        self._place(order, self._score, order.at, None)
+
+    def find(self, key: str, order_id: str) -> Order | None:
+        if (parcel_key := self._key_of_order.get(order_id)) is None:
+            return None
+        return next(order for order in self._parcels[parcel_key].orders if order.id == order_id)
+
+    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
+        parcel = self._parcels[key := self._key_of_order[order_id]]
+        index = [order.id for order in parcel.orders].index(order_id)
+        self._table.put(key, parcel)
+        if by is not None and not is_material(parcel.orders[index], by):
+            parcel.orders[index] = by
+            return
+        if len(parcel.orders) == 1:
+            self._remove(key)
+        else:
+            del parcel.orders[index], self._key_of_order[order_id]
+        if by is not None and by.do_not_merge:
+            self._send([by], now, "do_not_merge", self._is_planned(parcel))
+        elif by is not None:
+            self._place(by, parcel.score, now, "edited")
+
+    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
+        self._release(self._key_of_order[order_id], now, reason)
+
+    def release_all(self, now: int, reason: str) -> None:
+        for key in sorted(self._parcels):
+            self._release(key, now, reason)
+
+    def _place(self, order: Order, score: float | None, now: int, reason: str | None) -> None:
+        """Add an order to the parcel that it belongs with, or to a new one, and publish what that means."""
+        warehouse, hold = order.warehouse or "", self._context.settings.hold
+        day = self._calendar.day(warehouse, order.placed)
+        stay_ends = day.end_of(day.period_of(order.placed) + self._max_stay - 1)
+        limits = [self._rules.deadline(order), (stay_ends, "day_end" if stay_ends == day.end else "stay_limit")]
+        if score is None:
+            limits.append((order.placed + (FALLBACK_HOLD if hold is None else hold), "threshold"))
+        key = orjson.dumps([*merge_key(order), day.start]).decode()
+        if key in self._parcels and not self._rules.has_room(self._parcels[key].orders, order):
+            self._release(key, now, "full")
+        parcel = self._parcels.get(key) or Parcel([], order.placed, score, *min(limits))
+        parcel.orders.append(order)
+        parcel.since, parcel.score = min(parcel.since, order.placed), score
+        parcel.latest, parcel.latest_reason = min((parcel.latest, parcel.latest_reason), *limits)
+        self._index(key, parcel)
+        if parcel.latest <= now or self._rules.is_full(parcel.orders):
+            self._release(key, now, parcel.latest_reason if parcel.latest <= now else "full")
+            return
+        self._table.put(key, parcel)
+        self._plan_next(warehouse, now)
+        reason = reason or ("joined" if len(parcel.orders) > 1 else "new_order")
+        ids, author = [each.id for each in parcel.orders], self._author(self._is_planned(parcel))
+        publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *author)
+
+    def _plan(self, warehouse: str, now: int) -> None:
+        self._plan_at.delete(warehouse)
+        # An order of this very instant belongs to the next period.
+        keys = sorted(key for key in self._pools.get(warehouse, ()) if self._parcels[key].since < now)
+        if keys:
+            leaves, planned = self._planner.choose(warehouse, [self._parcels[key] for key in keys], now)
+            for key in compress(keys, leaves):
+                self._send(self._remove(key).orders, now, "plan" if planned else "threshold", planned)
+        if warehouse in self._pools:
+            self._plan_next(warehouse, now)
+
+    def _plan_next(self, warehouse: str, now: int) -> None:
+        if self._plan_at.get(warehouse) is None:
+            day = self._calendar.day(warehouse, now)
+            self._plan_at.put(warehouse, period_end := day.end_of(day.period_of(now)))
+            self._context.wake_at(period_end, _PLAN + warehouse)
+
+    def _release(self, key: str, now: int, reason: str) -> None:
+        parcel = self._remove(key)
+        self._send(parcel.orders, now, reason, self._is_planned(parcel))
+
+    def _send(self, orders: list[Order], now: int, reason: str, planned: bool) -> None:
+        self._traffic.depart(orders[0].warehouse or "", now)
+        publish_release(self._context, orders, now, reason, *self._author(planned))
+
+    def _is_planned(self, parcel: Parcel) -> bool:
+        return parcel.score is not None and self._planner.model is not None
+
+    def _author(self, planned: bool) -> tuple[str, str | None]:
+        """The policy and the model that a decision names."""
+        return (self._context.settings.policy, self._planner.model) if planned else ("fallback", None)
+
+    def _index(self, key: str, parcel: Parcel) -> None:
+        self._parcels[key] = parcel
+        self._pools.setdefault(parcel.warehouse, set()).add(key)
+        self._key_of_order.update((order.id, key) for order in parcel.orders)
+        self._context.wake_at(parcel.latest, _DUE + key)
+
+    def _remove(self, key: str) -> Parcel:
+        parcel = self._parcels.pop(key)
+        self._table.delete(key)
+        for order in parcel.orders:
+            del self._key_of_order[order.id]
+        self._pools[parcel.warehouse].remove(key)
+        if not self._pools[parcel.warehouse]:
+            del self._pools[parcel.warehouse]
+        return parcel

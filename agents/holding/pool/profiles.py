@@ -1,0 +1,36 @@
+"""Each warehouse's usual day, from its past orders."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.holding.pool.days import Calendar, Day
+from policies.pool.forecast import fit_profile
+from schemas.orders import Order
+from schemas.pool import ArrivalProfile
+from schemas.times import DAY, HOUR
+
+MAX_DAYS = 56
+MAX_WAREHOUSES = 200
+"""The busiest get a profile, so that a model fits one Kafka record."""
+
+
+def fit_profiles(orders: Sequence[Order], calendar: Calendar) -> dict[str, ArrivalProfile]:
+    """From the latest days on which each had orders. The history's first and last days may be partial, and are left out
+    if there are others. So are the days on which the clocks change.
+    """
+    counts: defaultdict[str, defaultdict[Day, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
+    for order in orders:
+        day = calendar.day(warehouse := order.warehouse or "", order.at)
+        counts[warehouse][day][day.period_of(order.at)] += 1
+    profiles = {}
+    for warehouse, _ in Counter(order.warehouse or "" for order in orders).most_common(MAX_WAREHOUSES):
+        days = [day for day in counts[warehouse] if day.end - day.start == DAY]
+        whole = [day for day in days if orders[0].at <= day.start and day.end <= orders[-1].at]
+        if days := (whole or days)[-MAX_DAYS:]:
+            by_period = np.array([[counts[warehouse][day][slot] for slot in range(len(day.slots))] for day in days])
+            promotions = [calendar.promotions(warehouse, day) for day in days]
+            profile = fit_profile(by_period.astype(np.float64), promotions, HOUR // days[0].period)
+            profiles[warehouse] = profile.model_copy(update={"orders": tuple(round(n, 4) for n in profile.orders)})
+    return profiles

@@ -1,0 +1,33 @@
+"""The slack stage: hold orders for as long as their promises make it cheaper than shipping now."""
+
+from agents.holding.decisions import HOLDS
+from agents.holding.routing import by_consumer
+from agents.holding.slack.machine import SlackMachine
+from schemas.commands import COMMANDS, Command
+from schemas.inventory import INVENTORY
+from schemas.orders import ORDERS
+from schemas.settings import Settings
+from streams.runtime.machine import Learner, Stage
+
+
+def _learner(settings: Settings) -> Learner:
+    from agents.holding.slack.learner import SlackLearner
+
+    return SlackLearner(settings)
+
+
+def stages(settings: Settings) -> list[Stage]:
+    """Regions share one partition, since an order that is sent again with another region must find its first self."""
+    by_region = settings.slack.by == "region"
+    stage = Stage(
+        "slack",
+        SlackMachine,
+        (lambda event: None if isinstance(event, Command) else "regions") if by_region else by_consumer,
+        (ORDERS, INVENTORY, COMMANDS) if settings.slack.use_inventory else (ORDERS, COMMANDS),
+        (HOLDS,),
+        system="slack",
+        learner=_learner,
+        partitions=1 if by_region else None,
+        slow=True,  # the first decision at some arrival rates builds their table
+    )
+    return [stage]

@@ -1,0 +1,1 @@
+"""Real Kafka: its clients, topics, lag and replay, and the Faust adapter."""

@@ -1,0 +1,170 @@
+"""What a decision is made of: a keyed state machine that reads no clock and does no I/O.
+
+The live worker and the back-test both drive machines through `Driver`, so a back-test is evidence about production.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from typing import Any, Protocol, runtime_checkable
+
+from msgspec import Struct, to_builtins
+
+from schemas.events import Event, Source
+from schemas.models import Model
+from schemas.settings import Settings
+from streams.runtime.tables import State
+
+log = logging.getLogger(__name__)
+
+Published = tuple[str, str, Mapping[str, Any]]
+"""An output's name, such as `holds`, a record key, and a decision."""
+
+
+@dataclass
+class Context:
+    """All that a machine can touch."""
+
+    settings: Settings
+    state: State = field(default_factory=State)
+    decisions: list[tuple[str, str, Mapping[str, Any] | Struct]] = field(default_factory=list)
+    forwarded: list[Event] = field(default_factory=list)
+    counts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(int))
+    """Durable totals, named `what` or `what:label`. A label is one of a fixed set of words, never a user's text."""
+    timers: list[tuple[int, str]] = field(default_factory=list)
+    totals_only: bool = False
+    """Nobody will read the decisions, so a machine may count them without writing them out."""
+
+    def publish(self, output: str, key: str, decision: Mapping[str, Any] | Struct) -> None:
+        self.decisions.append((output, key, decision))
+
+    def take_decisions(self) -> list[Published]:
+        """Those published since the last call, as plain data."""
+        taken, self.decisions = self.decisions, []
+        return [(output, key, to_builtins(each) if isinstance(each, Struct) else each) for output, key, each in taken]
+
+    def forward(self, event: Event) -> None:
+        """Pass an event to the next stage, which then owns it. Its `at` must be the present time."""
+        self.forwarded.append(event)
+
+    def policy_failed(self, policy: str) -> None:
+        """Count the exception being handled, and log one in many, since a bad model can fail on every event."""
+        if not self.counts["policy_failures"] % 10_000:
+            log.exception("The %s policy failed, so the fallback rule decides.", policy)
+        self.counts["policy_failures"] += 1
+
+    def wake_at(self, time: int, key: str) -> None:
+        """Ask for `on_timer(time, key)`, after every event up to and at that time.
+
+        Timers cannot be cancelled and are not stored: a machine ignores stale ones, and sets them again from its tables
+        when it is built.
+        """
+        heappush(self.timers, (time, key))
+
+
+class Machine(Protocol):
+    """Time mostly runs forwards, but an event may be dated before a timer that the wall clock has already fired."""
+
+    def on_event(self, event: Any) -> None: ...
+
+    def on_timer(self, now: int, key: str) -> None: ...
+
+    def use(self, model: Model | None) -> None:
+        """Decide by this model from now on, or by the fallback rule. Raises `ValueError` if the model is unusable."""
+
+    def gauges(self) -> dict[str, float]:
+        """Present levels, such as the number of open holds."""
+
+
+@runtime_checkable
+class Recalls(Protocol):
+    """A machine that keeps long memories, which a back-test must give it before the scored part begins."""
+
+    def recall(self, event: Event) -> None:
+        """Take note of a past event, and decide nothing."""
+
+
+class History(Protocol):
+    """A bounded window of the past. The lists are shared, and must not be changed."""
+
+    def events(self, *sources: Source) -> list[Event]:
+        """In time order."""
+
+    def decisions(self, output: str) -> list[Mapping[str, Any]]:
+        """What Tarry published, such as its `acceptances`."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    parameters: dict[str, Any]
+    trained_until: int
+    summary: str
+
+
+class Learner(Protocol):
+    def fit(self, history: History) -> dict[str, Any] | None:
+        """A model's parameters from all of the history, or None if there is too little."""
+
+    def propose(self, history: History, current: Model | None) -> Proposal | str:
+        """A model that beats the current one on later, held-out data, or else a line that says why there is none."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A machine's place in the pipeline."""
+
+    name: str
+    machine: Callable[[Context], Machine]
+    key: Callable[[Any], str | None]
+    """Events of one key reach one machine. An event with no key reaches them all."""
+    sources: tuple[Source, ...]
+    """What it reads. Orders come from intake or, if an earlier stage passes them on, from that stage."""
+    outputs: tuple[str, ...]
+    system: str | None = None
+    """The name of the model that it uses."""
+    learner: Callable[[Settings], Learner] | None = None
+    """Makes what fits that model. It imports its libraries when called, so that workers never load them."""
+    passes_orders: bool = False
+    """Whether it forwards orders, and perhaps other events, to the next stage that reads orders."""
+    also_receives: tuple[type[Event], ...] = ()
+    """Kinds of event, other than its sources', that the stage before it forwards."""
+    partitions: int | None = None
+    """Set to 1 by a stage whose decisions span every key."""
+    slow: bool = False
+    """Whether a step can take long. It then runs on a thread, and other tasks go on meanwhile."""
+
+
+class Driver:
+    """Runs one machine."""
+
+    def __init__(self, stage: Stage, context: Context) -> None:
+        self.stage = stage
+        self.context = context
+        self.machine = stage.machine(context)
+        self.model: Model | None = None
+        """The model in use. None while the fallback rule decides."""
+        self._offered: Model | None = None
+
+    def use(self, model: Model | None) -> None:
+        if model is self._offered:
+            return
+        self._offered = self.model = model
+        try:
+            self.machine.use(model)
+        except ValueError as error:
+            log.error("%s is unusable, so the fallback rule decides: %r", model and model.name, str(error)[:500])
+            self.context.counts["bad_models"] += 1
+            self.model = None
+            self.machine.use(None)
+
+    def run(self, events: Iterable[Event], until: int) -> None:
+        """Handle events that are in time order, with the timers between them, then the timers before `until`."""
+        timers, on_event, on_timer = self.context.timers, self.machine.on_event, self.machine.on_timer
+        for event in events:
+            while timers and timers[0][0] < event.at:
+                on_timer(*heappop(timers))
+            on_event(event)
+        while timers and timers[0][0] < until:
+            on_timer(*heappop(timers))

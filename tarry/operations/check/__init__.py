@@ -1,0 +1,124 @@
+"""`tarry check`: would Tarry work on this cluster, with these settings? It writes no record and commits no offset."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.topology import sources_of, topology
+from schemas.base import TarryError
+from schemas.events import Source
+from schemas.settings import Settings
+from streams.codecs.documents import NEEDS_REGISTRY, is_framed
+from streams.kafka.cluster import Cluster
+from streams.records import PlainRecord
+from tarry.operations.check.findings import Finding
+from tarry.operations.check.rights import lacking, least_rights
+from tarry.operations.check.samples import Sample, latest_records, try_out
+from tarry.operations.check.topics import check_own_topics
+
+
+@dataclass
+class Report:
+    findings: list[Finding] = field(default_factory=list)
+    examples: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Sampled records as Tarry reads them, by their position."""
+    proposals: dict[str, str] = field(default_factory=dict)
+    """For each source that a guessed mapping reads better, that mapping in TOML."""
+
+    @property
+    def ok(self) -> bool:
+        return all(finding.level != "problem" for finding in self.findings)
+
+
+def check(settings: Settings, samples: int = 100) -> Report:
+    """Raises `TarryError` only if there is no connection at all."""
+    cluster = Cluster(settings)
+    topics = cluster.topics()
+    security = settings.security
+    way = ", ".join(filter(None, [security.protocol, security.mechanism]))
+    report = Report([Finding("ok", "connection", f"{settings.broker} answers ({way}).")])
+    report.findings += [*_check_registry(settings), *check_own_topics(cluster), *_check_rights(cluster)]
+    for source in sources_of(topology(settings)):
+        topic = settings.source_topic(source.name)
+        if source.name == "commands":
+            continue
+        if topic in topics:
+            try:
+                _check_source(report, source, settings, latest_records(cluster, topic, samples))
+            except TarryError as error:
+                report.findings.append(Finding("problem", source.name, str(error)))
+        else:
+            report.findings.append(_absent(source, settings, topics))
+    return report
+
+
+def _absent(source: Source, settings: Settings, topics: dict[str, int]) -> Finding:
+    text = f"There is no topic {settings.source_topic(source.name)} that Tarry may see."
+    if source.name == "clicks" and settings.sources.clicks.topic is None:
+        return Finding("note", source.name, f"{text} Tarry works without clicks.")
+    alike = sorted(topic for topic in topics if source.name[:5] in topic.lower())[:5]
+    hint = f", perhaps {' or '.join(alike)}" if alike else ""
+    return Finding("problem", source.name, f"{text} Name yours in [sources.{source.name}]{hint}.")
+
+
+def _check_registry(settings: Settings) -> Iterator[Finding]:
+    if (registry := settings.security.registry) is not None:
+        from streams.codecs.registry import Client
+
+        try:
+            Client(settings.security, registry).greet()
+        except TarryError as error:
+            yield Finding("problem", "registry", str(error))
+        else:
+            yield Finding("ok", "registry", f"{registry.url} answers.")
+
+
+def _check_rights(cluster: Cluster) -> Iterator[Finding]:
+    settings = cluster.settings
+    if cluster.is_embedded:  # it has no authorizer
+        return
+    needs = least_rights(settings)
+    try:
+        refused = set(lacking(cluster, {right for rights in needs.values() for right in rights}))
+    except TarryError as error:
+        yield Finding("problem", "rights", str(error))
+        return
+    if settings.sources.clicks.topic is None and (clicks := settings.source_topic("clicks")) not in cluster.topics():
+        refused = {right for right in refused if right.name != clicks}
+    for command, rights in needs.items():
+        if missing := ", ".join(str(right) for right in rights if right in refused):
+            # The retraining agent may well run as another user.
+            yield Finding("problem" if command == "run" else "note", "rights", f"`tarry {command}` lacks {missing}.")
+        else:
+            yield Finding("ok", "rights", f"Nothing that `tarry {command}` needs is refused.")
+
+
+def _check_source(report: Report, source: Source, settings: Settings, records: list[PlainRecord]) -> None:
+    topic = settings.source_topic(source.name)
+    if not records:
+        report.findings.append(Finding("note", source.name, f"{topic} is empty, so its mapping is untested."))
+        return
+    if settings.security.registry is None and sum(map(is_framed, records)) * 2 >= len(records):
+        report.findings.append(Finding("problem", source.name, f"In {topic}, {NEEDS_REGISTRY}."))
+        return
+    sample = try_out(source, settings, records)
+    report.findings += sample.findings(source.name, topic)
+    report.examples |= sample.examples
+    if sample.unreadable or sample.doubts:
+        _propose(report, source, settings, records, sample)
+
+
+def _propose(report: Report, source: Source, settings: Settings, records: list[PlainRecord], present: Sample) -> None:
+    from tarry.operations.check.proposal import as_toml, propose
+
+    section = propose(source, settings, records)
+    better = try_out(source, settings.but(sources={source.name: section}), records)
+    if (better.read, -len(better.doubts)) > (present.read, -len(present.doubts)):
+        verdict = f"With this mapping, {better.read} of {len(records)} records read. It is a guess: check its meaning."
+        report.examples |= {f"{position}, as proposed": fields for position, fields in better.examples.items()}
+    elif not present.read and section.get("fields"):
+        verdict = f"A start, which still fails with: {next(iter(better.unreadable), 'nothing read')}"
+    else:
+        return
+    comments = [f"# {' '.join(line.split())}\n" for line in (verdict, *better.doubts)]
+    report.proposals[source.name] = "".join(comments) + as_toml(source.name, section)

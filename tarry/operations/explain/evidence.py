@@ -1,0 +1,141 @@
+"""Finding all that was written about one order."""
+
+import re
+from base64 import b64decode
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from schemas.base import TarryError
+from schemas.models import Model
+from schemas.orders import ORDERS, Order
+from schemas.times import from_iso
+from streams.codecs import decoder
+from streams.kafka.cluster import Cluster
+from streams.kafka.reader import BoundedReader, to_record
+from streams.kafka.replay import newest
+from streams.records import PlainRecord
+from streams.runtime.models import ModelRegistry
+
+Decision = dict[str, Any]
+
+MAX_FOUND = 1000
+"""Of each kind of record about one order. A producer stuck in a loop can write any number."""
+
+_OUTPUTS = ("acceptances", "assignments", "holds", "offers")
+
+
+@dataclass
+class Evidence:
+    order_id: str
+    words: list[Order] = field(default_factory=list)
+    """The order, its edits and its cancellation."""
+    decisions: list[Decision] = field(default_factory=list)
+    letters: list[Decision] = field(default_factory=list)
+    models: dict[str, Model] = field(default_factory=dict)
+    earlier: list[int] = field(default_factory=list)
+    """When the consumer's other orders were placed. Looked for only if a model scored this one."""
+    notes: list[str] = field(default_factory=list)
+    backtest_policy: str | None = None
+
+
+def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
+    evidence, settings = Evidence(order_id), cluster.settings
+    decode, orders = decoder(ORDERS, settings), [settings.source_topic("orders")]
+
+    def search(topics: Sequence[str]) -> Iterator[PlainRecord]:
+        ends = cluster.ends(cluster.partitions(topics))
+        firsts = cluster.starts(ends)
+        starts = newest(firsts, ends, records)
+        if starts != firsts:
+            evidence.notes[:] = [f"Only the newest {records:,} records of each topic were searched."]
+        with BoundedReader(settings, starts, ends) as reader:
+            yield from map(to_record, reader)
+
+    def orders_that_may_name(text: str) -> Iterator[Order]:
+        may_name = _sieve(text)
+        for record in search(orders):
+            # Only JSON shows its text. An id can also be in the key, or wrapped in base64.
+            value = record.value or b""
+            if value[:1] != b"{" or may_name(value) or may_name(record.key or b"") or b"base64" in value:
+                with suppress(ValueError):
+                    if isinstance(order := decode(record), Order):
+                        yield order
+
+    for order in orders_that_may_name(order_id):
+        if order.id == order_id:
+            _keep(evidence.words, order)
+    dead_letters, may_name = settings.output_topic("dead-letters"), _sieve(order_id)
+    for record in search([*map(settings.output_topic, _OUTPUTS), dead_letters]):
+        with suppress(ValueError, KeyError, TypeError):  # not a record of Tarry's
+            if record.topic == dead_letters:
+                if _is_letter_of(letter := orjson.loads(record.value or b""), order_id):
+                    _keep(evidence.letters, letter)
+            elif may_name(value := record.value or b"") and _is_about(decision := orjson.loads(value), order_id):
+                _keep(evidence.decisions, decision)
+    if named := {decision.get("model") for decision in evidence.decisions} - {None}:
+        shelved = (model for versions in ModelRegistry.load(cluster).versions.values() for model in versions.values())
+        evidence.models = {model.name: model for model in shelved if model.name in named}
+        if consumer := next((word.consumer for word in evidence.words if word.consumer), None):
+            others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
+            placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
+            evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)
+    return evidence
+
+
+def from_file(path: Path, order_id: str) -> dict[str, Evidence]:
+    """By the back-test's policy."""
+    found: dict[str, Evidence] = {}
+    may_name = _sieve(order_id)
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if not (line.strip() and (number == 1 or may_name(line))):
+                    continue
+                try:
+                    wanted = _is_about(decision := orjson.loads(line), order_id)
+                except (ValueError, KeyError, TypeError):
+                    fix = "Give the file that `tarry backtest --decisions` wrote."
+                    raise TarryError(f"{path}, line {number}: this is not a decision. {fix}") from None
+                if wanted:
+                    policy = decision.get("backtest_policy") or ""
+                    evidence = found.setdefault(policy, Evidence(order_id, backtest_policy=policy or None))
+                    _keep(evidence.decisions, decision)
+    except OSError as error:
+        raise TarryError(f"Cannot read {path}: {error.strerror}.") from error
+    return found
+
+
+def _keep(found: list[Any], item: object) -> None:
+    """When full, the newest takes the last place, so that a story keeps its ending."""
+    found[MAX_FOUND - 1 :] = [item]
+
+
+def _sieve(text: str) -> Callable[[bytes], bool]:
+    """A quick test that passes all JSON with this text in it, however the writer escaped its odd characters."""
+    plain = max(re.findall(r"[A-Za-z0-9_-]+", text), key=len, default="").encode()
+    return lambda data: plain in data
+
+
+def _is_about(decision: Decision, order_id: str) -> bool:
+    """Raises if it is no decision."""
+    from_iso(decision["time"])
+    names = [decision.get("order_id"), *decision.get("order_ids", ())]
+    return bool(decision["decision_id"]) and order_id in names
+
+
+def _is_letter_of(letter: Decision, order_id: str) -> bool:
+    """The record was unreadable, so this goes by its key, or by the id standing as the value of a field."""
+    if letter["source"] != "orders":
+        return False
+    key, value = (b64decode(letter[part] or "") for part in ("key_base64", "value_base64"))
+    with suppress(ValueError, KeyError, TypeError):
+        if (named := orjson.loads(value)["order_id"]) not in (None, ""):
+            return str(named) == order_id
+    spelled = re.escape(orjson.dumps(order_id)[1:-1])
+    field_value = rb'"(?:order[_-]?(?:id|no|number|ref)|id)"\s*:\s*"?' + spelled + rb'(?:["\s,}]|$)'
+    return key == order_id.encode() or re.search(field_value, value, re.IGNORECASE) is not None

@@ -1,0 +1,132 @@
+"""Each record about an order, as a step of its story."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from agents.orders.edits import edited, is_material
+from schemas.dwell import DwellModel
+from schemas.orders import Order
+from schemas.settings import Settings
+from schemas.times import SECOND, from_iso, iso
+from tarry.operations.explain.drivers import drivers
+from tarry.operations.explain.evidence import Decision, Evidence
+from tarry.operations.explain.facts import facts
+from tarry.operations.explain.words import (
+    ACTIONS,
+    HOLD_REASONS,
+    HOLD_TO_A_DEADLINE,
+    POLICIES,
+    RELEASE_REASONS,
+    listed,
+    plain,
+    plural,
+    span,
+)
+
+_EDITS = {
+    "lines": "lines",
+    "address": "address",
+    "warehouse": "warehouse",
+    "method": "shipping method",
+    "promised_by": "promised date",
+    "do_not_merge": "do-not-merge mark",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    time: str
+    kind: str
+    """`order`, `edit`, `cancel`, `duplicate`, `dead_letter`, or a decision's action."""
+    text: str
+    details: list[str] = field(default_factory=list)
+
+
+def order_steps(words: list[Order]) -> Iterator[Step]:
+    order: Order | None = None
+    for word in sorted(words, key=lambda each: (each.status != "placed", each.version)):
+        if word.status == "cancelled":
+            yield Step(iso(word.version), "cancel", "Cancelled.")
+        elif order is None and word.status == "placed":
+            order = word
+            value = sum(line.quantity * (line.unit_price or 0) for line in word.lines)
+            by = f" by consumer {word.consumer}" if word.consumer else ""
+            basket = f": {plural(len(word.lines), 'line')}" if word.lines else ""
+            yield Step(iso(word.placed), "order", f"Placed{by}{basket}{f', worth {value:,.2f}' if value else ''}.")
+        elif order is None:
+            yield Step(iso(word.version), "edit", "Edited.")
+        elif (edit := edited(order, word)) is not None and is_material(order, edit):
+            changes = [label for name, label in _EDITS.items() if getattr(edit, name) != getattr(order, name)]
+            yield Step(iso(word.version), "edit", f"Edited: its {listed(changes or ['details'])} changed.")
+            order = edit
+        else:
+            yield Step(iso(word.version), "duplicate", "Sent again with no change, and counted once.")
+
+
+def letter_step(letter: Decision) -> Step:
+    place = f"It is in the dead letters, from {letter['topic']}, partition {letter['partition']}"
+    details = [f"{place}, offset {letter['offset']}."]
+    return Step(letter["time"], "dead_letter", f"A record of it could not be read: {letter['cause']}", details)
+
+
+def decision_steps(evidence: Evidence, decisions: list[Decision], settings: Settings | None) -> Iterator[Step]:
+    holding: list[str] | None = None
+    author = None
+    for decision in decisions:
+        action, reason = str(decision.get("action", "decision")), str(decision.get("reason"))
+        details = [] if author == (author := _author(decision)) else [author]
+        if action == "hold":
+            text = _hold(decision, evidence.order_id, holding)
+        elif action == "release":
+            text = f"Released {wait_of(decision, evidence.order_id)}: {RELEASE_REASONS.get(reason, plain(reason))}."
+            details.insert(0, f"It left {company_of(decision, evidence)}, as {decision.get('parcel_id')}.")
+        else:
+            text = f"{ACTIONS.get(action) or plain(action).capitalize()}: {plain(reason)}."
+            details += facts(decision)
+        if (chance := decision.get("follow_up_probability")) is not None:
+            details.append(f"The model put the chance of another order at {chance:.1%}.")
+        if action in ("hold", "release"):
+            # A score is taken once, when an order arrives.
+            if holding is None and settings and (action == "hold" or reason == "threshold"):
+                details += _drivers(evidence, decision, settings)
+            holding = decision["order_ids"]
+        yield Step(decision["time"], action, text, details)
+
+
+def _hold(hold: Decision, order_id: str, before: list[str] | None) -> str:
+    until, reason = hold["release_at"], str(hold.get("reason"))
+    day = "" if until[:10] == hold["time"][:10] else f" on {until[:10]}"
+    limit = "up to " if hold.get("policy") in HOLD_TO_A_DEADLINE else ""
+    plan = f"for {limit}{span(from_iso(until) - from_iso(hold['time']))}, until {until[11:19]}{day}"
+    new = [other for other in hold["order_ids"] if other != order_id and other not in (before or ())]
+    company = "" if not new else f"Joined {listed(new)}. " if before is None else f"Joined by {listed(new)}. "
+    return f"{company}Held {plan}, {HOLD_REASONS.get(reason) or f'reason: {plain(reason)}'}."
+
+
+def _drivers(evidence: Evidence, decision: Decision, settings: Settings) -> list[str]:
+    model = evidence.models.get(decision.get("model") or "")
+    order = min((word for word in evidence.words if word.status == "placed"), key=lambda w: w.version, default=None)
+    if model is None:
+        return []
+    lines = [f"{model.name} dates from {model.created[:10]}: {model.summary.rstrip('.')}."]
+    if model.system == "dwell" and order is not None:
+        with suppress(ValueError):
+            parameters = DwellModel.model_validate(model.parameters)
+            lines[:0] = drivers(parameters, decision["policy"], order, evidence.earlier, settings.dwell.history)
+    return lines
+
+
+def _author(decision: Decision) -> str:
+    policy, model = str(decision.get("policy")), decision.get("model")
+    return f"Decided by {POLICIES.get(policy, f'the {policy} policy')}{f', with the model {model}' if model else ''}."
+
+
+def wait_of(release: Decision, order_id: str) -> str:
+    seconds = dict(zip(release["order_ids"], release.get("held_seconds", ()), strict=False)).get(order_id)
+    return f"after {span(seconds * SECOND)}" if seconds else "at once"
+
+
+def company_of(release: Decision, evidence: Evidence) -> str:
+    others = [other for other in release["order_ids"] if other != evidence.order_id]
+    return f"in one parcel with {listed(others)}" if others else "alone"

@@ -1,0 +1,118 @@
+"""What the monitor keeps from the topics that it follows. Every part of it is bounded."""
+
+import logging
+from collections import deque
+from dataclasses import dataclass
+
+import msgspec
+import orjson
+
+from schemas.base import TarryError
+from schemas.models import Model
+from schemas.orders import ORDERS, Order
+from schemas.settings import Settings
+from schemas.status import TaskStatus
+from schemas.times import DAY, MINUTE, from_iso
+from streams.codecs import decoder
+from streams.records import Record
+from streams.runtime.clock import wall_clock
+from tarry.operations.monitor.overdue import OpenHolds
+from tarry.operations.monitor.totals import steadied
+
+log = logging.getLogger(__name__)
+
+MAX_MODELS = 10_000
+MAX_LETTERS = 5
+
+_decode_status = msgspec.json.Decoder(TaskStatus).decode
+
+
+@dataclass(frozen=True)
+class ModelCard:
+    name: str
+    system: str
+    created: int
+    summary: str
+
+
+@dataclass(frozen=True)
+class Letter:
+    written: int
+    place: str
+    cause: str
+
+
+class Feed:
+    def __init__(self, settings: Settings) -> None:
+        self.statuses: dict[str, TaskStatus] = {}
+        self.models: dict[str, ModelCard] = {}
+        self.letters: deque[Letter] = deque(maxlen=MAX_LETTERS)
+        self.holds = OpenHolds()
+        self.status_topic = settings.internal_topic("status")
+        self._settings = settings
+        self._decode_order = decoder(ORDERS, settings)
+        self._registry_failed_at = 0
+        self._complained: set[str] = set()
+        self._readers = {
+            self.status_topic: self._on_status,
+            settings.output_topic("models"): self._on_model,
+            settings.output_topic("holds"): self._on_decision,
+            settings.output_topic("dead-letters"): self._on_letter,
+            settings.source_topic("orders"): self._on_order,
+        }
+
+    def starts(self, now: int) -> dict[str, int]:
+        """From when to read each topic: far enough back for every hold that was open when a task last spoke."""
+        spoke = min((status.reported_at for status in self.statuses.values() if is_holding(status)), default=now)
+        since = min(spoke, now) - max(self._settings.max_hold, DAY)
+        whole = (self.status_topic, self._settings.output_topic("models"))
+        return {topic: 0 if topic in whole else since for topic in self._readers}
+
+    def add(self, record: Record) -> None:
+        try:
+            self._readers[record.topic](record)
+        except (ValueError, KeyError, TypeError, msgspec.DecodeError):
+            if record.topic not in self._complained:
+                self._complained.add(record.topic)
+                log.warning("%s, offset %d is not Tarry's. Such records are ignored.", record.topic, record.offset)
+
+    def _on_status(self, record: Record) -> None:
+        if record.value is None:
+            self.statuses.pop((record.key or b"").decode(), None)
+        else:
+            status = _decode_status(record.value)
+            self.statuses[status.task] = steadied(self.statuses.get(status.task), status)
+
+    def _on_model(self, record: Record) -> None:
+        if record.value is not None and not (record.key or b"").endswith(b"/pin"):
+            model = Model.model_validate_json(record.value)
+            self.models[model.name] = ModelCard(model.name, model.system, from_iso(model.created), model.summary[:300])
+            if len(self.models) > MAX_MODELS:
+                del self.models[next(iter(self.models))]
+
+    def _on_decision(self, record: Record) -> None:
+        self.holds.on_decision(orjson.loads(record.value or b""), record.timestamp)
+
+    def _on_letter(self, record: Record) -> None:
+        letter = orjson.loads(record.value or b"")
+        place = f"{letter['topic']}, partition {letter['partition']}, offset {letter['offset']}"
+        self.letters.appendleft(Letter(record.timestamp, place, str(letter["cause"])[:300]))
+
+    def _on_order(self, record: Record) -> None:
+        """An order cancelled during its hold gets no release, so only its source tells that it has stopped waiting."""
+        if self._registry_failed_at and wall_clock() - self._registry_failed_at < MINUTE:
+            return
+        try:
+            order = self._decode_order(record)
+        except ValueError:
+            return  # a worker makes a dead letter of it
+        except TarryError as error:
+            log.warning("%s For a minute, cancellations will go unseen.", error)
+            self._registry_failed_at = wall_clock()
+            return
+        if isinstance(order, Order) and order.status == "cancelled":
+            self.holds.on_cancellation(order.id)
+
+
+def is_holding(status: TaskStatus) -> bool:
+    return "open_holds" in status.gauges

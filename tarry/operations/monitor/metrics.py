@@ -1,0 +1,117 @@
+"""A snapshot as Prometheus metrics. No label holds a user's text, so their number does not grow with the orders."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import get_args
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from schemas.settings.sources import Sources
+from schemas.times import SECOND
+from streams.kafka.burrow import Status
+from streams.kafka.lag import GroupLag
+from tarry.operations.monitor.feed import is_holding
+from tarry.operations.monitor.snapshot import Snapshot
+
+Rows = Iterable[tuple[Sequence[object], float | None]]
+
+_OF_HOLDING = {
+    "orders": "Orders that a holding stage took in.",
+    "released_orders": "Orders released.",
+    "parcels": "Parcels released.",
+    "parcels_saved": "Orders that left in another order's parcel.",
+    "fallback_decisions": "Orders decided by the fallback rule.",
+    "policy_failures": "Orders on which the policy failed.",
+    "follow_ups_expected": "Follow-up orders that the model expected.",
+    "follow_ups_seen": "Follow-up orders that came.",
+}
+_OF_INTAKE = {"records": "Records read from a source.", "dead_letters": "Records that could not be read."}
+_PLAIN = _OF_HOLDING | _OF_INTAKE | {"accepted": "Orders accepted against stock."}
+_BY_REASON = {"rejected": "Orders rejected.", "skipped": "Inputs that called for no decision."}
+_SWITCHES = {"kill_switch": "1 while nothing is held, by command.", "fallback": "1 while the fallback rule decides."}
+
+
+def exposition(snapshot: Snapshot) -> bytes:
+    return generate_latest(_Collector(snapshot))
+
+
+class _Collector:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    def collect(self) -> Iterator[Metric]:
+        snapshot = self._snapshot
+        yield _value("kafka_up", "1 if Kafka answered the monitor's latest questions.", snapshot.kafka_up)
+        seen = snapshot.seen_at and snapshot.seen_at / SECOND
+        yield _value("last_seen_timestamp_seconds", "When it last did.", seen)
+        # An old lag would pass for a present one. Totals stay, since a gap in a counter helps nobody.
+        if snapshot.lag and snapshot.kafka_up:
+            yield from _lag(snapshot.lag)
+        if snapshot.loaded:
+            yield from _levels(snapshot)
+            yield from _totals(snapshot)
+
+
+def _lag(lag: GroupLag) -> Iterator[Metric]:
+    place, rows = ["topic", "partition"], [((p.topic, p.partition), p) for p in lag.partitions]
+    yield _value("total_lag_records", "Records that wait, in all. Absent if unknown.", lag.total_lag)
+    yield _value("group_members", "Workers in the group.", lag.members)
+    words = (([word], lag.status == word) for word in ("OK", "WARN", "ERR", "NOTFOUND"))
+    yield _gauge("group_status", "1 for the group's status.", ["status"], words)
+    yield _gauge("lag_records", "Records that wait. Absent if unknown.", place, ((at, p.lag) for at, p in rows))
+    yield _gauge("lag_seconds", "The age of the oldest record that waits.", place, ((at, p.seconds) for at, p in rows))
+    yield _gauge("lost_records", "Offsets that retention deleted unread.", place, ((at, p.lost) for at, p in rows))
+    statuses = (((*at, word), p.status == word) for at, p in rows for word in get_args(Status) if word != "NOTFOUND")
+    yield _gauge("partition_status", "1 for the partition's status.", [*place, "status"], statuses)
+
+
+def _levels(snapshot: Snapshot) -> Iterator[Metric]:
+    now, tasks, oldest = snapshot.now, snapshot.tasks, snapshot.overdue.oldest
+    yield _value("open_holds", "Orders that are being held.", snapshot.open_holds)
+    yield _value("overdue_holds", "Held orders whose release is late.", snapshot.overdue.count)
+    yield _value("overdue_seconds", "How late the latest release is.", (now - oldest[0][1]) / SECOND if oldest else 0)
+    for switch, meaning in _SWITCHES.items():
+        yield _value(switch, meaning, snapshot.is_on(switch))
+    yield _value("calibration_drift_ratio", "Follow-ups seen over those expected, less 1.", snapshot.calibration.drift)
+    ages = (([model.system, model.name], (now - model.created) / SECOND) for model in snapshot.models)
+    yield _gauge("model_age_seconds", "The age of each model in use.", ["system", "model"], ages)
+    who = ["stage", "task"]
+    silences = (([t.stage, t.task], max((snapshot.seen_at or now) - t.reported_at, 0) / SECOND) for t in tasks)
+    yield _gauge("task_silence_seconds", "The time since a task last reported.", who, silences)
+    clocks = (([t.stage, t.task], max(now - t.clock, 0) / SECOND) for t in tasks if t.clock)
+    yield _gauge("task_behind_seconds", "How far a task's event time is behind the wall clock.", who, clocks)
+    levels = (([t.stage, t.task, name], level) for t in tasks for name, level in t.gauges.items())
+    yield _gauge("task_level", "Every level that a task reports.", [*who, "name"], levels)
+
+
+def _totals(snapshot: Snapshot) -> Iterator[Metric]:
+    # Start at zero: Prometheus sees no increase in a series whose first value is 1.
+    tasks = snapshot.tasks
+    zeros = {(t.stage, name, ""): 0.0 for t in tasks if is_holding(t) for name in _OF_HOLDING}
+    zeros |= {(t.stage, name, ""): 0.0 for t in tasks if t.stage in Sources.model_fields for name in _OF_INTAKE}
+    plain = {name: CounterMetricFamily(f"tarry_{name}", text, labels=["stage"]) for name, text in _PLAIN.items()}
+    why = {n: CounterMetricFamily(f"tarry_{n}", text, labels=["stage", "reason"]) for n, text in _BY_REASON.items()}
+    held = CounterMetricFamily("tarry_held_seconds", "The time that released orders waited.", labels=["stage"])
+    other = CounterMetricFamily("tarry_other", "Every other total of a stage.", labels=["stage", "name", "label"])
+    for (stage, name, label), count in sorted((zeros | snapshot.totals).items()):
+        if name in why:
+            why[name].add_metric([stage, label], count)
+        elif name in plain and not label:
+            plain[name].add_metric([stage], count)
+        elif name == "order_minutes" and not label:
+            held.add_metric([stage], count * 60)
+        else:
+            other.add_metric([stage, name, label], count)
+    yield from (*plain.values(), *why.values(), held, other)
+
+
+def _gauge(name: str, meaning: str, labels: list[str], rows: Rows) -> Metric:
+    family = GaugeMetricFamily(f"tarry_{name}", meaning, labels=labels)
+    for values, value in rows:
+        if value is not None:
+            family.add_metric(list(map(str, values)), value)
+    return family
+
+
+def _value(name: str, meaning: str, value: float | None) -> Metric:
+    return _gauge(name, meaning, [], [((), value)])

@@ -1,0 +1,97 @@
+"""All that the monitor knows at one moment. The page, the JSON and the metrics are three views of it."""
+
+from dataclasses import dataclass, field
+
+from schemas.status import TaskStatus
+from schemas.times import HOUR, SECOND
+from streams.kafka.lag import GroupLag
+from tarry.operations.monitor.feed import Letter, ModelCard, is_holding
+from tarry.operations.monitor.overdue import Overdue
+from tarry.operations.monitor.totals import Calibration, Totals
+
+SILENT_AFTER = 15 * SECOND
+"""A task reports every second, so one that has not for this long has no worker."""
+
+STALE_AFTER = 60 * SECOND
+WORST_DRIFT = 0.3
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    group: str
+    now: int
+    seen_at: int | None = None
+    """When Kafka last answered every question."""
+    error: str | None = None
+    """Why it did not answer the latest. The rest is then as it last stood."""
+    loaded: bool = False
+    """Whether the topics have been read up to the present once. Until then, totals would be too low."""
+    lag: GroupLag | None = None
+    lag_history: list[int] = field(default_factory=list)
+    tasks: list[TaskStatus] = field(default_factory=list)
+    totals: Totals = field(default_factory=dict)
+    overdue: Overdue = field(default_factory=lambda: Overdue(0, []))
+    models: list[ModelCard] = field(default_factory=list)
+    """Those that tasks decide by."""
+    calibration: Calibration = field(default_factory=Calibration)
+    letters: list[Letter] = field(default_factory=list)
+
+    @property
+    def kafka_up(self) -> bool:
+        return self.error is None and self.seen_at is not None and self.now - self.seen_at < STALE_AFTER
+
+    @property
+    def silent_tasks(self) -> list[str]:
+        return [task.task for task in self.tasks if (self.seen_at or self.now) - task.reported_at > SILENT_AFTER]
+
+    @property
+    def open_holds(self) -> int:
+        """The tasks' last word, which a crash can leave a second behind their holds."""
+        return max(int(sum(task.gauges["open_holds"] for task in self.tasks if is_holding(task))), self.overdue.count)
+
+    @property
+    def has_new_letters(self) -> bool:
+        return any(self.now - letter.written < HOUR for letter in self.letters)
+
+    def total(self, name: str) -> float:
+        return sum(count for (_, each, _), count in self.totals.items() if each == name)
+
+    def by_label(self, name: str) -> dict[str, float]:
+        """The largest first."""
+        counts: dict[str, float] = {}
+        for (_, each, label), count in self.totals.items():
+            if each == name:
+                counts[label] = counts.get(label, 0) + count
+        return dict(sorted(counts.items(), key=lambda item: -item[1]))
+
+    def is_on(self, switch: str) -> bool:
+        return any(task.gauges.get(switch) for task in self.tasks)
+
+    def faults(self) -> list[str]:
+        """What needs somebody now."""
+        if not self.kafka_up and (self.error or self.seen_at):
+            return [self.error or "Kafka has not answered for a minute.", *self._overdue()]
+        faults = self._overdue()
+        if silent := len(self.silent_tasks):
+            everyone = silent == len(self.tasks)
+            faults.append("No worker is reporting." if everyone else f"{silent} of {len(self.tasks)} tasks are silent.")
+        if self.lag and self.lag.status == "ERR":
+            words = sorted({p.status for p in self.lag.partitions} - {"OK", "WARN", "UNKNOWN"})
+            faults.append(f"Some partitions are not being read as they should: {', '.join(words)}.")
+        return faults
+
+    def warnings(self) -> list[str]:
+        drift, lag = self.calibration.drift, self.lag.status if self.lag else None
+        checks = {
+            "No worker has run in this group yet.": lag == "NOTFOUND",
+            "Lag is growing, or a partition has no commit.": lag == "WARN",
+            "A record became a dead letter in the last hour.": self.has_new_letters,
+            'The kill switch is on, so nothing is held until "tarry resume".': self.is_on("kill_switch"),
+            "The fallback rule decides, for want of a usable model.": self.is_on("fallback"),
+            "The model's forecasts have drifted from what consumers do.": abs(drift or 0) > WORST_DRIFT,
+        }
+        return [text for text, applies in checks.items() if applies]
+
+    def _overdue(self) -> list[str]:
+        count = self.overdue.count
+        return [f"{count:,} {'order is' if count == 1 else 'orders are'} overdue for release."] if count else []

@@ -1,0 +1,168 @@
+"""Starting a group again from its inputs, when its state is lost or its partitions have changed.
+
+Holding can be replayed, because the holds topic says which orders are dealt with. The other stages cannot: what they
+answered depended on stock and capacity of which no topic has a full account. So where they run, they and intake keep
+their state, and holding is replayed from its own queue.
+"""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import takewhile
+
+import msgspec
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import NewPartitions  # type: ignore[attr-defined]
+
+from agents.holding.decisions import HOLDS
+from agents.topology import topology
+from schemas.base import TarryError
+from schemas.settings import Settings
+from schemas.times import MINUTE
+from streams.kafka.cluster import TIMEOUT, Cluster
+from streams.kafka.topics import ensure_topics
+from streams.records import Partition
+from streams.runtime.changelog import Batch, LostStateError, Rewrite, TransactionalChangelog
+from streams.runtime.plan import Plan, changelog_topic, own_topics, task_name
+from streams.runtime.task import CheckpointMetadata
+from tarry.operations.reset.outcomes import OrderOutcomes, read_fates
+from tarry.operations.reset.refusals import refuse_if_decisions_are_forgotten, refuse_if_running, refuse_other_settings
+from tarry.operations.reset.state import intake_state, stage_state
+from tarry.operations.verify.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Outcome:
+    done: bool
+    rebuilt: list[str]
+    kept: list[str]
+    """The stages that go on from where they were."""
+    read_again: list[str]
+    settled: int
+    """Orders that the replay will skip."""
+    waiting: int
+    """Orders that it will hold again."""
+    stranded: list[str]
+    """Waiting orders that it will not read, and so will never release."""
+    republished: int
+
+
+def reset(settings: Settings, since: int | None = None, *, confirmed: bool = False) -> Outcome:
+    """Unless `confirmed`, only say what would be done. Raises `TarryError`, with no state changed, if it is unsafe."""
+    try:
+        return _Reset(Cluster(settings), since).run(confirmed)
+    except KafkaException as error:
+        raise TarryError(f"The reset failed: {error.args[0].str()}. It is safe to run it again.") from error
+
+
+class _Reset:
+    def __init__(self, cluster: Cluster, since: int | None) -> None:
+        self._cluster, self._settings, self._since = cluster, cluster.settings, since
+        nodes, existing = topology(self._settings), cluster.topics()
+        refuse_if_running(cluster)
+        refuse_other_settings(self._settings, existing)
+        self._plan = Plan(self._settings, nodes, ensure_topics(cluster, own_topics(self._settings, existing)))
+        rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS}, reversed(nodes)))
+        self._kept = [node.stage.name for node in nodes if node not in rebuilt]
+        self._queues = {topic: node for topic, node in self._plan.stages.items() if node in rebuilt}
+        if not rebuilt:
+            raise TarryError("Only holding can be reset, and it is switched off. Start a new --group instead.")
+        self._replayed = (
+            [self._settings.internal_topic(rebuilt[-1].stage.name)] if self._kept else [*self._plan.sources]
+        )
+
+    def run(self, confirmed: bool) -> Outcome:
+        cluster = self._cluster
+        rewrite = Rewrite(cluster)
+        self._fence()
+        outputs = cluster.ends(self._partitions(self._settings.output_topic(HOLDS)))
+        starts = self._starts()
+        with Snapshot(self._settings) as snapshot:
+            refuse_if_decisions_are_forgotten(cluster, snapshot, starts)
+            fates = read_fates(cluster, snapshot, starts)
+            stranded = self._stranded(snapshot, fates)
+
+        def check() -> None:
+            refuse_if_running(cluster)
+            if cluster.ends(outputs, committed=False) != outputs:
+                raise TarryError("Something is still writing holds. Stop it, wait a minute, and run this again.")
+
+        if confirmed:
+            self._grow_changelogs()
+            rewrite.commit(self._new_states(fates, starts), fates.shown, check)
+        rebuilt = [node.stage.name for node in self._queues.values()]
+        counts = len(fates.settled), len(fates.waiting) - len(stranded)
+        return Outcome(confirmed, rebuilt, self._kept, self._replayed, *counts, sorted(stranded), len(fates.shown))
+
+    def _partitions(self, *topics: str) -> list[Partition]:
+        return [Partition(topic, number) for topic in topics for number in range(self._plan.partitions[topic])]
+
+    def _task(self, partition: Partition) -> str:
+        return task_name(self._plan.role(partition.topic), partition.partition)
+
+    def _fence(self) -> None:
+        """Close what dead workers left open, and see that the state which is to be kept is sound."""
+        partitions = self._partitions(*self._plan.inputs)
+        journals = {
+            at: TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at)) for at in partitions
+        }
+        # All before any is read: tasks share changelogs, and one's open transaction would block another's reading.
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(TransactionalChangelog.fence, journals.values()))
+        for partition, journal in journals.items():
+            if self._kept and (fault := self._fault(journal, partition)):
+                raise TarryError(
+                    f"{fault}. {' and '.join(self._kept)} cannot be replayed without answering differently, so this "
+                    "group cannot be reset. docs/failures.md says how to start a new one."
+                )
+
+    def _fault(self, journal: TransactionalChangelog, partition: Partition) -> str | None:
+        count, recovered = self._plan.partitions[partition.topic], None
+        if partition.topic in self._plan.stages and self._plan.changelog(partition).partition != partition.partition:
+            return f"{partition.topic} has gained partitions"
+        try:
+            recovered = journal.open()
+            is_lost = recovered is None and self._cluster.has_worked_on(partition)
+        except LostStateError:
+            is_lost = True
+        if recovered and msgspec.json.decode(recovered.memo, type=CheckpointMetadata).partitions not in (0, count):
+            return f"{partition.topic} has gained partitions"
+        return (
+            f"{self._task(partition)} has lost its state" if is_lost and partition.topic not in self._queues else None
+        )
+
+    def _starts(self) -> dict[Partition, int]:
+        """Where each replayed partition is read from. Commands are read whole, so that a kill switch stays on."""
+        partitions = self._partitions(*self._replayed)
+        timed = [at for at in partitions if at.topic != self._settings.source_topic("commands")]
+        starts = self._cluster.starts(partitions)
+        return starts if self._since is None else starts | self._cluster.offsets_at(timed, self._since)
+
+    def _stranded(self, snapshot: Snapshot, fates: OrderOutcomes) -> set[str]:
+        if not self._kept:
+            return fates.unread
+        # Heartbeats keep a queue busy, so the first record of any partition tells roughly when it was created.
+        first = next(snapshot.read(self._replayed[0]), None)
+        oldest = snapshot.at if first is None else first.timestamp()[1]
+        since = max(self._since or 0, snapshot.whole_since(self._replayed[0]), oldest - MINUTE)
+        return {order_id for order_id, published in fates.waiting.items() if published < since}
+
+    def _new_states(self, fates: OrderOutcomes, starts: dict[Partition, int]) -> dict[str, tuple[Partition, Batch]]:
+        batches = {at: intake_state(offset) for at, offset in starts.items() if at.topic in self._plan.sources}
+        for queue in self._queues:
+            partitions = self._partitions(queue)
+            positions = starts if queue in self._replayed else self._cluster.ends(partitions, committed=False)
+            states = stage_state(self._plan, queue, fates, [positions[at] for at in partitions])
+            batches |= zip(partitions, states, strict=True)
+        return {self._task(at): (self._plan.changelog(at), batch) for at, batch in batches.items()}
+
+    def _grow_changelogs(self) -> None:
+        counts = self._plan.partitions
+        for queue, node in self._queues.items():
+            if counts[changelog := changelog_topic(self._settings, node.stage.name)] < counts[queue]:
+                request = [NewPartitions(changelog, counts[queue])]
+                self._cluster.admin.create_partitions(request, request_timeout=TIMEOUT)[changelog].result()
+                deadline = time.monotonic() + TIMEOUT
+                while self._cluster.topics()[changelog] < counts[queue] and time.monotonic() < deadline:
+                    time.sleep(0.1)
+                counts[changelog] = counts[queue]

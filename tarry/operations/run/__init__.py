@@ -1,0 +1,1 @@
+"""`tarry run`: a supervisor, and the worker processes that it keeps running."""

@@ -1,0 +1,125 @@
+"""What the shop sent, set against the dead letters. This checks most of the fourth promise."""
+
+from base64 import b64decode
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import orjson
+from confluent_kafka import Message
+
+from tarry.operations.verify.activity import Activity
+from tarry.operations.verify.decisions import Decisions
+from tarry.operations.verify.report import Report
+from tarry.operations.verify.snapshot import Snapshot, place
+from tarry.operations.verify.values import UNREADABLE, identifier
+from tarry.operations.verify.words import Word, is_beyond_doubt, read_unfilled, read_word
+
+_SKEW = 60_000
+
+
+class Heard(NamedTuple):
+    word: Word
+    arrived: int
+    """By the wall clock: its record's timestamp, or a later one that came before it."""
+    effective: int | None
+    """The latest event time at which a worker could have taken it in. None if it is dated in the future."""
+
+
+class Inputs:
+    def __init__(
+        self, snapshot: Snapshot, since: int, decisions: Decisions, activity: Activity, report: Report
+    ) -> None:
+        settings = snapshot.settings
+        self.since = since
+        self.is_whole = snapshot.is_whole(settings.source_topic("orders"))
+        self.orders: defaultdict[str, list[Heard]] = defaultdict(list)
+        self._snapshot, self._decisions, self._activity, self._report = snapshot, decisions, activity, report
+        self._letters: dict[tuple[str | None, int | None, int | None], dict[str, Any]] = {}
+        self._read_letters()
+        self._read_orders(settings.source_topic("orders"))
+        if settings.accept.enabled:
+            self._read_fulfilments(settings.source_topic("fulfilments"))
+        for topic in {topic for topic, _, _ in self._letters if topic} - {settings.source_topic("orders")}:
+            for message in snapshot.read(topic):
+                self._has_letter(message)
+
+    def _read_letters(self) -> None:
+        for message in self._snapshot.read(self._snapshot.settings.output_topic("dead-letters")):
+            try:
+                letter = orjson.loads(message.value() or b"")
+                if not letter["cause"]:
+                    raise ValueError("it gives no cause")
+                if (text := letter["value_base64"]) is not None:
+                    letter["value"] = b64decode(text)
+                self._letters[letter["topic"], letter["partition"], letter["offset"]] = letter
+            except UNREADABLE as error:
+                self._report.violation("wrong_dead_letter", f"{place(message)}: {error!r}")
+        self._report.counts["dead_letters"] = len(self._letters)
+
+    def _read_orders(self, topic: str) -> None:
+        read: Callable[[Message], Word | None] = read_word
+        if not (is_plain := self._is_plain("orders")):
+            from tarry.operations.verify.mapped import word_reader
+
+            read = word_reader(self._snapshot.settings)
+        fronts: dict[int | None, tuple[int, int]] = {}
+        for message in self._snapshot.read(topic):
+            stamp = message.timestamp()[1]
+            arrived, latest = fronts.get(message.partition()) or (0, 0 if self.is_whole else stamp)
+            arrived = max(arrived, min(stamp, self._snapshot.at))
+            if self._has_letter(message):
+                if is_plain and is_beyond_doubt(message.value()):
+                    self._report.violation("wrong_dead_letter", f"{place(message)} is a valid order")
+            else:
+                try:
+                    word = read(message)
+                except UNREADABLE:
+                    word = None
+                    self._unreadable(message, arrived)
+                if word is not None:
+                    time = word.placed if word.status == "placed" else word.version
+                    believable = time <= self._snapshot.at + _SKEW
+                    latest = max(latest, time) if believable else latest
+                    self.orders[word.order_id].append(Heard(word, arrived, latest if believable else None))
+            fronts[message.partition()] = arrived, latest
+
+    def _read_fulfilments(self, topic: str) -> None:
+        read: Callable[[Message], str | None] = read_unfilled
+        if self._snapshot.has(topic) and not self._is_plain("fulfilments"):
+            from tarry.operations.verify.mapped import unfilled_reader
+
+            read = unfilled_reader(self._snapshot.settings)
+        for message in self._snapshot.read(topic):
+            with suppress(*UNREADABLE):
+                if order_id := read(message):
+                    self._decisions.unfilled.add(order_id)
+
+    def _is_plain(self, source: str) -> bool:
+        settings = self._snapshot.settings
+        if getattr(settings.sources, source).is_plain and settings.security.registry is None:
+            return True
+        self._report.notes.append(f"The {source} are mapped or framed, so the workers' decoder read them, unchecked.")
+        return False
+
+    def _has_letter(self, message: Message) -> bool:
+        if (letter := self._letters.get((message.topic(), message.partition(), message.offset()))) is None:
+            return False
+        kept, value = letter.get("value"), message.value()
+        if kept != (value[: len(kept)] if value and kept and letter.get("truncated") else value):
+            self._report.violation("wrong_dead_letter", f"the letter for {place(message)} holds other bytes")
+        return True
+
+    def _unreadable(self, message: Message, arrived: int) -> None:
+        """It needs a dead letter, unless the workers made sense of a spelling that the verifier does not know."""
+        try:
+            order_id = identifier(orjson.loads(message.value() or b"")["order_id"])
+        except UNREADABLE:
+            order_id = ""
+        decisions = self._decisions
+        if order_id in decisions.departures or order_id in decisions.held or order_id in decisions.verdicts:
+            self.orders.setdefault(order_id, [])
+            self._report.counts["records_not_judged"] += 1
+        elif arrived >= self.since and self._activity.should_be_done(arrived):
+            self._report.violation("missing_dead_letter", f"{place(message)} cannot be read, and has no dead letter")

@@ -1,0 +1,39 @@
+"""Sources that are mapped, enveloped or framed are read by the workers' own decoder.
+
+So for them, a mistake in the mapping is not found here; `tarry check` shows how records map. Every step after decoding
+is still checked.
+"""
+
+from collections.abc import Callable
+
+from confluent_kafka import Message
+
+from schemas.fulfilments import FULFILMENTS, Fulfilment
+from schemas.orders import ORDERS, Order
+from schemas.settings import Settings
+from streams.codecs import decoder
+from streams.kafka.reader import to_record
+from tarry.operations.verify.values import contents
+from tarry.operations.verify.words import Word
+
+
+def word_reader(settings: Settings) -> Callable[[Message], Word | None]:
+    decode = decoder(ORDERS, settings)
+
+    def read(message: Message) -> Word | None:
+        if not isinstance(order := decode(to_record(message)), Order):
+            return None
+        lines = contents({"sku": line.sku, "quantity": line.quantity} for line in order.lines)
+        return Word(order.id, order.status, order.placed, order.version, lines, order.promised_by, order.warehouse)
+
+    return read
+
+
+def unfilled_reader(settings: Settings) -> Callable[[Message], str | None]:
+    decode = decoder(FULFILMENTS, settings)
+
+    def read(message: Message) -> str | None:
+        event = decode(to_record(message))
+        return event.id if isinstance(event, Fulfilment) and event.outcome == "cancelled" else None
+
+    return read

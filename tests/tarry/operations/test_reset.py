@@ -1,0 +1,123 @@
+"""`tarry reset` on real Kafka."""
+
+import json
+
+import orjson
+import pytest
+from confluent_kafka import OFFSET_END, Producer, TopicPartition
+from confluent_kafka.admin import NewPartitions
+
+from schemas.base import TarryError
+from streams.kafka.groups import describe_group
+from streams.runtime.clock import wall_clock
+from streams.runtime.plan import Plan, changelog_topic
+from tarry.operations.reset import reset
+from tarry.operations.verify import verify
+from tests.bus import now, order
+
+PEN = [{"sku": "pen", "quantity": 2, "unit_price": 1}]
+
+
+def held(bus):
+    return {name for hold in bus.decided("hold") for name in hold["order_ids"]}
+
+
+def stop(bus, worker):
+    bus.stop(worker)
+    bus.until(lambda: not describe_group(bus.cluster, bus.name).members)
+
+
+def drop_checkpoints(bus, stage):
+    for _, number in bus.cluster.partitions([topic := changelog_topic(bus.settings, stage)]):
+        bus.write(topic, [(f"!checkpoint/{stage}-{number}", None)], number)
+
+
+def die_while_publishing(bus, release):
+    """Leave the release in an open transaction, where readers of uncommitted data see it."""
+    producer = Producer({"bootstrap.servers": bus.settings.broker, "transactional.id": f"{bus.name}.dwell-0"})
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    producer.produce(bus.settings.output_topic("holds"), orjson.dumps(release))
+    assert producer.flush(60) == 0
+
+
+def test_a_group_whose_queue_has_grown_is_rebuilt_and_contradicts_nothing_that_it_had_said(bus):
+    bus.configure(policy="fixed", hold="1h", remember_orders="1m", topics={"prefix": bus.name, "partitions": 2})
+    history = [order(f"old{day}", "c0", now((day - 20) * 86_400)) for day in range(10)]
+    changes = [order("cancelled", "c1", status="cancelled"), order("edited", "c2", status="updated", lines=PEN)]
+    recent = [order(name, f"c{n}", now(-60)) for n, name in enumerate(["cancelled", "edited", "shown", "open"], 1)]
+    bus.send("orders", *history, *recent, *changes, partition=0)
+    worker = bus.start()
+    bus.until(lambda: [hold for hold in bus.decided("hold") if hold["reason"] == "edited"])
+    with pytest.raises(TarryError, match="has running workers"):
+        reset(bus.settings, confirmed=True)
+    stop(bus, worker)
+    assert bus.released().keys() == {each["order_id"] for each in history}
+
+    lines = [{"order_id": "shown", "sku": "mug", "quantity": 1}]
+    release = {"decision_id": "shown", "action": "release", "consumer_id": "c3", "order_ids": ["shown"], "lines": lines}
+    die_while_publishing(bus, release | {"time": now()})
+    queue = bus.settings.internal_topic("dwell")
+    bus.cluster.admin.create_partitions([NewPartitions(queue, 3)])[queue].result()
+    bus.until(lambda: bus.cluster.topics()[queue] == 3)
+    with pytest.raises(TarryError, match="tarry reset"):
+        Plan.prepare(bus.cluster)
+
+    assert reset(bus.settings, since=wall_clock()).stranded == ["edited", "open"]
+    asked = bus.tarry("reset", check=False)
+    assert (asked.returncode, "Add --yes" in asked.stderr, "shown" in bus.released()) == (1, True, False)
+    outcome = json.loads(bus.tarry("reset", "--yes", "--json").stdout)
+    assert (outcome["settled"], outcome["waiting"], outcome["republished"], outcome["stranded"]) == (12, 2, 1, [])
+    assert reset(bus.settings, confirmed=True).republished == 0
+
+    # Under this hold, the replay would ship two orders before it reaches their cancellation and edit.
+    bus.configure(hold="1s")
+    bus.start()
+    bus.until(lambda: {"edited", "open"} <= bus.released().keys())
+    assert bus.released() == dict.fromkeys([*(each["order_id"] for each in history), "edited", "shown", "open"], 1)
+    (edited,) = [each for each in bus.decided("release") if each["order_ids"] == ["edited"]]
+    assert [line["sku"] for line in edited["lines"]] == ["pen"]
+    assert verify(bus.settings, drained=True).examples == {}
+
+
+def test_behind_the_accept_stage_only_holding_is_rebuilt(bus):
+    bus.configure(policy="fixed", hold="1h", accept={"enabled": True}, topics={"prefix": bus.name, "partitions": 1})
+    bus.send("inventory", {"sku": "mug", "location": "depot", "time": now(-9000), "on_hand": 2}, key="sku")
+    bus.send("orders", order("gone", "c1", now(-8000)), order("open", "c2", now(-60)), order("refused", "c3", now(-50)))
+    worker = bus.start()
+    bus.until(lambda: "open" in held(bus) and bus.decided("reject", "acceptances"))
+    stop(bus, worker)
+    verdicts = bus.read("acceptances")
+
+    drop_checkpoints(bus, "dwell")
+    assert bus.start().wait(120) == 1
+    assert "tarry reset" in bus.log()
+    bus.until(lambda: not describe_group(bus.cluster, bus.name).members)
+    with pytest.raises(TarryError, match="has run accept"):
+        reset(bus.settings.but(accept={}), confirmed=True)
+    outcome = reset(bus.settings, confirmed=True)
+    assert (outcome.kept, outcome.rebuilt, outcome.waiting, outcome.stranded) == (["accept"], ["dwell"], 1, [])
+
+    bus.configure(hold="1s")
+    worker = bus.start()
+    bus.until(lambda: "open" in bus.released())
+    stop(bus, worker)
+    assert bus.released() == {"gone": 1, "open": 1}
+    assert bus.read("acceptances") == verdicts
+
+    drop_checkpoints(bus, "accept")
+    with pytest.raises(TarryError, match="accept-0 has lost its state"):
+        reset(bus.settings, confirmed=True)
+
+
+def test_orders_whose_releases_may_have_been_deleted_are_not_read_again(bus):
+    with pytest.raises(TarryError, match="has never run"):
+        reset(bus.settings)
+    Plan.prepare(bus.cluster)
+    bus.send("orders", order("A"))
+    bus.write(holds := bus.settings.output_topic("holds"), [("c1", b"{}")], 0)
+    for deletion in bus.cluster.admin.delete_records([TopicPartition(holds, 0, OFFSET_END)]).values():
+        deletion.result()
+    with pytest.raises(TarryError, match="Pass --from"):
+        reset(bus.settings, confirmed=True)
+    assert reset(bus.settings, since=wall_clock(), confirmed=True).done
