@@ -35,6 +35,7 @@ class Checkout(Event):
     customer_type: str | None = None
     basket_value: float | None = None
     weight: float | None = None
+    origin: int = 0
 
 
 def _checkout(record: CheckoutRecord) -> Checkout:

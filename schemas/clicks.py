@@ -24,6 +24,7 @@ class Click(Event):
     rank: ClassVar[int] = 40
 
     adds_to_cart: bool = False
+    origin: int = 0
 
 
 _CART_KINDS = {"cart", "add_to_cart", "cart_add", "addtocart", "add-to-cart"}

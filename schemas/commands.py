@@ -23,8 +23,10 @@ class Command(Event):
     """A `CommandRecord` as the state machines read it. `id` is the order's id, or empty."""
 
     rank: ClassVar[int] = 90
+    is_urgent: ClassVar[bool] = True
 
     action: Action
+    origin: int = 0
 
 
 def _command(record: CommandRecord) -> Command:

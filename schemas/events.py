@@ -23,6 +23,9 @@ MAX_LINES = 5000
 MAX_ATTRIBUTES = 200
 MAX_NESTING = 200  # pydantic's own
 
+EVERY_ORDER = ""
+"""In a set of order ids, this stands for them all. No order has it as its id."""
+
 
 def _text_or_whole_number(shortest: int) -> GetPydanticSchema:
     schema = core_schema.union_schema(
@@ -45,16 +48,31 @@ OptionalId = Annotated[str, _text_or_whole_number(0)] | None
 
 
 class Event(Struct, array_like=True, tag=True, gc=False):
-    """Something that happened. Events are stored as arrays, so a new field goes last and has a default."""
+    """Something that happened. Events are stored as arrays, so a new field goes last and has a default.
+
+    Each source's event has a field `origin`, in which intake notes the position of its record.
+    """
 
     rank: ClassVar[int] = 0
     """Among events of one instant, the lower rank is handled first."""
+
+    is_urgent: ClassVar[bool] = False
+    """Whether it may overtake other events when the merge is stuck. Handling it twice must do no harm."""
 
     at: int
     """When it takes effect: its own time, unless it came late or is dated in the future."""
 
     id: str
     """What it is about: an order, a consumer or a SKU."""
+
+    @property
+    def is_update(self) -> bool:
+        """Whether it edits or cancels an order."""
+        return False
+
+    def redate(self, at: int) -> None:
+        """Correct the date that a slow clock gave it."""
+        self.at = at
 
 
 in_time_order = attrgetter("at", "rank", "id")

@@ -37,6 +37,7 @@ class Fulfilment(Event):
     location: str | None = None
     sku: str | None = None
     quantity: int | None = None
+    origin: int = 0
 
 
 def _fulfilment(record: FulfilmentRecord) -> Fulfilment:

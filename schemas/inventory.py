@@ -36,6 +36,7 @@ class Stock(Event):
     event_id: str | None = None
     reason: str | None = None
     category: str | None = None
+    origin: int = 0
 
 
 def _stock(record: InventoryRecord) -> Stock:

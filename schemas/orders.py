@@ -95,6 +95,17 @@ class Order(Event):
     attributes: dict[str, Attribute] | None = None
     superseded: list[int] | None = None
     """Fingerprints of the order before its edits, so that a redelivered original does not undo one."""
+    origin: int = 0
+
+    @property
+    def is_update(self) -> bool:
+        return self.status != "placed" or self.version > self.placed
+
+    def redate(self, at: int) -> None:
+        """Its hold counts from `placed`. Its `version` stays, since that is compared with the shop's other dates."""
+        if self.status == "placed":
+            self.placed = at
+        self.at = at
 
 
 _Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]

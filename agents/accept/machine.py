@@ -21,6 +21,12 @@ from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
 
+def _identity(pick: Fulfilment) -> str:
+    """What a redelivery of a partial pick has in common with it. This is a stored key, so its spelling is fixed."""
+    fields = (f"{name}={getattr(pick, name)!r}" for name in ("id", "time", "outcome", "location", "sku", "quantity"))
+    return f"Fulfilment(at=0, {', '.join(fields)})"
+
+
 class AcceptMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
@@ -108,7 +114,7 @@ class AcceptMachine:
             self._counts["skipped:other_outcome"] += 1
         elif (reservation := self._reservations.get(word.id)) is None:
             self._counts["skipped:fulfilment_of_no_open_order"] += 1
-        elif word.quantity and self._part_picks.get(name := repr(replace(word, at=0))):
+        elif word.quantity and self._part_picks.get(name := _identity(word)):
             self._counts["skipped:duplicate"] += 1
         else:
             if word.quantity:

@@ -1,7 +1,7 @@
-"""The desk through which every order and command reaches a holding policy.
+"""Admission: the way by which every order and command reaches a holding policy.
 
-It sees to it that an order is admitted once, that a cancellation or an edit finds its order whichever comes first, and
-that the kill switch is obeyed. When to release is the `Holder`'s business.
+It admits each order once, applies a cancellation or an edit whether that comes before or after its order, and keeps the
+kill switch. The `Holder` decides when to release.
 """
 
 from typing import Protocol
@@ -10,6 +10,7 @@ from agents.orders.edits import edited
 from agents.orders.pending_updates import PendingUpdates
 from schemas.commands import Command
 from schemas.orders import Order
+from schemas.times import NEVER
 from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
@@ -31,7 +32,8 @@ class Holder(Protocol):
     def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
         """Release a waiting order now, with the rest of its parcel."""
 
-    def release_all(self, now: int, reason: str) -> None: ...
+    def set_timers(self, latest: int) -> None:
+        """Set a timer for each waiting parcel, at its own time or at `latest` if that is sooner."""
 
 
 class OrderAdmission:
@@ -40,7 +42,18 @@ class OrderAdmission:
         self._early = PendingUpdates(context)
         self._admitted = DedupStore(context.state, "admitted", str, self._early.span)
         self._switches = context.state.table("switches", bool)
+        self._switch_times = context.state.table("switch_times", int)
         self.stopped = bool(self._switches.get("kill"))
+        """Whether the kill switch is on. A holder then releases a parcel at `stopped_at` when its timer fires."""
+        self.stopped_at = self._switch_times.get("kill") or 0
+
+    @property
+    def latest_timer(self) -> int:
+        """The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
+
+        They are set just before the command's instant, so they fire ahead of the next event.
+        """
+        return self.stopped_at - 1 if self.stopped else NEVER
 
     def on_order(self, order: Order) -> None:
         if (key := self._admitted.get(order.id)) is not None:
@@ -58,7 +71,7 @@ class OrderAdmission:
             else:
                 self._holder.admit(new, "do_not_merge" if new.do_not_merge else "kill_switch" if self.stopped else None)
         else:
-            self.settle(order.id, order.at)
+            self.mark_finished(order.id, order.at)
             self._counts["skipped:cancelled"] += 1
 
     def on_command(self, command: Command) -> None:
@@ -68,10 +81,12 @@ class OrderAdmission:
         self.stopped = command.action == "release_all"
         self._switches.put("kill", self.stopped)
         if self.stopped:
-            self._holder.release_all(command.at, "kill_switch")
+            self.stopped_at = command.at
+            self._switch_times.put("kill", command.at)
+            self._holder.set_timers(self.latest_timer)
 
-    def settle(self, order_id: str, now: int) -> None:
-        """Take an order as dealt with already, so that any record of it is skipped."""
+    def mark_finished(self, order_id: str, now: int) -> None:
+        """Remember an order as released, rejected or cancelled, so that any record of it is skipped."""
         self._admitted.remember(order_id, "", now)
 
     def _release(self, order_id: str, now: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from msgspec import Struct, to_builtins
 
-from schemas.events import Event, Source
+from schemas.events import EVERY_ORDER, Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
 from streams.runtime.tables import State
@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 Published = tuple[str, str, Mapping[str, Any]]
 """An output's name, such as `holds`, a record key, and a decision."""
+
+_LOOK_AGAIN_AFTER = 500
 
 
 @dataclass
@@ -36,6 +38,9 @@ class Context:
     timers: list[tuple[int, str]] = field(default_factory=list)
     totals_only: bool = False
     """Nobody will read the decisions, so a machine may count them without writing them out."""
+    unread_updates: frozenset[str] = frozenset()
+    """The orders that have an edit or a cancellation behind a producer's open transaction. See `Watermark`."""
+    watermark: int = 0
 
     def publish(self, output: str, key: str, decision: Mapping[str, Any] | Struct) -> None:
         self.decisions.append((output, key, decision))
@@ -55,11 +60,19 @@ class Context:
             log.exception("The %s policy failed, so the fallback rule decides.", policy)
         self.counts["policy_failures"] += 1
 
+    def postponed(self, order_ids: Iterable[str], now: int, deadline: int) -> int | None:
+        """When to look again at a release that is due, if it must wait for an update that cannot be read yet."""
+        unread = self.unread_updates
+        if unread and now < deadline and (EVERY_ORDER in unread or not unread.isdisjoint(order_ids)):
+            return min(max(now, self.watermark) + _LOOK_AGAIN_AFTER, deadline)
+        return None
+
     def wake_at(self, time: int, key: str) -> None:
         """Ask for `on_timer(time, key)`, after every event up to and at that time.
 
         Timers cannot be cancelled and are not stored: a machine ignores stale ones, and sets them again from its tables
-        when it is built.
+        when it is built. A worker can commit between any two timers, so a machine that has many decisions to make at
+        one instant makes a few hundred, and sets another timer for the same instant.
         """
         heappush(self.timers, (time, key))
 

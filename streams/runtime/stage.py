@@ -52,7 +52,7 @@ class StageTask(Task):
 
     @property
     def is_dirty(self) -> bool:
-        return super().is_dirty or bool(self._decisions) or self._context.state.has_changes
+        return super().is_dirty or bool(self._decisions) or self._context.state.is_dirty
 
     @property
     def resume_at(self) -> int:
@@ -84,4 +84,4 @@ class StageTask(Task):
         decisions, topics = self._context.decisions, self._topics
         self._decisions += [(topics[output], key, _encode(decision)) for output, key, decision in decisions]
         decisions.clear()
-        self._context.state.settle()
+        self._context.state.savepoint()

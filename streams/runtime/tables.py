@@ -1,14 +1,15 @@
 """A machine's durable state: tables of plain rows, which remember what changed since the last commit."""
 
 from collections.abc import Iterator
-from typing import Generic, TypeVar
+from math import inf
+from typing import Any, Generic, TypeVar
 
 import msgspec
 
 Row = TypeVar("Row")
 
-_FEW = 32
-"""So few changed rows are likely to change again, and cost little to keep decoded."""
+Rows = dict[str, dict[str, bytes]]
+"""Encoded rows by table and key."""
 
 _encode_into = msgspec.msgpack.Encoder().encode_into  # `encode` would leave up to a third of each row unused
 
@@ -19,30 +20,31 @@ class Table(Generic[Row]):
     Rows rest as MessagePack, in a fraction of the memory of objects and unseen by the garbage collector.
     """
 
-    def __init__(self, name: str, row_type: type[Row], stored: dict[str, bytes]) -> None:
-        self._prefix = f"{name}/"
+    def __init__(self, name: str, row_type: type[Row], saved: dict[str, bytes]) -> None:
+        self.name = name
+        self.changed: dict[str, Row | None] = {}
+        """The rows that were put since the last savepoint, and None for those that were deleted."""
         self._decode = msgspec.msgpack.Decoder(row_type).decode
-        self._stored = stored
-        self._changed: dict[str, Row] = {}
-        self._unflushed: dict[str, bytes | None] = {}
+        self._saved = saved
 
     def get(self, key: str) -> Row | None:
-        if key in self._changed:
-            return self._changed[key]
-        encoded = self._stored.get(key)
+        if key in self.changed:
+            return self.changed[key]
+        encoded = self._saved.get(key)
         return None if encoded is None else self._decode(encoded)
 
     def put(self, key: str, row: Row) -> None:
-        self._changed[key] = row
+        self.changed[key] = row
 
     def delete(self, key: str) -> None:
-        self._changed.pop(key, None)
-        if self._stored.pop(key, None) is not None:
-            self._unflushed[self._prefix + key] = None
+        if key in self._saved:
+            self.changed[key] = None
+        else:
+            self.changed.pop(key, None)
 
     def keys(self) -> list[str]:
         """In no set order."""
-        return [*self._stored, *(key for key in self._changed if key not in self._stored)]
+        return [key for key, row in (self._saved | self.changed).items() if row is not None]
 
     def items(self) -> Iterator[tuple[str, Row]]:
         """Every row, in no set order. The table may be changed meanwhile."""
@@ -50,54 +52,64 @@ class Table(Generic[Row]):
             if (row := self.get(key)) is not None:
                 yield key, row
 
-    @property
-    def has_changes(self) -> bool:
-        return bool(self._changed or self._unflushed)
-
-    def flush(self) -> list[tuple[str, bytes | None]]:
-        """The changelog records for what has changed since the last flush."""
-        self._encode_changed()
-        changes, self._unflushed = list(self._unflushed.items()), {}
-        return changes
-
-    def settle(self) -> None:
-        if len(self._changed) > _FEW:
-            self._encode_changed()
-
-    def _encode_changed(self) -> None:
-        stored, unflushed, prefix, buffer = self._stored, self._unflushed, self._prefix, bytearray()
-        for key, row in self._changed.items():
-            _encode_into(row, buffer)
-            stored[key] = unflushed[prefix + key] = bytes(buffer)
-        self._changed.clear()
-
 
 class State:
     """The tables of one machine."""
 
-    def __init__(self, rows: dict[str, dict[str, bytes]] | None = None) -> None:
+    def __init__(self, rows: Rows | None = None, max_row_bytes: float = inf) -> None:
         self.rows = {} if rows is None else rows
-        """The encoded rows, by table and key."""
-        self._tables: list[Table[object]] = []
+        """As of the last savepoint."""
+        self.unflushed_bytes = 0
+        """The size of the rows that were saved since the last flush. A row that was saved twice counts twice."""
+        self._max_row_bytes = max_row_bytes
+        self._tables: list[Table[Any]] = []
+        self._unflushed: dict[str, bytes | None] = {}
 
     def table(self, name: str, row_type: type[Row]) -> Table[Row]:
         """Open a table. Rows outlive upgrades, so a new field needs a default, and goes last in an array-like row."""
-        table = Table(name, row_type, self.rows.setdefault(name, {}))
-        self._tables.append(table)  # type: ignore[arg-type]
+        self._tables.append(table := Table(name, row_type, self.rows.setdefault(name, {})))
         return table
 
     @property
-    def has_changes(self) -> bool:
-        return any(table.has_changes for table in self._tables)
+    def is_dirty(self) -> bool:
+        return bool(self._unflushed) or any(table.changed for table in self._tables)
 
-    def settle(self) -> None:
-        """Encode changed rows ahead of `flush`, while the processor's cache still holds them."""
-        for table in self._tables:
-            table.settle()
+    def savepoint(self) -> None:
+        """Encode the changed rows. If one cannot be encoded or is too large, this raises and saves none."""
+        for table, changes in [(table, self._encode(table)) for table in self._tables if table.changed]:
+            saved, unflushed, prefix = self.rows[table.name], self._unflushed, f"{table.name}/"
+            for key, row in changes:
+                unflushed[prefix + key] = row
+                if row is None:
+                    del saved[key]
+                else:
+                    saved[key] = row
+                    self.unflushed_bytes += len(row)
+            table.changed.clear()
+
+    def roll_back(self) -> None:
+        """Go back to the last savepoint. The tables are closed, so the machine must be built again."""
+        self._tables = []
 
     def flush(self) -> list[tuple[str, bytes | None]]:
-        return [change for table in self._tables for change in table.flush()]
+        """The changelog records for what has changed since the last flush."""
+        self.savepoint()
+        changes, self._unflushed, self.unflushed_bytes = list(self._unflushed.items()), {}, 0
+        return changes
 
     def __len__(self) -> int:
-        """The number of encoded rows, which after a flush is all of them."""
+        """The number of rows at the last savepoint."""
         return sum(map(len, self.rows.values()))
+
+    def _encode(self, table: Table[Any]) -> list[tuple[str, bytes | None]]:
+        changes: list[tuple[str, bytes | None]] = []
+        buffer, limit = bytearray(), self._max_row_bytes
+        for key, row in table.changed.items():
+            if row is None:
+                changes.append((key, None))
+                continue
+            _encode_into(row, buffer)
+            if len(buffer) > limit:
+                raise ValueError(f"a row of the table {table.name} would take {len(buffer):,} bytes, over {limit:,}")
+            changes.append((key, bytes(buffer)))
+        return changes

@@ -46,7 +46,8 @@ class Bound:
 
     def counts(self) -> dict[str, float]:
         """The totals that a policy's machine would have, once every event has been added."""
-        self.release_all(NEVER, "over")
+        while self._visits:
+            self._pack(self._visits.popitem(last=False)[1])
         return dict(self._counts)
 
     def key_of(self, order: Order) -> str:
@@ -77,9 +78,8 @@ class Bound:
     def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
         self._pack(self._visits.pop(key))
 
-    def release_all(self, now: int, reason: str) -> None:
-        while self._visits:
-            self._pack(self._visits.popitem(last=False)[1])
+    def set_timers(self, latest: int) -> None:
+        """It has none, and is given no commands."""
 
     def _pack(self, visit: _Visit) -> None:
         counts = self._counts

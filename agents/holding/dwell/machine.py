@@ -32,7 +32,7 @@ class DwellMachine:
         self._context = context
         self._rules = ShopRules(context.settings)
         self._policy = Policy(context)
-        self._desk = OrderAdmission(context, self)
+        self._admission = OrderAdmission(context, self)
         scale = timescale_of(context.settings)
         self._horizon, self._history = scale.horizon, scale.history
         self._keeps_trails = context.settings.policy not in ("immediate", "fixed")
@@ -42,7 +42,7 @@ class DwellMachine:
         for key, consumer in self._consumers.items():
             if consumer.parcels:
                 self._waiting += sum(len(parcel.order_ids) for parcel in consumer.parcels)
-                context.wake_at(consumer.wakes_at, key)
+                context.wake_at(min(consumer.wakes_at, self._admission.latest_timer), key)
             if consumer.trail:
                 self._review_later(key, consumer.trail.last_order)
 
@@ -51,23 +51,30 @@ class DwellMachine:
 
     def gauges(self) -> dict[str, float]:
         fallback = self._policy.rule.name == "fallback"
-        return {"open_holds": self._waiting, "kill_switch": int(self._desk.stopped), "fallback": int(fallback)}
+        return {"open_holds": self._waiting, "kill_switch": int(self._admission.stopped), "fallback": int(fallback)}
 
     def on_event(self, event: Order | Click | Command) -> None:
         if isinstance(event, Order):
-            self._desk.on_order(event)
+            self._admission.on_order(event)
         elif isinstance(event, Click):
             self._on_click(event)
         else:
-            self._desk.on_command(event)
+            self._admission.on_command(event)
 
     def on_timer(self, now: int, key: str) -> None:
         if key == _REVIEW:
             self._review_trails(now)
-        elif (consumer := self._consumers.get(key)) is not None and consumer.wakes_at == now:
+        elif (consumer := self._consumers.get(key)) is not None and (
+            consumer.wakes_at == now or self._admission.stopped
+        ):
             for parcel in consumer.parcels[:]:
-                if parcel.release_at <= now:
-                    self._release(consumer, parcel, now, parcel.reason)
+                if self._admission.stopped:
+                    self._release(consumer, parcel, self._admission.stopped_at, "kill_switch")
+                elif parcel.release_at <= now:
+                    if later := self._context.postponed(parcel.order_ids, now, parcel.deadline):
+                        parcel.planned = later + (later == parcel.deadline)  # so that the deadline gives the reason
+                    else:
+                        self._release(consumer, parcel, now, parcel.reason)
             if consumer.parcels:
                 consumer.wakes_at = min(parcel.release_at for parcel in consumer.parcels)
                 self._context.wake_at(consumer.wakes_at, key)
@@ -134,12 +141,10 @@ class DwellMachine:
             self._release(found[0], found[1], now, reason)
             self._store(key, found[0])
 
-    def release_all(self, now: int, reason: str) -> None:
+    def set_timers(self, latest: int) -> None:
         for key, consumer in self._consumers.items():
             if consumer.parcels:
-                for parcel in consumer.parcels[:]:
-                    self._release(consumer, parcel, now, reason)
-                self._store(key, consumer)
+                self._context.wake_at(min(consumer.wakes_at, latest), key)
 
     def _on_click(self, click: Click) -> None:
         consumer = self._consumers.get(click.id)

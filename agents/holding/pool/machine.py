@@ -30,7 +30,7 @@ class PoolMachine:
         self._context, self._rules, self._calendar = context, ShopRules(context.settings), Calendar(context.settings)
         self._traffic = TrafficLog(context, self._calendar)
         self._planner = Planner(context, self._calendar, self._traffic)
-        self._desk = OrderAdmission(context, self)
+        self._admission = OrderAdmission(context, self)
         self._max_stay = context.settings.pool.limits.max_stay
         self._score: float | None = None
         """That of the order which is at the desk."""
@@ -51,19 +51,19 @@ class PoolMachine:
         fallback = self._planner.model is None
         return {
             "open_holds": len(self._key_of_order),
-            "kill_switch": int(self._desk.stopped),
+            "kill_switch": int(self._admission.stopped),
             "fallback": int(fallback),
         }
 
     def on_event(self, event: Scored | Rescored | Order | Command) -> None:
         if isinstance(event, Scored):
             event.order.at, self._score = event.at, event.score
-            self._desk.on_order(event.order)
+            self._admission.on_order(event.order)
             self._score = None
         elif isinstance(event, Order):
-            self._desk.on_order(event)
+            self._admission.on_order(event)
         elif isinstance(event, Command):
-            self._desk.on_command(event)
+            self._admission.on_command(event)
         elif (key := self._key_of_order.get(event.id)) is not None:
             self._parcels[key].score = event.score
             self._table.put(key, self._parcels[key])
@@ -78,8 +78,14 @@ class PoolMachine:
         elif key.startswith(_PLAN):
             if self._plan_at.get(name) == now:
                 self._plan(name, now)
-        elif (parcel := self._parcels.get(name)) is not None and parcel.latest <= now:
-            self._release(name, now, parcel.latest_reason)
+        elif (parcel := self._parcels.get(name)) is not None:
+            if self._admission.stopped:
+                self._release(name, self._admission.stopped_at, "kill_switch")
+            elif parcel.latest <= now:
+                if later := self._postponed(parcel, now):
+                    self._context.wake_at(later, key)
+                else:
+                    self._release(name, now, parcel.latest_reason)
 
     def key_of(self, order: Order) -> str:
         return ""  # an edit may move an order to another warehouse, so orders are found by their ids
@@ -117,9 +123,15 @@ class PoolMachine:
     def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
         self._release(self._key_of_order[order_id], now, reason)
 
-    def release_all(self, now: int, reason: str) -> None:
-        for key in sorted(self._parcels):
-            self._release(key, now, reason)
+    def set_timers(self, latest: int) -> None:
+        for key, parcel in self._parcels.items():
+            self._context.wake_at(min(parcel.latest, latest), _DUE + key)
+
+    def _postponed(self, parcel: Parcel, now: int) -> int | None:
+        if not self._context.unread_updates:
+            return None
+        deadline, _ = min(map(self._rules.deadline, parcel.orders))
+        return self._context.postponed([order.id for order in parcel.orders], now, deadline)
 
     def _place(self, order: Order, score: float | None, now: int, reason: str | None) -> None:
         """Add an order to the parcel that it belongs with, or to a new one, and publish what that means."""
@@ -150,7 +162,7 @@ class PoolMachine:
         self._plan_at.delete(warehouse)
         # An order of this very instant belongs to the next period.
         keys = sorted(key for key in self._pools.get(warehouse, ()) if self._parcels[key].since < now)
-        if keys:
+        if keys := [key for key in keys if not self._postponed(self._parcels[key], now)]:
             leaves, planned = self._planner.choose(warehouse, [self._parcels[key] for key in keys], now)
             for key in compress(keys, leaves):
                 self._send(self._remove(key).orders, now, "plan" if planned else "threshold", planned)
@@ -182,7 +194,7 @@ class PoolMachine:
         self._parcels[key] = parcel
         self._pools.setdefault(parcel.warehouse, set()).add(key)
         self._key_of_order.update((order.id, key) for order in parcel.orders)
-        self._context.wake_at(parcel.latest, _DUE + key)
+        self._context.wake_at(min(parcel.latest, self._admission.latest_timer), _DUE + key)
 
     def _remove(self, key: str) -> Parcel:
         parcel = self._parcels.pop(key)

@@ -13,6 +13,10 @@ class Scored(Event):
     order: Order
     score: float
 
+    @property
+    def origin(self) -> int:
+        return self.order.origin
+
 
 class Rescored(Event):
     """Its consumer has clicked since."""

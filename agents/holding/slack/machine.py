@@ -35,7 +35,7 @@ class SlackMachine:
         self._promises = Promises(settings, self._rules, self._rates)
         self._sourcing = Sourcing(context.state, self._rates, settings.remember_orders)
         self._policy = Policy(context, self._rates)
-        self._desk = OrderAdmission(context, self)
+        self._admission = OrderAdmission(context, self)
         self._table = context.state.table("slack", Pending)
         self._waiting = dict(self._table.items())
         self._groups: dict[Group, dict[str, Pending]] = {}
@@ -43,26 +43,38 @@ class SlackMachine:
             # The rate card may have changed since the order came.
             pending.warehouses = self._rates.choices(pending.warehouses) or self._rates.anywhere
             self._groups.setdefault(self._group_of(pending.order), {})[order_id] = pending
-            context.wake_at(pending.review_at, order_id)
+        self.set_timers(self._admission.latest_timer)
 
     def use(self, model: Model | None) -> None:
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
         fallback = self._policy.model is None
-        return {"open_holds": len(self._waiting), "kill_switch": int(self._desk.stopped), "fallback": int(fallback)}
+        return {
+            "open_holds": len(self._waiting),
+            "kill_switch": int(self._admission.stopped),
+            "fallback": int(fallback),
+        }
 
     def on_event(self, event: Order | Stock | Command) -> None:
         if isinstance(event, Order):
-            self._desk.on_order(event)
+            self._admission.on_order(event)
         elif isinstance(event, Command):
-            self._desk.on_command(event)
+            self._admission.on_command(event)
         elif skip := self._sourcing.note(event):
             self._context.counts[f"skipped:{skip}"] += 1
 
     def on_timer(self, now: int, key: str) -> None:
-        if (pending := self._waiting.get(key)) is not None and pending.review_at <= now:
-            self._review(self._group_of(pending.order), now, {})
+        if (pending := self._waiting.get(key)) is None:
+            return
+        group = self._group_of(pending.order)
+        if self._admission.stopped:
+            self._review(group, self._admission.stopped_at, dict.fromkeys(self._groups[group], "kill_switch"))
+        elif pending.review_at <= now:
+            if later := self._postponed(self._groups[group], now):
+                self._context.wake_at(later, key)
+            else:
+                self._review(group, now, {})
 
     def recall(self, event: Event) -> None:
         if isinstance(event, Stock):
@@ -98,11 +110,14 @@ class SlackMachine:
         companions = [each for name in pending.warehouses for each in self._at(group, name)]
         self._review(group, now, {order.id: reason for order in companions})
 
-    def release_all(self, now: int, reason: str) -> None:
-        for pending in sorted(self._waiting.values(), key=_by_arrival):
-            if pending.order.id in self._waiting:
-                group = self._group_of(pending.order)
-                self._review(group, now, dict.fromkeys(self._groups[group], reason))
+    def set_timers(self, latest: int) -> None:
+        for order_id, pending in self._waiting.items():
+            self._context.wake_at(min(pending.review_at, latest), order_id)
+
+    def _postponed(self, members: Mapping[str, Pending], now: int) -> int | None:
+        if not self._context.unread_updates:
+            return None
+        return self._context.postponed(members, now, min(each.latest for each in members.values()))
 
     def _group_of(self, order: Order) -> Group:
         if self._context.settings.slack.by == "region" and order.region:

@@ -45,7 +45,7 @@ def _brief_desks(route: Destination, contexts: list[Context], fates: OrderOutcom
     for order_id, consumer in fates.settled.items():
         # Every stage routes a cancellation to wherever its order may be, however little else it says.
         for desk in reached_by(Order(now, order_id, consumer, now, now, "cancelled")):
-            desk.settle(order_id, now)
+            desk.mark_finished(order_id, now)
     for edit in fates.edits:
         if edit.id in fates.waiting:
             for desk in reached_by(early := replace(edit, at=now, status="updated")):

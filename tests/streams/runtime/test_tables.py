@@ -13,18 +13,18 @@ def test_a_flush_holds_only_the_last_change_of_each_key():
     table.put("brief", 3)
     table.delete("brief")
     assert state.flush() == [("t/kept", b"\x02")]
-    assert not state.has_changes
+    assert not state.is_dirty
     table.delete("kept")
     assert (table.get("kept"), table.keys(), state.flush(), len(state)) == (None, [], [("t/kept", None)], 0)
 
 
-def test_settling_changes_nothing_that_is_read_or_flushed():
+def test_a_savepoint_changes_nothing_that_is_read_or_flushed():
     state = State()
     table = state.table("t", int)
     for number in range(100):
         table.put(str(number), number)
-    state.settle()
-    assert state.has_changes
+    state.savepoint()
+    assert state.is_dirty
     table.put("1", 7)
     table.delete("2")
     expected = {str(number): number for number in range(100) if number != 2} | {"1": 7}
