@@ -3,28 +3,17 @@
 orders -> [offers] -> [accept] -> dwell, slack or pool          inventory -> [replenish]
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from importlib import import_module
 from types import ModuleType
 
 from schemas.base import TarryError
-from schemas.events import Event, Source
 from schemas.orders import ORDERS
 from schemas.settings import Settings
+from streams.runtime.log import TopicSpec
 from streams.runtime.machine import Stage
-
-
-@dataclass(frozen=True)
-class Node:
-    stage: Stage
-    sources: tuple[Source, ...]
-    """What it gets straight from intake."""
-    after: str | None
-    """The stage that passes it orders."""
-
-    @property
-    def event_types(self) -> list[type[Event]]:
-        return [*(source.event_type for source in self.stage.sources), *self.stage.also_receives]
+from streams.runtime.plan import Node
+from streams.runtime.topics import topics_for
 
 
 def systems_of(settings: Settings) -> list[str]:
@@ -58,5 +47,6 @@ def topology(settings: Settings) -> list[Node]:
     return nodes
 
 
-def sources_of(nodes: list[Node]) -> list[Source]:
-    return list({source.name: source for node in nodes for source in node.sources}.values())
+def own_topics(settings: Settings, existing: Mapping[str, int]) -> list[TopicSpec]:
+    """Every topic that Tarry writes under these settings."""
+    return topics_for(settings, (node.stage for node in topology(settings)), existing)

@@ -60,7 +60,7 @@ class Release(Decision):
 
 
 class DeadLetter(TypedDict):
-    """An input that could not be read, with all that is needed to send it again."""
+    """An input that could not be read or decided, with all that is needed to send it again."""
 
     source: Annotated[str, Field(description="The kind of input, such as `orders`.")]
     topic: str
@@ -71,4 +71,5 @@ class DeadLetter(TypedDict):
     key_base64: str | None
     value_base64: str | None
     headers_base64: list[tuple[str, str | None]]
-    truncated: NotRequired[Annotated[bool, Field(description="The value was over 8 MiB, and is cut to that.")]]
+    truncated: NotRequired[Annotated[bool, Field(description="It is cut short: to 8 MiB, or to fit this topic.")]]
+    task: NotRequired[Annotated[str, Field(description="The task that set it aside, if it could be read.")]]

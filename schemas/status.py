@@ -4,7 +4,7 @@ from msgspec import Struct
 
 
 class TaskStatus(Struct):
-    """The latest word from one task, stored on the status topic under the task's name."""
+    """The latest report from one task, stored on the status topic under the task's name."""
 
     task: str
     stage: str
@@ -17,7 +17,9 @@ class TaskStatus(Struct):
     clock: int
     """The event time up to which it has decided."""
     merged: dict[str, int]
-    """How many bytes of each sender's events it has dealt with. A sender that runs too far ahead of this waits."""
+    """Bytes merged so far from each upstream task. A sender that runs too far ahead of this waits."""
     format: int = 1
     start: int | None = None
-    """From when its group reads the sources, which a task that is new must follow too. 0 is from their start."""
+    """From when its group reads the sources. 0 is from their start."""
+    lost_at: int | None = None
+    """When it last found that retention had deleted records before it could read them."""

@@ -4,6 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from confluent_kafka import murmur2
+
+MAX_MESSAGE_BYTES = 16 << 20
+"""Enough for the largest state row, release or dead letter that the limits on input allow."""
+
+Headers = Sequence[tuple[str, bytes | None]]
+
+
+def partition_of(key: str | bytes, partitions: int) -> int:
+    """As a Java producer would choose. Outputs are spread alike, so a task's commit touches few of their partitions."""
+    return murmur2(key.encode() if isinstance(key, str) else key, partitions)
+
 
 class Partition(NamedTuple):
     topic: str
@@ -22,7 +34,7 @@ class Fetched(Protocol):
     @property
     def value(self) -> bytes | None: ...
     @property
-    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
+    def headers(self) -> Headers: ...
 
 
 class Record(Fetched, Protocol):
@@ -39,7 +51,7 @@ class PlainRecord(NamedTuple):
     timestamp: int
     key: bytes | None
     value: bytes | None
-    headers: Sequence[tuple[str, bytes | None]] = ()
+    headers: Headers = ()
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,9 @@ class Fetch:
     at: int
     """When the broker answered, by the wall clock."""
     drained: bool
-    """Whether the partition had nothing more at that time."""
+    """Whether the partition had no more committed records at that time."""
+    log_end: int
+    """Where the partition then ended. If it is `drained` before this, a transaction was open."""
 
     def whole(self, record: Fetched) -> PlainRecord:
         return PlainRecord(*self.partition, record.offset, record.timestamp, record.key, record.value, record.headers)

@@ -11,8 +11,9 @@ from schemas.settings import Settings
 from streams.files import read_files
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import Publisher
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.records import Outgoing
+from streams.runtime.log import TopicSpec
 
 _KEYS = {"clicks": "consumer_id", "inventory": "sku", "checkouts": "checkout_id"}
 

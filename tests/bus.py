@@ -13,16 +13,19 @@ from functools import cached_property
 
 import orjson
 
+from agents.topology import topology
 from infra.kafka import LocalKafka, can_run
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from schemas.times import iso
-from streams.kafka.cluster import Cluster
+from streams.kafka.log import KafkaLog
 from streams.kafka.publisher import Publisher
-from streams.kafka.reader import read_all
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.reader import Follower, read_all
+from streams.kafka.topics import ensure_topics
 from streams.records import Outgoing
 from streams.runtime.clock import wall_clock
+from streams.runtime.log import TopicSpec
+from streams.runtime.startup import prepare
 from streams.runtime.status import ClusterStatus
 from tests.needs import lacking
 
@@ -74,16 +77,19 @@ class Bus:
     def __exit__(self, *_):
         for process in self._processes:
             self.kill(process)
-        if "board" in self.__dict__:
-            self.board.follower.close()
+        if "status" in self.__dict__:
+            self._follower.close()
         print(self.log())
 
     def configure(self, **changes):
         """Change top-level settings, for the processes started from now on."""
         self.settings = self.settings.but(**changes)
-        self.cluster = Cluster(self.settings)
+        self.cluster = KafkaLog(self.settings)
         given = {key: value for key, value in self.settings.plain().items() if value is not None}
         self.config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in given.items()))
+
+    def prepare(self):
+        return prepare(self.cluster, self.settings, topology(self.settings))
 
     def create(self, source, partitions=4):
         ensure_topics(self.cluster, [TopicSpec(self.settings.source_topic(source), partitions)])
@@ -136,12 +142,14 @@ class Bus:
         return Counter(order_id for release in self.decided("release") for order_id in release["order_ids"])
 
     @cached_property
-    def board(self):
+    def status(self):
         self.until(lambda: self.settings.internal_topic("status") in self.cluster.topics())
-        return ClusterStatus(self.cluster)
+        status = ClusterStatus(self.settings)
+        self._follower = Follower(self.cluster, status.topics, status.add)
+        return status
 
     def statuses(self, stage="dwell"):
-        return [status for status in list(self.board.statuses.values()) if status.stage == stage]
+        return [status for status in list(self.status.statuses.values()) if status.stage == stage]
 
     def until_live(self, stage="dwell"):
         """Wait until every partition of a stage has caught up with the wall clock."""
@@ -155,5 +163,5 @@ class Bus:
         deadline = time.monotonic() + seconds
         while not (value := condition()):
             assert time.monotonic() < deadline, "gave up waiting"
-            time.sleep(0.25)
+            time.sleep(0.1)
         return value

@@ -2,9 +2,11 @@
 
 from schemas.models import Model
 from schemas.settings import Settings
+from streams.runtime.stage import StageTask
 from tarry import Sandbox
 
 DAY = "2026-03-02"
+END_OF_TIME = "9000-01-01T00:00:00Z"
 
 
 def instant(at):
@@ -18,16 +20,19 @@ def model_of(system, parameters, version=1):
 
 
 class Shop:
-    """Its machines are rebuilt from their stored rows after every step, so each story also tests recovery."""
+    """Its worker is replaced by one that recovers from the changelog after every step, so each story also tests recovery."""
 
     def __init__(self, **settings):
         self.sandbox = Sandbox(Settings.model_validate(settings))
-        self.pipeline = self.sandbox.pipeline
         self.decisions = []
         self.restarts = True
 
+    def use(self, model):
+        self.sandbox.use(model)
+
     def send(self, source, at, **record):
-        self.decisions += self.sandbox.send(source, {"time": instant(at), **record})
+        """Sent at `at`, which is also its date unless the record has a `time`."""
+        self.decisions += self.sandbox.send(source, {"time": instant(at), **record}, at=instant(at))
         self._restart()
 
     def order(self, order_id, at, consumer="c1", **fields):
@@ -60,8 +65,23 @@ class Shop:
         return [("".join(r["order_ids"]), r["time"][11:16], r["reason"]) for r in self.decided("release", until)]
 
     def count(self, name):
-        return self.pipeline.counts().get(name, 0)
+        return self.sandbox.counts().get(name, 0)
+
+    def tasks(self, stage=None):
+        tasks = (runner.task for runner in self.sandbox._host.worker.runners.values())
+        return [task for task in tasks if isinstance(task, StageTask) and stage in (None, task.role)]
+
+    def gauge(self, name):
+        return sum(task.status(0).gauges.get(name, 0) for task in self.tasks())
+
+    def rows(self, stage=None):
+        """The keys in each table that has any."""
+        keys = {}
+        for task in self.tasks(stage):
+            for table, rows in task.state.rows.items():
+                keys[table] = [*keys.get(table, ()), *rows]
+        return {table: each for table, each in keys.items() if each}
 
     def _restart(self):
         if self.restarts:
-            self.pipeline.restart()
+            self.sandbox.restart()

@@ -10,10 +10,12 @@ from schemas.models import Model
 from schemas.settings import Settings
 from schemas.times import MINUTE, SECOND, iso
 from streams.kafka.cluster import Cluster
-from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.runtime.clock import wall_clock
+from streams.runtime.log import TopicSpec
 from streams.runtime.machine import Proposal
 from streams.runtime.models import ModelRegistry, publish_model
+from streams.runtime.topics import TABLE
 
 log = logging.getLogger(__name__)
 

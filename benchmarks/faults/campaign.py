@@ -16,7 +16,8 @@ from benchmarks.faults.fleet import Fleet, until
 from benchmarks.faults.load import Load
 from infra.kafka import LocalKafka
 from streams.kafka.cluster import Cluster
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
+from streams.runtime.log import TopicSpec
 from tarry.config import load_settings
 
 log = logging.getLogger(__name__)

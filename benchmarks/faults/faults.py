@@ -15,11 +15,10 @@ from infra.kafka import LocalKafka
 from schemas.times import iso
 from streams.kafka.groups import describe_group
 from streams.kafka.publisher import Publisher
-from streams.kafka.topics import TABLE
 from streams.records import Outgoing
 from streams.runtime.clock import wall_clock
 from streams.runtime.models import ModelRegistry
-from streams.runtime.plan import changelog_topic
+from streams.runtime.topics import TABLE, changelog_topic
 
 STEPS = ("begun", "output_written", "state_written", "checkpoint_written", "committing", "committed")
 """Of a commit. Intake stores no rows, so it has no `state_written`."""

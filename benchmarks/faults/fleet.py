@@ -13,21 +13,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from agents.topology import topology
 from infra.kafka import free_port
 from schemas.status import TaskStatus
 from schemas.times import MINUTE, SECOND
-from streams.kafka.cluster import Cluster, UnreachableError
+from streams.kafka.cluster import Cluster
+from streams.kafka.log import KafkaLog
+from streams.kafka.reader import Follower
 from streams.runtime.clock import wall_clock
-from streams.runtime.plan import Plan, task_name
+from streams.runtime.log import UnreachableError
+from streams.runtime.startup import prepare
 from streams.runtime.status import ClusterStatus
 
 T = TypeVar("T")
 
-_PATIENCE = 300.0
+_TIMEOUT = 300.0
 
 
 def until(what: str, condition: Callable[[], T | None]) -> T:
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _TIMEOUT
     while True:
         with suppress(UnreachableError):  # leaders move all through a campaign
             if value := condition():
@@ -74,14 +78,14 @@ class Fleet:
         self.trap.mkdir()
         self.log = self.folder / "workers.log"
         self._config = config
-        plan = Plan.prepare(cluster)
-        self._tasks = [task_name(plan.role(topic), n) for topic, count in plan.inputs.items() for n in range(count)]
-        self._board = until("the status topic can be read", lambda: ClusterStatus(cluster))
+        self._tasks = list(prepare(KafkaLog(self.settings), self.settings, topology(self.settings)).tasks.values())
+        self._status = status = ClusterStatus(self.settings)
+        self._follower = until("the status topic can be read", lambda: Follower(cluster, status.topics, status.add))
 
     def close(self) -> None:
         for host in filter(None, [*self.workers, self.retrainer]):
             host.kill()
-        self._board.follower.close()
+        self._follower.close()
 
     def command(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         return subprocess.run(self._command(*arguments), capture_output=True, text=True, check=False)
@@ -107,20 +111,20 @@ class Fleet:
             shutil.rmtree(host.disk)
 
     def statuses(self, stage: str | None = None) -> list[TaskStatus]:
-        return [status for status in list(self._board.statuses.values()) if stage in (None, status.stage)]
+        return [status for status in list(self._status.statuses.values()) if stage in (None, status.stage)]
 
     def until_moved(self, since: int) -> float:
-        """Seconds from a death until every task has an owner that has recovered it and spoken."""
-        spoke: dict[str, int] = {}
+        """Seconds from a death until every task has an owner that has recovered it and reported."""
+        reported: dict[str, int] = {}
 
-        def all_spoke() -> bool:
+        def all_reported() -> bool:
             for status in self.statuses():
                 if status.reported_at > since + SECOND // 2:
-                    spoke.setdefault(status.task, status.reported_at)
-            return len(spoke) == len(self._tasks)
+                    reported.setdefault(status.task, status.reported_at)
+            return len(reported) == len(self._tasks)
 
-        until("every task has an owner", all_spoke)
-        return (max(spoke.values()) - since) / SECOND
+        until("every task has an owner", all_reported)
+        return (max(reported.values()) - since) / SECOND
 
     def until_well(self) -> None:
         """Wait until every worker is ready, and every task has caught up with the present."""

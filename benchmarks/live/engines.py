@@ -18,7 +18,9 @@ import psutil
 from infra.kafka import class_path
 from schemas.settings import Settings
 from streams.kafka.cluster import Cluster
-from streams.kafka.topics import OUTPUT, TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
+from streams.runtime.log import TopicSpec
+from streams.runtime.topics import OUTPUT
 
 ROOT = Path(__file__).parents[2]
 _JOB = ("--policy", "fixed", "--hold", "1h", "--set", "parcels.max_orders=6")

@@ -20,7 +20,7 @@ from streams.kafka.reader import BoundedReader
 from streams.runtime.clock import wall_clock
 
 Records = Iterable[Mapping[str, Any]]
-_PATIENCE = 3600
+_TIMEOUT = 3600
 
 
 @contextmanager
@@ -69,7 +69,7 @@ def drain(engine: Engine, sources: Mapping[str, Records], complete: Callable[[li
     producer.commit_transaction()
     decisions, ended, seen, cpu_after = [], began, read_to, cpu_before
     # Reading the output would take CPU from the engine, so that waits until the output stops growing.
-    while wall_clock() - began < _PATIENCE * 1000:
+    while wall_clock() - began < _TIMEOUT * 1000:
         time.sleep(0.5)
         cpu = engine.cpu_seconds()
         if (ends := cluster.ends(holds, committed=False)) != seen:

@@ -10,8 +10,10 @@ import orjson
 from benchmarks.live.engines import Engine, engine
 from benchmarks.live.load import broker, drain, shuffled_orders
 from streams.kafka.publisher import Publisher
-from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.records import Outgoing
+from streams.runtime.log import TopicSpec
+from streams.runtime.topics import TABLE
 
 HOLDS = 1_000_000
 FAUST_HOLDS = 200_000

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from confluent_kafka import Consumer, IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec  # type: ignore[attr-defined]
 
 from schemas.base import TarryError
 from schemas.settings import Settings
 from streams.kafka.connection import librdkafka_options, reader_options
 from streams.records import Partition
+from streams.runtime.log import UnreachableError
 
 TIMEOUT = 10.0
 OWN_COMMIT = "tarry"
@@ -34,10 +35,6 @@ _BOOKKEEPING = re.compile(r"^\S+/(bootstrap|-?\d+): | ?\(after \d+ms in state [^
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 
 
-class UnreachableError(TarryError):
-    """The cluster did not answer, which may pass."""
-
-
 class Cluster:
     """Every method blocks for up to `TIMEOUT` seconds, and raises `TarryError` if the cluster fails it."""
 
@@ -51,10 +48,25 @@ class Cluster:
         """The number of partitions of each topic that we may see. Asking creates none."""
         return {name: len(topic.partitions) for name, topic in self._metadata().topics.items() if topic.partitions}
 
+    def topic_ids(self, topics: Iterable[str]) -> dict[str, str]:
+        """Of those that exist. The embedded broker has no ids, and cannot delete a topic."""
+        existing = self.topics()
+        if not (names := sorted(existing.keys() & set(topics))) or self.is_embedded:
+            return dict.fromkeys(names, "embedded")
+        answers = self.admin.describe_topics(TopicCollection(names), request_timeout=TIMEOUT)
+        try:
+            return {name: str(answer.result().topic_id) for name, answer in answers.items()}
+        except KafkaException as error:
+            raise self._failure(error) from error
+
     @cached_property
+    def cluster_id(self) -> str:
+        return self._metadata().cluster_id or ""
+
+    @property
     def is_embedded(self) -> bool:
         """Whether this is librdkafka's embedded broker, which departs from Kafka in a few ways."""
-        return (self._metadata().cluster_id or "").startswith("mockCluster")
+        return self.cluster_id.startswith("mockCluster")
 
     def partitions(self, topics: Iterable[str]) -> list[Partition]:
         """The partitions of those of the topics that exist."""

@@ -7,9 +7,9 @@ from typing import Any
 from schemas.settings import Settings
 from schemas.settings.security import Security
 from streams.credentials import password, reveal, tls_context, token
+from streams.records import MAX_MESSAGE_BYTES
 
-MAX_MESSAGE_BYTES = 16 << 20
-"""Enough for the largest state row, release or dead letter that the limits on input allow."""
+BATCH_BYTES = 512 << 10
 
 
 def librdkafka_options(settings: Settings) -> dict[str, Any]:
@@ -19,6 +19,7 @@ def librdkafka_options(settings: Settings) -> dict[str, Any]:
         "bootstrap.servers": settings.broker,
         "client.id": settings.group_id,
         "logger": logging.getLogger("rdkafka"),
+        "allow.auto.create.topics": False,  # else a question about a deleted topic can bring it back
         "security.protocol": security.protocol,
         "sasl.mechanism": security.mechanism,
         "sasl.username": security.username,
@@ -60,7 +61,7 @@ def producer_options(settings: Settings) -> dict[str, Any]:
         "partitioner": "murmur2_random",
         "compression.type": "lz4",
         "message.max.bytes": MAX_MESSAGE_BYTES,
-        "batch.size": 512 << 10,
+        "batch.size": BATCH_BYTES,
         "delivery.report.only.error": True,
     }
 

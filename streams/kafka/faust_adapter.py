@@ -1,4 +1,4 @@
-"""Every use of Faust's and aiokafka's private parts. Both are pinned, and each hook has a test.
+"""Every use of Faust's private parts. Faust is pinned, and each hook has a test.
 
 Faust keeps the group, the assignment, the fetching and the agents. This adapter changes three things: an agent's event
 is a round of fetches from one topic and not one record; reading starts where the `Host` says and not at the group's
@@ -7,15 +7,12 @@ offsets; and Faust itself writes and commits nothing.
 
 import asyncio
 import contextlib
-from bisect import bisect_left
 from collections.abc import AsyncIterator, Coroutine, Mapping
-from operator import attrgetter
 from typing import Any, Protocol, TypeVar
 
 import aiokafka
 import faust
-from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
-from aiokafka.errors import CorruptRecordException, KafkaError
+from aiokafka.errors import KafkaError
 from faust.app import base
 from faust.serializers import codecs
 from faust.transport.drivers import aiokafka as driver
@@ -23,24 +20,20 @@ from faust.types import TP
 from faust.types.tuples import ConsumerMessage
 
 from streams.kafka.cluster import OWN_COMMIT, Cluster
-from streams.kafka.connection import aiokafka_options
-from streams.records import Fetch, Fetched, Partition
+from streams.kafka.fetching import Fetcher, new_consumer
+from streams.records import Fetch, Partition
 
 T = TypeVar("T")
 
 SESSION_TIMEOUT = 10
-ENOUGH_RECORDS = 1000
-"""A partition gives a round no further batch once it has given so many."""
-_WAIT = 0.05
 _PACE = 0.015
 """Seconds from one round of fetches to the next, once caught up. Each costs as much as many records."""
-_QUIET_FETCH_EVERY = 250
 
 
 class Host(Protocol):
     """What runs on the partitions that the group assigns."""
 
-    async def settle(self) -> None:
+    async def commit_all(self) -> None:
         """A rebalance has begun: finish the work in hand."""
 
     def assign(self, partitions: set[Partition], *, unbroken: bool) -> None:
@@ -55,94 +48,24 @@ class _Unchanged(codecs.Codec):
         return s
 
 
-def _take_batches(result: FetchResult, max_records: None) -> list[Fetched]:
-    """In place of `getall`, which copies records one by one in Python, and costs nearly as much as validating them."""
-    records: list[Fetched] = []
-    if result.check_assignment(result._topic_partition) and result.has_more():
-        answer = result._partition_records
-        while len(records) < ENOUGH_RECORDS and answer._records.has_next():
-            records += _committed_records(answer, answer._records.next_batch())
-        result._update_position()
-        if not answer._records.has_next():
-            result._partition_records = answer._records_iterator = None
-    return records
-
-
-def _committed_records(answer: PartitionRecords, batch: Any) -> list[Fetched]:
-    if answer._check_crcs and not batch.validate_crc():
-        raise CorruptRecordException(f"{answer._tp} has a batch with a wrong checksum.")
-    first, answer.next_fetch_offset = answer.next_fetch_offset, batch.next_offset
-    if batch.producer_id is not None:  # as it is in every format since Kafka 0.11
-        answer._consume_aborted_up_to(batch.base_offset)
-        if batch.is_control_batch:
-            if answer._contains_abort_marker(batch):
-                answer._aborted_producers.discard(batch.producer_id)
-            return []
-        if batch.is_transactional and batch.producer_id in answer._aborted_producers:
-            return []
-    records = list(batch)
-    return records[bisect_left(records, first, key=attrgetter("offset")) :]  # a batch can begin before the fetch
-
-
 class _Thread(driver.AIOKafkaConsumerThread):
     """The thread that talks to the group. Its coroutines run on its own loop."""
 
     app: "App"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._assignment: object = None
-        self._last: dict[Partition, Fetch] = {}
-
     def _create_worker_consumer(self, transport: Any) -> Any:
         self._assignor = self.app.assignor
-        FetchResult.getall = _take_batches
-        return aiokafka.AIOKafkaConsumer(
+        consumer = new_consumer(
+            self.app.cluster,
             group_id=self.app.conf.id,
             partition_assignment_strategy=[self._assignor],
-            isolation_level="read_committed",
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
             session_timeout_ms=SESSION_TIMEOUT * 1000,
             rebalance_timeout_ms=SESSION_TIMEOUT * 1000,
             heartbeat_interval_ms=1000,
             request_timeout_ms=2 * SESSION_TIMEOUT * 1000,
-            check_crcs=self.app.checks_crcs,
-            fetch_max_wait_ms=int(_WAIT * 1000),
-            max_partition_fetch_bytes=256 << 10,
-            **aiokafka_options(self.app.cluster.settings),
         )
-
-    async def fetch(self, wanted: Mapping[Partition, int]) -> list[Fetch]:
-        consumer = self._ensure_consumer()
-        consumer._coordinator.check_errors()  # else a fatal group error leaves the worker alive and idle
-        consumer._fetcher._prefetch_backoff = 0.005  # else one unread partition delays the others by 100 ms
-        assignment = consumer._subscription.subscription.assignment
-        if assignment is not self._assignment:
-            self._assignment, self._last = assignment, {}
-        wanted = {at: offset for at, offset in wanted.items() if assignment.active and at in assignment.tps}
-        for at, offset in wanted.items():
-            if at not in self._last or self._last[at].end != offset:
-                consumer.seek(aiokafka.TopicPartition(*at), offset)
-                assignment.state_value(at).timestamp = None
-                self._last[at] = Fetch(at, offset, offset, (), 0, drained=False)
-        with consumer._subscription.fetch_context():
-            if not wanted:
-                await asyncio.sleep(_WAIT)
-                return []
-            records = await consumer._fetcher.fetched_records(wanted, timeout=_WAIT)
-        fetches = []
-        for at, offset in wanted.items():
-            state = assignment.state_value(at)
-            if not (assignment.active and state.has_valid_position and state.timestamp):
-                continue
-            # The embedded broker reports no last stable offset.
-            end = state.lso if state.lso is not None and state.lso >= 0 else state.highwater
-            fetch = Fetch(at, offset, state.position, records.get(at, ()), state.timestamp, state.position >= end)
-            if fetch.records or fetch.end != offset or fetch.at - self._last[at].at >= _QUIET_FETCH_EVERY:
-                fetches.append(fetch)
-                self._last[at] = Fetch(at, offset, fetch.end, (), fetch.at, fetch.drained)
-        return fetches
+        self.fetcher = Fetcher(consumer)
+        return consumer
 
     async def report(self, offsets: Mapping[Partition, int]) -> None:
         if self._ensure_consumer()._subscription.reassignment_in_progress:
@@ -170,7 +93,7 @@ class _Consumer(driver.Consumer):
         await self.can_resume_flow.wait()
         app = self.app
         began = self.loop.time()
-        fetches = await self.on_thread(self._thread.fetch(app.host.wanted()))
+        fetches = await self.on_thread(self._thread.fetcher.fetch(app.host.wanted()))
         by_topic: dict[str, list[Fetch]] = {}
         for fetch in fetches:
             by_topic.setdefault(fetch.partition.topic, []).append(fetch)
@@ -222,13 +145,12 @@ class App(faust.App):
         self.host = host
         self.handled = asyncio.Event()
         self._generation = 0
-        self.checks_crcs = not cluster.is_embedded  # whose transaction markers have no checksum
 
     def fetches_of(self, *topics: str) -> faust.TopicT:
         return self.topic(*topics, value_serializer=_Unchanged(), acks=False)
 
     async def report_offsets(self, offsets: Mapping[Partition, int]) -> None:
-        if not self.failure:
+        if offsets and not self.failure:
             await self.consumer.on_thread(self.consumer._thread.report(offsets))
 
     async def leave_group(self) -> None:
@@ -256,7 +178,7 @@ class App(faust.App):
 
     async def _on_partitions_revoked(self, revoked: set[TP]) -> None:
         await super()._on_partitions_revoked(revoked)
-        await self.host.settle()
+        await self.host.commit_all()
 
     async def _on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self.host.assign({Partition(*at) for at in assigned}, unbroken=generation_id == self._generation + 1)

@@ -10,6 +10,7 @@ from schemas.times import SECOND, iso
 from streams.kafka.burrow import Sample, Status, Window, group_status
 from streams.kafka.cluster import Cluster
 from streams.kafka.groups import Group, describe_group
+from streams.kafka.lasting_faults import LastingFaults
 from streams.kafka.peek import Peeker, QueueWork
 from streams.records import Partition, PlainRecord
 from streams.runtime.clock import wall_clock
@@ -25,7 +26,7 @@ class PartitionLag:
     end: int
     committed: int | None = None
     lag: int | None = None
-    """`end - committed`, as Kafka's own tool has it; but 0 if only transaction markers and heartbeats are left."""
+    """`end - committed`, as Kafka's own tool has it; but 0 if only transaction markers and empty batches are left."""
     seconds: float | None = None
     """The age of the oldest record that waits."""
     status: Status = "UNKNOWN"
@@ -36,7 +37,7 @@ class PartitionLag:
     @property
     def counts(self) -> bool:
         """Whether it bears on totals. An empty partition with no commit does not, as nothing can wait there."""
-        return self.lag is not None or self.start < self.end
+        return self.lag is not None or self.start < self.end or self.status == "ERR"
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,13 @@ class LagMeter:
         self._cluster, self._name, self._span, self._sources = cluster, group, window, sources
         self._windows: dict[Partition, Window] = {}
         self._peeker: Peeker | None = None
+        self._faults = LastingFaults(cluster, group)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._faults.close()
         if self._peeker:
             self._peeker.close()
 
@@ -106,7 +109,11 @@ class LagMeter:
             status = "STOP" if stopped else window.status(deserted=group.members == 0)
             rows[at] = replace(rows[at], status=status or "OK")
             complete &= status is not None
-        return _summed(self._name, now, group, complete, [_flagged(row) for row in rows.values()])
+        rows = {at: _flagged(row) for at, row in rows.items()}
+        for at, (note, lost) in self._faults.find(self._cluster, counts).items():
+            row = rows.get(at) or PartitionLag(*at, 0, 0)
+            rows[at] = replace(row, status="ERR", lost=row.lost + lost, note=note)
+        return _summed(self._name, now, group, complete, list(rows.values()))
 
     def _with_lags(self, rows: _Rows, commits: dict[Partition, int]) -> _Rows:
         queues = {at: offset for at, offset in commits.items() if self._is_queue(at)}

@@ -13,9 +13,9 @@ from streams.kafka.reader import to_record
 from streams.records import Partition, PlainRecord
 from streams.runtime.batches import EventBatch
 
-PATIENCE = 5.0
+PEEK_TIMEOUT = 5.0
 
-_decode_pack = msgspec.msgpack.Decoder(EventBatch).decode
+_decode_batch = msgspec.msgpack.Decoder(EventBatch).decode
 
 
 class Peeker:
@@ -36,7 +36,7 @@ class Peeker:
         found: dict[Partition, PlainRecord | None] = {at: None for at, span in spans.items() if not span}
         unfinished = {at: span for at, span in spans.items() if span}
         self._consumer.assign([TopicPartition(*at, span.start) for at, span in unfinished.items()])
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + PEEK_TIMEOUT
         while unfinished and time.monotonic() < deadline:
             for message in self._consumer.consume(500, 0.02):
                 at, error = cast(Partition, (message.topic(), message.partition())), message.error()
@@ -58,9 +58,9 @@ class Peeker:
 
 
 class QueueWork:
-    """Tells work from heartbeats on the stages' queues. Show it the records from a little before each commit.
+    """Tells work from empty batches on the stages' queues. Show it the records from a little before each commit.
 
-    Unread events are work. So is a sender whose last word before the commit was that it had not caught up: the stage's
+    Unread events are work. So is a sender that had not caught up by its last batch before the commit: the stage's
     clock is then still in the past, and the decisions that fall due between then and now are not out yet.
     """
 
@@ -74,13 +74,13 @@ class QueueWork:
         at = Partition(record.topic, record.partition)
         unread = record.offset >= self._commits[at]
         try:
-            pack = _decode_pack(record.value or b"")
+            batch = _decode_batch(record.value or b"")
         except msgspec.DecodeError:
             return unread
         if not unread:
-            self._caught_up[at][pack.sender] = pack.progress.caught_up
-        return unread and not pack.is_empty
+            self._caught_up[at][batch.sender] = batch.watermark.caught_up
+        return unread and not batch.is_empty
 
     def is_catching_up(self, at: Partition) -> bool:
-        heard = self._caught_up[at]
-        return not all(heard.values()) or self._commits[at] == 0
+        senders = self._caught_up[at]
+        return not all(senders.values()) or self._commits[at] == 0

@@ -10,13 +10,14 @@ from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
 from schemas.base import TarryError
 from schemas.settings import Settings
-from streams.kafka.cluster import Cluster, UnreachableError
+from streams.kafka.cluster import Cluster
 from streams.kafka.connection import reader_options
 from streams.records import Partition, PlainRecord
+from streams.runtime.log import UnreachableError
 
 log = logging.getLogger(__name__)
 
-PATIENCE = 75.0
+READ_TIMEOUT = 75.0
 """Seconds without progress before a read gives up. It outlasts a dead writer's open transaction."""
 
 _BATCH = 2000
@@ -29,12 +30,20 @@ def to_record(message: Message) -> PlainRecord:
 
 
 class BoundedReader:
-    """Reads committed records between given offsets. Gaps and transaction markers at the end do not stall it."""
+    """Reads records between given offsets. Gaps and transaction markers at the end do not stall it."""
 
-    def __init__(self, settings: Settings, starts: Mapping[Partition, int], ends: Mapping[Partition, int]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        starts: Mapping[Partition, int],
+        ends: Mapping[Partition, int],
+        *,
+        committed: bool = True,
+    ) -> None:
         self.unfinished = {partition: end for partition, end in ends.items() if starts[partition] < end}
         self._only_end = max(self.unfinished.values()) if len(self.unfinished) == 1 else 0
-        self._consumer = Consumer(reader_options(settings))
+        isolation = "read_committed" if committed else "read_uncommitted"
+        self._consumer = Consumer(reader_options(settings) | {"isolation.level": isolation})
         self._consumer.assign([TopicPartition(*partition, starts[partition]) for partition in self.unfinished])
 
     def __enter__(self) -> Self:
@@ -49,11 +58,11 @@ class BoundedReader:
 
     def read(self) -> list[Message]:
         """Block until some partition yields records or finishes. Raises `TarryError` if none does for long."""
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + READ_TIMEOUT
         while not (batch := self._consumer.consume(_BATCH, 0.02)):
             if time.monotonic() > deadline:
                 topics = ", ".join(sorted({partition.topic for partition in self.unfinished}))
-                raise UnreachableError(f"Reading {topics} made no progress for {PATIENCE:g} s.")
+                raise UnreachableError(f"Reading {topics} made no progress for {READ_TIMEOUT:g} s.")
         if not any(map(Message.error, batch)) and (batch[-1].offset() or 0) + 1 < self._only_end:
             return batch  # the loop below would double the time to read a changelog
         messages = []

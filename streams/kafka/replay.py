@@ -12,8 +12,9 @@ from streams.codecs import Decoder, decoder
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import BoundedReader, to_record
 from streams.records import Partition, PlainRecord
-from streams.runtime.clock import SKEW, PartitionClock, wall_clock
+from streams.runtime.clock import wall_clock
 from streams.runtime.merger import MAX_TIES
+from streams.runtime.watermarks import MAX_SKEW, SourceClock
 
 BUFFER_BYTES = 32 << 20
 """For records that wait their turn, shared among the partitions. Each may run over by one read."""
@@ -44,13 +45,13 @@ def replay(
         ends = cluster.ends(cluster.partitions(decoders))
     ends = {at: end for at, end in ends.items() if at.topic in decoders}
     # A record is written after the event that it tells of, so its Kafka timestamp bounds the search.
-    starts = cluster.offsets_at(ends, since - SKEW) if since > SKEW else cluster.starts(ends)
+    starts = cluster.offsets_at(ends, since - MAX_SKEW) if since > MAX_SKEW else cluster.starts(ends)
     if latest is not None:
         starts = newest(starts, ends, latest)
     with BoundedReader(settings, starts, ends) as reader:
         buffers = _Buffers(reader)
-        lanes = [_events(buffers, at, decoders[at.topic], skipped) for at in list(reader.unfinished)]
-        for time, ties in groupby(heapq.merge(*lanes, key=_at), key=_at):
+        partitions = [_events(buffers, at, decoders[at.topic], skipped) for at in list(reader.unfinished)]
+        for time, ties in groupby(heapq.merge(*partitions, key=_at), key=_at):
             if time >= until:
                 return
             while time >= since and (run := sorted(islice(ties, MAX_TIES), key=in_time_order)):
@@ -104,16 +105,18 @@ def _size(record: PlainRecord) -> int:
 
 
 def _events(buffers: _Buffers, partition: Partition, decode: Decoder, skipped: Counter[str]) -> Iterator[Event]:
-    clock = PartitionClock()
+    clock = SourceClock()
     while records := buffers.next_records(partition):
-        events = []
+        events, timestamps = [], []
         for record in records:
             try:
                 if (event := decode(record)) is not None:
                     events.append(event)
+                    timestamps.append(record.timestamp)
                 else:
                     skipped["ignored"] += 1
             except ValueError:
                 skipped["unreadable"] += 1
-        clock.stamp(events, wall_clock())
+        if events:
+            clock.stamp(events, timestamps, wall_clock())
         yield from events

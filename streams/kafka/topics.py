@@ -2,36 +2,16 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 from confluent_kafka.admin import NewTopic  # type: ignore[attr-defined]
 
 from schemas.base import TarryError
-from schemas.times import DAY, HOUR, MINUTE
 from streams.kafka.cluster import TIMEOUT, Cluster
-from streams.kafka.connection import MAX_MESSAGE_BYTES, librdkafka_options
-
-OUTPUT = {"max.message.bytes": str(MAX_MESSAGE_BYTES)}
-QUEUE = OUTPUT | {"cleanup.policy": "delete", "retention.ms": str(7 * DAY)}
-# Kafka compacts only closed segments, so short ones keep a restart from reading hours of overwritten rows.
-# By default it would also read a day of tombstones. They need only outlast one reading of the topic.
-TABLE = OUTPUT | {"cleanup.policy": "compact", "segment.bytes": str(16 << 20), "segment.ms": str(HOUR)}
-TABLE |= {"delete.retention.ms": str(HOUR)}
-BOARD = TABLE | {"segment.ms": str(10 * MINUTE)}
+from streams.kafka.connection import librdkafka_options
+from streams.runtime.log import TopicSpec
 
 _FORBIDDEN = "topics.create is off"
-
-
-@dataclass(frozen=True)
-class TopicSpec:
-    name: str
-    partitions: int
-    config: dict[str, str] = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        config = "".join(f", {key}={value}" for key, value in self.config.items())
-        return f"{self.name} (partitions={self.partitions}{config})"
 
 
 def ensure_topics(cluster: Cluster, specs: Sequence[TopicSpec]) -> dict[str, int]:
@@ -79,7 +59,7 @@ def _create(cluster: Cluster, specs: list[TopicSpec], *, validate_only: bool = F
 
 def _create_by_asking(cluster: Cluster, specs: list[TopicSpec]) -> None:
     """The embedded broker has no request to create a topic, but makes one when a producer asks about it."""
-    producer = Producer(librdkafka_options(cluster.settings))
+    producer = Producer(librdkafka_options(cluster.settings) | {"allow.auto.create.topics": True})
     for spec in specs:
         producer.list_topics(spec.name, timeout=TIMEOUT)
 

@@ -1,48 +1,34 @@
-"""How events travel between tasks: many to a record, each record saying how far its sender has got."""
+"""How events travel between tasks: many to a record, each record with its sender's watermark."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import NamedTuple
 
 import msgspec
-from confluent_kafka import murmur2
 
 from schemas.events import Event
-from streams.records import Outgoing
+from streams.records import Outgoing, partition_of
+from streams.runtime.watermarks import Watermark
 
-_PACK_BYTES = 512 << 10
+BATCH_FORMAT = 2
+
+_MAX_BATCH_BYTES = 512 << 10
 _NO_EVENTS = msgspec.msgpack.encode([])
 _encode = msgspec.msgpack.Encoder().encode
-
-
-class Watermark(NamedTuple):
-    watermark: int = 0
-    """Whatever the sender sends from now on takes effect at this time or later, unless it is late."""
-    caught_up: bool = False
-    """The sender had nothing left to read, so its watermark follows the wall clock."""
 
 
 class EventBatch(msgspec.Struct, array_like=True):
     format: int
     sender: str
-    progress: Watermark
+    watermark: Watermark
     sent: int
-    """Bytes of events that the sender has ever sent to this stage, over all its partitions."""
+    """Bytes that the sender has ever sent to this stage, over all its partitions. It grows with every commit."""
     events: bytes
     """In time order. They stay encoded while they wait for other senders."""
 
     @property
     def is_empty(self) -> bool:
         return self.events == _NO_EVENTS
-
-
-BATCH_FORMAT = 1
-
-
-def partition_of(key: str, partitions: int) -> int:
-    """As a Java producer would choose. Outputs are spread alike, so a task's commit touches few of their partitions."""
-    return murmur2(key.encode(), partitions)
 
 
 @dataclass(frozen=True)
@@ -55,13 +41,14 @@ class Destination:
 
 
 class Sender:
-    """Collects one task's events for one stage, and packs them by partition."""
+    """Collects one task's events for one stage, and batches them by partition."""
 
-    def __init__(self, name: str, destination: Destination, sent: int = 0) -> None:
+    def __init__(self, name: str, destination: Destination, sent: int = 0, max_bytes: int = _MAX_BATCH_BYTES) -> None:
         self.destination = destination
         self.sent = sent
-        self._name = name
+        self._name, self._max_bytes = name, min(max_bytes, _MAX_BATCH_BYTES)
         self._waiting: list[list[Event]] = [[] for _ in range(destination.partitions)]
+        self._was_caught_up: bool | None = None
 
     def add(self, events: list[Event]) -> None:
         key_of, waiting, count = self.destination.key, self._waiting, self.destination.partitions
@@ -72,26 +59,31 @@ class Sender:
                 for queue in waiting:
                     queue.append(event)
 
-    def drain(self, progress: Watermark) -> list[Outgoing]:
-        """At least one pack for every partition, since those that get no events must learn the progress too."""
-        chunks = [list(_chunks(sorted(events, key=attrgetter("at")))) for events in self._waiting]
-        self._waiting = [[] for _ in chunks]
-        before = self.sent
-        self.sent += sum(len(body) for bodies in chunks for _, body in bodies if body != _NO_EVENTS)
+    def must_announce(self, watermark: Watermark) -> bool:
+        """Starting and catching up are told in the stage's topic, where lag tools look. Heartbeats tell the rest."""
+        return self._was_caught_up is None or watermark.caught_up > self._was_caught_up
+
+    def drain(self, watermark: Watermark) -> list[Outgoing]:
+        """Nothing, or at least one batch for every partition, so that they all know how much has been sent."""
+        if not (any(self._waiting) or self.must_announce(watermark)):
+            return []
+        chunks = [list(encode_in_chunks(sorted(each, key=attrgetter("at")), self._max_bytes)) for each in self._waiting]
+        self._waiting, self._was_caught_up, before = [[] for _ in chunks], watermark.caught_up, self.sent
+        self.sent += sum(len(body) for bodies in chunks for _, body in bodies)
         records = []
         for partition, bodies in enumerate(chunks):
-            packs = [EventBatch(BATCH_FORMAT, self._name, Watermark(last), before, body) for last, body in bodies]
-            packs[-1].progress, packs[-1].sent = progress, self.sent
-            records += [Outgoing(self.destination.topic, None, _encode(pack), partition) for pack in packs]
+            batches = [EventBatch(BATCH_FORMAT, self._name, Watermark(last), before, body) for last, body in bodies]
+            batches[-1].watermark, batches[-1].sent = watermark, self.sent
+            records += [Outgoing(self.destination.topic, None, _encode(batch), partition) for batch in batches]
         return records
 
 
-def _chunks(events: list[Event]) -> Iterator[tuple[int, bytes]]:
+def encode_in_chunks(events: list[Event], max_bytes: int) -> Iterator[tuple[int, bytes]]:
     """Encoded runs of the events that each fit a record, with the time of each run's last event."""
     body = _encode(events)
-    if len(body) <= _PACK_BYTES or len(events) == 1:
+    if len(body) <= max_bytes or len(events) == 1:
         yield (events[-1].at if events else 0), body
     else:
-        step = max(1, len(events) * _PACK_BYTES // (2 * len(body)))
+        step = max(1, len(events) * max_bytes // (2 * len(body)))
         for start in range(0, len(events), step):
-            yield from _chunks(events[start : start + step])
+            yield from encode_in_chunks(events[start : start + step], max_bytes)

@@ -4,37 +4,38 @@ A decision is first stored in the changelog, and published by the *next* transac
 nothing, even to a reader of uncommitted data, and a publication that aborts is repeated byte for byte.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import msgspec
-from confluent_kafka import KafkaException, Producer
 
 from schemas.base import TarryError
-from streams.kafka.cluster import Cluster
-from streams.kafka.connection import producer_options
-from streams.kafka.reader import BoundedReader
-from streams.records import Outgoing, Partition
+from schemas.decisions import DeadLetter
+from streams.records import Outgoing, Partition, PlainRecord
+from streams.runtime.dead_letters import dead_letter, key_of, shortened
+from streams.runtime.log import Log, NeedsOperatorError, RecordTooLargeError, TransactionalWriter
+from streams.runtime.tables import Rows
 
-STATE_FORMAT = 1
-DEADLINE = 30.0
-"""Seconds that fencing or a commit may take before the worker starts again from the changelog."""
+logger = logging.getLogger(__name__)
 
-_REWRITE_DEADLINE = 300.0
+STATE_FORMAT = 2
+
+_TRANSACTION_TIMEOUT = 60.0
+_REWRITE_TIMEOUT = 300.0
 _OUTBOX_CHUNK = 512 << 10
 _CHECKPOINTS, _OUTBOX = "!checkpoint", "!outbox"
-"""The journal's own tables."""
-
-Rows = dict[str, dict[str, bytes]]
-"""Encoded rows by table and key."""
+"""The changelog's own tables."""
 
 Publication = tuple[str, str, bytes]
 """The topic, key and value of a decision."""
 
+_encode = msgspec.json.Encoder().encode
 
-class LostStateError(TarryError):
+
+class LostStateError(NeedsOperatorError):
     """The changelog is not as the last commit left it. Going on could lose an order, or release one twice."""
 
 
@@ -48,65 +49,59 @@ class Checkpoint(_Versioned):
     position: int
     rows: int
     outbox_chunks: int
-    memo: msgspec.Raw
+    metadata: msgspec.Raw = msgspec.field(name="memo")
 
 
 @dataclass
-class Batch:
+class Commit:
+    """All that a task has done since its last commit."""
+
     position: int
-    memo: bytes
+    metadata: bytes
     """JSON: whatever else the task needs to carry on."""
     rows: int = 0
-    """How many rows the tables hold after this batch."""
+    """How many rows the tables hold afterwards."""
     changes: list[tuple[str, bytes | None]] = field(default_factory=list)
     """Rows to write or delete, keyed `TABLE/KEY`."""
-    records: list[Outgoing] = field(default_factory=list)
-    """Written at once: for `read_committed` readers only, or else the same however often the batch is made."""
+    batches: list[Outgoing] = field(default_factory=list)
+    """For the next stages, which read only committed data."""
     decisions: list[Publication] = field(default_factory=list)
+    dead_letters: Iterable[DeadLetter] = ()
+    """Making them may block, so they are made by the thread that commits."""
 
 
 @dataclass
 class Recovered:
     position: int
-    memo: bytes
+    metadata: bytes
     rows: Rows
 
 
 class TransactionalChangelog:
-    """One task's transactional producer and changelog. Its methods block; after any error, discard it."""
+    """One task's writer and changelog. Making one fences the task's last owner. After any error, discard it."""
 
-    def __init__(self, cluster: Cluster, task: str, changelog: Partition) -> None:
+    def __init__(self, log: Log, task: str, partition: Partition, dead_letter_topic: str) -> None:
         self.unpublished: list[Publication] = []
-        self._cluster = cluster
-        self._changelog = changelog
-        self._task = task
-        self._producer = _transactional_producer(cluster, task, 2 * DEADLINE)
-        self._has_fenced = False
+        self.refused = 0
+        """Decisions that were too large for their topics, and became dead letters."""
+        self._log, self._task, self._partition, self._dead_letter_topic = log, task, partition, dead_letter_topic
+        self._writer = log.writer(task, _TRANSACTION_TIMEOUT)
 
-    def fence(self) -> None:
-        """Shut out the task's last owner, and abort whatever it left open."""
-        if not self._has_fenced:
-            self._producer.init_transactions(DEADLINE)
-            self._has_fenced = True
-
-    def open(self) -> Recovered | None:
-        """Fence the task's last owner, then read what it committed. None means that the task has never run."""
-        self.fence()
-        # Learn the topics' leaders now: otherwise the first commit can wait a second for them.
-        self._producer.list_topics(self._changelog.topic, timeout=DEADLINE)
-        stored = _read_changelog(self._cluster, self._changelog)
+    def recover(self) -> Recovered | None:
+        """What the task's last owner committed. None means that the task has never run."""
+        stored = _read_changelog(self._log, self._partition)
         rows = {table: each for table, each in stored.items() if each and not table.startswith("!")}
         found = sum(map(len, rows.values()))
         if (encoded := stored[_CHECKPOINTS].get(self._task)) is None:
             if found:
                 raise self.lost(f"it has {found} rows, but no checkpoint")
             # The group's offsets also tell that a task has run, but they can expire.
-            if not any(stored.values()) and self._cluster.starts([self._changelog])[self._changelog]:
+            if not any(stored.values()) and self._log.starts([self._partition])[self._partition]:
                 raise self.lost("its records have been deleted")
             return None
         try:
             if msgspec.json.decode(encoded, type=_Versioned).format > STATE_FORMAT:
-                topic = self._changelog.topic
+                topic = self._partition.topic
                 raise TarryError(f"{topic} holds state from a later version of Tarry. Upgrade this worker.")
             checkpoint = msgspec.json.decode(encoded, type=Checkpoint)
         except msgspec.DecodeError as error:
@@ -118,26 +113,51 @@ class TransactionalChangelog:
             raise self.lost("decisions that were yet to be published are gone")
         if chunks:
             self.unpublished = msgspec.msgpack.decode(b"".join(chunks), type=list[Publication])
-        return Recovered(checkpoint.position, bytes(checkpoint.memo), rows)
+        return Recovered(checkpoint.position, bytes(checkpoint.metadata), rows)
 
-    def commit(self, batch: Batch) -> None:
-        """Publish the last batch's decisions and store this batch, atomically."""
-        produce = self._producer.produce
-        self._producer.begin_transaction()
-        for topic, key, decision in self.unpublished:
-            produce(topic, decision, key)
-        for record in batch.records:
-            produce(record.topic, record.value, record.key, record.partition)
-        _store(self._producer, self._changelog, self._task, batch)
-        self._producer.commit_transaction(DEADLINE)
-        self.unpublished = batch.decisions
+    def commit(self, commit: Commit) -> None:
+        """Publish the last commit's decisions and store this one, atomically."""
+        writer, letters = self._writer, list(commit.dead_letters)
+        chunk = min(_OUTBOX_CHUNK, self._log.max_record_bytes(self._partition.topic) // 2)
+        while True:
+            writer.begin()
+            try:
+                for topic, key, decision in self.unpublished:
+                    writer.write(topic, decision, key)
+                for letter in letters:
+                    writer.write(self._dead_letter_topic, _encode(letter), key_of(letter))
+                for batch in commit.batches:
+                    writer.write(batch.topic, batch.value, batch.key, batch.partition)
+                _store(writer, self._partition, self._task, commit, chunk)
+                writer.commit()
+            except RecordTooLargeError as error:
+                writer.abort()
+                letters = self._make_fit(error, letters)
+            else:
+                self.unpublished = commit.decisions
+                return
 
     def lost(self, evidence: str) -> LostStateError:
-        topic, partition = self._changelog
+        topic, partition = self._partition
         return LostStateError(
             f"{topic}, partition {partition}: state is missing ({evidence}). "
             "Stop the workers and run `tarry reset` to rebuild it from the source topics."
         )
+
+    def _make_fit(self, error: RecordTooLargeError, letters: list[DeadLetter]) -> list[DeadLetter]:
+        """Halve the largest dead letters, or make one of a decision. The broker judges: it sees them compressed."""
+        if error.topic == self._dead_letter_topic:
+            half = max(len(_encode(letter)) for letter in letters) // 2
+            if (shorter := [shortened(letter, half) for letter in letters]) != letters:
+                return shorter
+        for index, (topic, key, decision) in enumerate(self.unpublished):
+            if topic == error.topic and len(decision) == error.size:
+                logger.error("%s The decision, of %d bytes, goes to the dead letters.", error, len(decision))
+                del self.unpublished[index]
+                self.refused += 1
+                record = PlainRecord(topic, -1, -1, 0, key.encode(), decision)
+                return [*letters, dead_letter("decisions", record, str(error), task=self._task)]
+        raise NeedsOperatorError(str(error)) from error
 
 
 class Rewrite:
@@ -146,72 +166,57 @@ class Rewrite:
     Making one aborts any that was left open.
     """
 
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
-        self._producer = _transactional_producer(cluster, "reset", _REWRITE_DEADLINE)
-        self._producer.init_transactions(DEADLINE)
+    def __init__(self, log: Log) -> None:
+        self._log, self._writer = log, log.writer("reset", _REWRITE_TIMEOUT)
 
     def commit(
-        self, tasks: Mapping[str, tuple[Partition, Batch]], records: Sequence[Outgoing], check: Callable[[], None]
+        self, tasks: Mapping[str, tuple[Partition, Commit]], records: Sequence[Outgoing], check: Callable[[], None]
     ) -> None:
-        """Replace each task's state by its batch, and publish the records, unless `check` raises.
+        """Replace each task's state, and publish the records, unless `check` raises.
 
         By the time of `check`, a task that starts to recover waits for the outcome.
         """
-        producer = self._producer
-        changelogs = {changelog for changelog, _ in tasks.values()}
-        stale = {changelog: _read_changelog(self._cluster, changelog) for changelog in changelogs}
-        producer.begin_transaction()
+        writer = self._writer
+        stale = {partition: _read_changelog(self._log, partition) for partition in {at for at, _ in tasks.values()}}
+        writer.begin()
         try:
-            for (topic, partition), stored in stale.items():
+            for (topic, number), stored in stale.items():
                 for table in stored.keys() - {_CHECKPOINTS}:  # which may be other tasks'
                     for key in stored[table]:
-                        producer.produce(topic, None, f"{table}/{key}", partition)
-            for task, (changelog, batch) in tasks.items():
-                _store(producer, changelog, task, batch)
-            producer.flush(_REWRITE_DEADLINE)
+                        writer.write(topic, None, f"{table}/{key}", number)
+            for task, (partition, commit) in tasks.items():
+                _store(writer, partition, task, commit, _OUTBOX_CHUNK)
+            writer.flush()
             check()
             for record in records:
-                producer.produce(record.topic, record.value, record.key, record.partition)
-            producer.commit_transaction(_REWRITE_DEADLINE)
+                writer.write(record.topic, record.value, record.key, record.partition)
+            writer.commit()
         except BaseException:
-            with suppress(KafkaException):
-                producer.abort_transaction(DEADLINE)
+            with suppress(TarryError):
+                writer.abort()
             raise
 
 
-def _transactional_producer(cluster: Cluster, name: str, timeout: float) -> Producer:
-    options = {
-        "transactional.id": f"{cluster.settings.group_id}.{name}",
-        "transaction.timeout.ms": int(timeout * 1000),
-        "retry.backoff.ms": 5,  # a transaction that closely follows another waits this long
-        "queue.buffering.max.messages": 0,  # a batch is in memory already
-        "linger.ms": 100,  # a commit flushes at once, so this only makes the requests fuller
-    }
-    return Producer(producer_options(cluster.settings) | options)
-
-
-def _store(producer: Producer, changelog: Partition, task: str, batch: Batch) -> None:
-    produce, (topic, partition) = producer.produce, changelog
-    for key, row in batch.changes:
-        produce(topic, row, key, partition)
-    outbox = msgspec.msgpack.encode(batch.decisions) if batch.decisions else b""
-    starts = range(0, len(outbox), _OUTBOX_CHUNK)
+def _store(writer: TransactionalWriter, changelog: Partition, task: str, commit: Commit, chunk: int) -> None:
+    write, (topic, partition) = writer.write, changelog
+    for key, row in commit.changes:
+        write(topic, row, key, partition)
+    outbox = msgspec.msgpack.encode(commit.decisions) if commit.decisions else b""
+    starts = range(0, len(outbox), chunk)
     for index, start in enumerate(starts):
-        produce(topic, outbox[start : start + _OUTBOX_CHUNK], f"{_OUTBOX}/{index}", partition)
-    checkpoint = Checkpoint(STATE_FORMAT, batch.position, batch.rows, len(starts), msgspec.Raw(batch.memo))
-    produce(topic, msgspec.json.encode(checkpoint), f"{_CHECKPOINTS}/{task}", partition)
+        write(topic, outbox[start : start + chunk], f"{_OUTBOX}/{index}", partition)
+    checkpoint = Checkpoint(STATE_FORMAT, commit.position, commit.rows, len(starts), msgspec.Raw(commit.metadata))
+    write(topic, _encode(checkpoint), f"{_CHECKPOINTS}/{task}", partition)
 
 
-def _read_changelog(cluster: Cluster, changelog: Partition) -> Rows:
+def _read_changelog(log: Log, changelog: Partition) -> Rows:
     # To the very end of the log: another task's open transaction may lie before our last commit.
-    ends = cluster.ends([changelog], committed=False)
+    end = log.ends([changelog], committed=False)[changelog]
     stored: Rows = defaultdict(dict)
-    with BoundedReader(cluster.settings, cluster.starts(ends), ends) as reader:
-        for message in reader:
-            table, _, key = (message.key() or b"!").decode().partition("/")
-            if (value := message.value()) is None:
-                stored[table].pop(key, None)
-            else:
-                stored[table][key] = value
+    for name, value in log.read_pairs(changelog, log.starts([changelog])[changelog], end):
+        table, _, key = (name or b"!").decode().partition("/")
+        if value is None:
+            stored[table].pop(key, None)
+        else:
+            stored[table][key] = value
     return stored

@@ -1,45 +1,58 @@
-"""The wall clock, and the event-time clock of one source partition."""
+"""The time, which the runtime reads only through a `Clock`."""
 
 import time
+from statistics import median_high
+from typing import Protocol
 
-from schemas.events import Event
-from schemas.times import MINUTE, SECOND
+from schemas.times import SECOND
 
-SKEW = MINUTE
-"""An event dated up to this far ahead comes from a clock that runs fast, and counts as happening now."""
-
-GRACE = SECOND // 4
-"""How long a record may take from its producer to the broker and still beat a timer."""
+_TOLERATED = 2 * SECOND
+_FORGET_AFTER = 3 * SECOND
 
 
 def wall_clock() -> int:
     return time.time_ns() // 1_000_000
 
 
-class PartitionClock:
-    """Gives each event of a partition the time at which it takes effect. That time never runs backwards."""
+class Clock(Protocol):
+    def now(self) -> int:
+        """The date, in milliseconds. It may be wrong, and may jump either way."""
 
-    def __init__(self, latest: int = 0) -> None:
-        self.latest = latest
-        """The latest believable event time so far."""
-        self._drained_at = 0
+    def elapsed(self) -> int:
+        """Milliseconds from an arbitrary moment. It never jumps, so pauses and timeouts use it."""
 
-    def stamp(self, events: list[Event], now: int) -> None:
-        """Move late events up to the clock, and pull events dated in the future back without advancing it."""
-        latest = self.latest
-        for event in events:
-            at = event.at
-            if at <= latest:
-                event.at = latest
-            elif at <= now:
-                latest = at
-            elif at <= now + SKEW:
-                event.at = latest = max(latest, now)
-            else:
-                event.at = max(latest, self._drained_at) or min(now, *(other.at for other in events))
-        self.latest = latest
 
-    def drained(self, at: int) -> int:
-        """Note that the partition had no more records at a wall-clock time, and return how far that takes it."""
-        self._drained_at = at - GRACE
-        return max(self.latest, self._drained_at)
+class SystemClock:
+    def now(self) -> int:
+        return wall_clock()
+
+    def elapsed(self) -> int:
+        return time.monotonic_ns() // 1_000_000
+
+
+class GroupClock:
+    """A worker's own clock, unless that is seconds away from the median of all the workers' clocks.
+
+    Between two workers the later clock wins, since an early release does less harm than a late one.
+    """
+
+    def __init__(self, own: Clock) -> None:
+        self.own = own
+        self.elapsed = own.elapsed
+        self._others: dict[str, tuple[int, int]] = {}
+        """By worker: what its clock read, and when we learned of that."""
+
+    def note(self, worker: str, reading: int) -> None:
+        """May be called on another thread."""
+        elapsed = self.elapsed()
+        recent = {name: other for name, other in self._others.items() if elapsed - other[1] < _FORGET_AFTER}
+        self._others = recent | {worker: (reading, elapsed)}
+
+    def now(self) -> int:
+        own = self.own.now()
+        if not (others := self._others):
+            return own
+        elapsed = self.elapsed()
+        readings = (reading + elapsed - noted for reading, noted in others.values() if elapsed - noted < _FORGET_AFTER)
+        agreed = median_high([own, *readings])
+        return agreed if abs(agreed - own) > _TOLERATED else own

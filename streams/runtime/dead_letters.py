@@ -1,14 +1,15 @@
-"""Records that cannot be read, kept whole beside the cause."""
+"""Records that cannot be read or decided, kept whole beside the cause."""
 
 from base64 import b64decode, b64encode
+from zlib import crc32
 
+import msgspec
 from pydantic import ValidationError
 
 from schemas.base import describe
 from schemas.decisions import DeadLetter
 from schemas.times import NEVER, from_iso, iso
-from streams.kafka.connection import MAX_MESSAGE_BYTES
-from streams.records import PlainRecord, Record
+from streams.records import MAX_MESSAGE_BYTES, PlainRecord, Record
 
 _MAX_KEPT = MAX_MESSAGE_BYTES // 2
 
@@ -18,24 +19,45 @@ def cause_of(error: ValueError) -> str:
 
 
 def position(record: Record) -> str:
-    """The key of a record's dead letter, and its name on the command line."""
+    """A record's name on the command line."""
     return f"{record.topic}/{record.partition}/{record.offset}"
 
 
-def dead_letter(source: str, record: Record, error: ValueError) -> DeadLetter:
+def key_of(letter: DeadLetter) -> str:
+    """Its record's position or, for what never was in a topic, a checksum."""
+    place = letter["offset"] if letter["offset"] >= 0 else f"{crc32((letter['value_base64'] or '').encode()):08x}"
+    return f"{letter['topic']}/{letter['partition']}/{place}"
+
+
+def dead_letter(source: str, record: Record, cause: str, task: str | None = None) -> DeadLetter:
     letter: DeadLetter = {
         "source": source,
         "topic": record.topic,
         "partition": record.partition,
         "offset": record.offset,
         "time": iso(min(max(record.timestamp, 0), NEVER)),
-        "cause": cause_of(error),
+        "cause": cause,
         "key_base64": _text(record.key),
         "value_base64": _text(record.value),
         "headers_base64": [(name, _text(value)) for name, value in record.headers],
     }
     if record.value is not None and len(record.value) > _MAX_KEPT:
         letter["truncated"] = True
+    if task is not None:
+        letter["task"] = task
+    return letter
+
+
+def shortened(letter: DeadLetter, size: int) -> DeadLetter:
+    """With its value, then its headers, then its key cut short, so that it takes about `size` bytes at most."""
+    letter = letter.copy()
+    for part in ("value_base64", "headers_base64", "key_base64"):
+        if (excess := len(msgspec.json.encode(letter)) - size) > 0 and letter[part]:
+            letter["truncated"] = True
+            if part == "headers_base64":
+                letter[part] = []
+            elif text := letter[part]:
+                letter[part] = text[: max(len(text) - excess, 0) // 4 * 4]
     return letter
 
 

@@ -1,86 +1,143 @@
 """Intake: decode one partition of a retailer's topic, and send each event to the partition that owns its key."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
-import orjson
+from schemas.decisions import DeadLetter
+from schemas.events import EVERY_ORDER, Event
+from schemas.status import TaskStatus
+from schemas.times import SECOND
+from streams.codecs import bulk_decoder
+from streams.records import Fetch, Fetched, Partition, Record
+from streams.runtime.changelog import Commit
+from streams.runtime.dead_letters import cause_of, dead_letter
+from streams.runtime.merger import SenderKind
+from streams.runtime.quarantine import origin_of
+from streams.runtime.task import CheckpointMetadata, Environment, Task
+from streams.runtime.watermarks import SourceClock
 
-from schemas.clicks import CLICKS
-from schemas.events import Event
-from schemas.times import HOUR, SECOND
-from streams.codecs import bulk_decoder, decoder
-from streams.records import Fetch, Outgoing, Partition, Record
-from streams.runtime.batches import Watermark
-from streams.runtime.changelog import Batch, Recovered
-from streams.runtime.clock import PartitionClock, wall_clock
-from streams.runtime.dead_letters import dead_letter, position
-from streams.runtime.plan import Plan
-from streams.runtime.status import ClusterStatus
-from streams.runtime.task import Task
+MAX_UNREAD_UPDATES = 1000
+"""With more orders than this that have an update behind an open transaction, every order waits."""
 
 _RUN = 100
 """Records that are decoded together. An odd one sends only its own run the slow way."""
-_OLD = HOUR
-_LULL = SECOND
 _BEAT = 125
-"""Intake tasks commit on a common beat of the wall clock, so that a stage can take all their packs in one batch."""
+"""Intake tasks commit on a common beat of the wall clock, so that a stage can take all their batches at once."""
+_PREVIEW_AFTER = SECOND // 2
+_MAX_PREVIEW = 5000
 
 
 class IntakeTask(Task):
-    def __init__(self, plan: Plan, board: ClusterStatus, partition: Partition, recovered: Recovered) -> None:
-        super().__init__(plan, board, partition, recovered)
+    def __init__(self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata):
+        super().__init__(environment, partition, position, metadata)
+        plan = environment.plan
         self._source = plan.sources[partition.topic]
-        self._decode = decoder(self._source, plan.settings)
+        self._decode = environment.decoder(self._source, plan.settings)
         self._decode_all = bulk_decoder(self._source, plan.settings)
-        self._clock = PartitionClock(self._memo.clock)
-        self._dead_letter_topic = plan.settings.output_topic("dead-letters")
-        self._dead_letters: list[Outgoing] = []
-        self._last_event_read_at = 0
-        self.progress = Watermark(self._clock.latest)
+        self._essential = plan.kind(partition.topic) is SenderKind.ESSENTIAL
+        self._clock = SourceClock(
+            metadata.clock, metadata.slow_by, essential=self._essential, lockstep=environment.lockstep
+        )
+        self._dead_letters: list[DeadLetter] = []
+        self._unread_updates: dict[str, int] = {}
+        """By order, the offset of its latest update that a preview has found."""
+        self._previewed = 0
+        self._blocked_since: int | None = None
+        self.preview_wanted: range | None = None
+        """Offsets behind a producer's open transaction, for the runner to read uncommitted and pass to `preview`."""
 
-    def step(self, fetch: Fetch) -> None:
-        events: list[Event] = []
-        for start in range(0, len(fetch.records), _RUN):
-            records = fetch.records[start : start + _RUN]
-            events += self._decode_all(records) or self._decode_each(map(fetch.whole, records))
+    def step(self, fetch: Fetch | None) -> None:
+        assert fetch is not None
+        events, records = self._read(fetch)
         if events:
-            before = self._clock.latest
-            self._clock.stamp(events, wall_clock())
+            self._clock.stamp(events, [record.timestamp for record in records], self._environment.clock.now())
+            if self._clock.redated:
+                self.counts["redated"] += self._clock.redated
+                self._clock.redated = 0
+            event: Any
+            for event, record in zip(events, records, strict=True):
+                event.origin = origin_of(self._partition.partition, record.offset)
             self._send(events)
-            if self._clock.latest > before:  # events dated in the future leave the clock old, but are no history
-                self._last_event_read_at = fetch.at
-        self._counts["records"] += len(fetch.records)
-        self.uncommitted += len(fetch.records)
+        self.counts["records"] += len(fetch.records)
+        # Passing a transaction marker is worth a commit too, or retention could seem to have deleted it unread.
+        self._uncommitted += len(fetch.records) or fetch.end > self.position
         self.position = fetch.end
-        if fetch.drained and not self._history_is_arriving(fetch.at):
-            self.progress = Watermark(self._clock.drained(fetch.at), caught_up=True)
-        else:
-            self.progress = Watermark(self._clock.latest)
+        seen = max(self.position, self._previewed)
+        watermark = self._clock.watermark(seen, fetch.log_end, fetch.at, drained=fetch.drained)
+        self.watermark = watermark._replace(unread_updates=self._still_unread()) if self._unread_updates else watermark
+        self._ask_for_preview(fetch, seen)
 
-    def drain(self) -> Batch:
-        self._memo.clock = self._clock.latest
-        batch = self._batch()
-        batch.records += self._dead_letters
-        self._dead_letters = []
-        return batch
-
-    def next_commit(self, last: int) -> int:
-        return last - last % _BEAT + _BEAT
-
-    def _decode_each(self, records: Iterable[Record]) -> Iterator[Event]:
+    def preview(self, offsets: range, records: Iterable[Record]) -> None:
+        """Note which orders have an update that cannot be read yet. Only they need wait for the transaction to end."""
         for record in records:
-            try:
-                event = self._decode(record)
-            except ValueError as error:
-                letter = orjson.dumps(dead_letter(self._source.name, record, error))
-                self._dead_letters.append(Outgoing(self._dead_letter_topic, position(record), letter))
-                self._counts["dead_letters"] += 1
-            else:
-                if event is None:
-                    self._counts["skipped:ignored"] += 1
-                else:
-                    yield event
+            with suppress(ValueError):
+                if (event := self._decode(record)) is not None and event.is_update:
+                    is_listed = len(self._unread_updates) < MAX_UNREAD_UPDATES
+                    self._unread_updates[event.id if is_listed else EVERY_ORDER] = record.offset
+        self._previewed, self.preview_wanted = offsets.stop, None
+        if len(offsets) < _MAX_PREVIEW:
+            self._blocked_since = None
 
-    def _history_is_arriving(self, now: int) -> bool:
-        """Old events that keep coming are a backlog, though each fetch drains the topic. Clicks do not count."""
-        is_old = self._clock.latest < now - _OLD and self._source is not CLICKS
-        return is_old and now - self._last_event_read_at < _LULL
+    def drain(self) -> Commit:
+        self._metadata.clock, self._metadata.slow_by = self._clock.latest, self._clock.slow_by
+        commit = super().drain()
+        commit.dead_letters, self._dead_letters = self._dead_letters, []
+        return commit
+
+    def pause_after(self, committed_at: int) -> int:
+        return _BEAT - committed_at % _BEAT
+
+    def status(self, now: int) -> TaskStatus:
+        status = super().status(now)
+        status.lost_at = self._metadata.lost_at
+        if (skew := self._clock.skew) is not None:
+            status.gauges = {"clock_skew_seconds": skew / SECOND}
+        return status
+
+    def _read(self, fetch: Fetch) -> tuple[list[Event], list[Fetched]]:
+        """The fetch's events, and the record of each."""
+        wanted, metadata = fetch.records, self._metadata
+        if fetch.start < metadata.history_end:
+            # One timestamp from a fast clock puts the first offset after `start` in the middle of older records.
+            wanted = [
+                each for each in wanted if each.timestamp >= metadata.start or each.offset >= metadata.history_end
+            ]
+            self.counts["skipped:before_start"] += len(fetch.records) - len(wanted)
+        events: list[Event] = []
+        records: list[Fetched] = []
+        for start in range(0, len(wanted), _RUN):
+            run: Sequence[Fetched] = wanted[start : start + _RUN]
+            self._uncommitted_bytes += sum([len(record.value or b"") for record in run])
+            if decoded := self._decode_all(run):
+                events += decoded
+                records += run
+                continue
+            for record in run:
+                if (event := self._decode_one(fetch.whole(record))) is not None:
+                    events.append(event)
+                    records.append(record)
+        return events, records
+
+    def _decode_one(self, record: Record) -> Event | None:
+        try:
+            if (event := self._decode(record)) is None:
+                self.counts["skipped:ignored"] += 1
+        except ValueError as error:
+            self._dead_letters.append(dead_letter(self._source.name, record, cause_of(error)))
+            self.counts["dead_letters"] += 1
+            return None
+        return event
+
+    def _still_unread(self) -> tuple[str, ...]:
+        self._unread_updates = {order: at for order, at in self._unread_updates.items() if at >= self.position}
+        return tuple(self._unread_updates)
+
+    def _ask_for_preview(self, fetch: Fetch, seen: int) -> None:
+        """Most transactions end within moments, so only one that stays open is looked behind."""
+        if not (self._essential and fetch.drained and seen < fetch.log_end):
+            self._blocked_since = None
+        elif self._blocked_since is None or fetch.end > fetch.start:
+            self._blocked_since = fetch.at
+        elif abs(fetch.at - self._blocked_since) >= _PREVIEW_AFTER:
+            self.preview_wanted = range(seen, min(fetch.log_end, seen + _MAX_PREVIEW))

@@ -4,10 +4,12 @@ The live worker and the back-test both drive machines through `Driver`, so a bac
 """
 
 import logging
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from itertools import chain
 from typing import Any, Protocol, runtime_checkable
 
 from msgspec import Struct, to_builtins
@@ -166,18 +168,28 @@ class Driver:
         self._offered = self.model = model
         try:
             self.machine.use(model)
-        except ValueError as error:
+        except Exception as error:
             log.error("%s is unusable, so the fallback rule decides: %r", model and model.name, str(error)[:500])
             self.context.counts["bad_models"] += 1
             self.model = None
             self.machine.use(None)
 
-    def run(self, events: Iterable[Event], until: int) -> None:
-        """Handle events that are in time order, with the timers between them, then the timers before `until`."""
+    def run(self, events: Iterable[Event], until: int, max_timers: int = sys.maxsize) -> int:
+        """Handle events that are in time order, with the timers between them, then the timers before `until`.
+
+        It stops early after `max_timers` timers, and a timer that makes several decisions counts as that many.
+        Returns how many events it has handled.
+        """
         timers, on_event, on_timer = self.context.timers, self.machine.on_event, self.machine.on_timer
-        for event in events:
-            while timers and timers[0][0] < event.at:
+        decisions, handled = self.context.decisions, 0
+        for event in chain(events, [None]):
+            while timers and timers[0][0] < (until if event is None else event.at):
+                if max_timers <= 0:
+                    return handled
+                before = len(decisions)
                 on_timer(*heappop(timers))
-            on_event(event)
-        while timers and timers[0][0] < until:
-            on_timer(*heappop(timers))
+                max_timers -= len(decisions) - before or 1
+            if event is not None:
+                on_event(event)
+                handled += 1
+        return handled

@@ -1,9 +1,10 @@
-"""Merging the packs of many senders by event time, so that a backlog is decided as it would have been live."""
+"""Merging the batches of many senders by event time, so that a backlog is decided as it would have been live."""
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import reduce
 from operator import attrgetter, or_
 
@@ -13,127 +14,239 @@ from schemas.base import TarryError
 from schemas.events import Event, in_time_order
 from schemas.times import NEVER, SECOND
 from streams.records import Fetch
-from streams.runtime.batches import BATCH_FORMAT, EventBatch, Watermark
+from streams.runtime.batches import BATCH_FORMAT, EventBatch
+from streams.runtime.watermarks import MAX_WAIT, Watermark
 
-PATIENCE = 3 * SECOND
-"""A sender that was caught up this recently is taken to be so still, which spares live events a wait for it."""
+LIVE_SLACK = 3 * SECOND
+"""An event need not wait for a sender that was caught up this shortly before it."""
 
-STALL = 30 * SECOND
-"""A sender silent for this long is passed over, so that one lost partition cannot hold every order."""
+IDLE_TIMEOUT = 30 * SECOND
+"""A sender of orders that is silent for this long is passed over. A dead worker's tasks move well within it."""
 
 MAX_TIES = 20_000
 """Events of one instant wait for each other, so that ties break alike in every run, but only up to this many."""
 
-Mark = tuple[int, int]
-"""The offset of a pack, and an index among its events."""
+_STUCK_AFTER = SECOND
+_ENOUGH_EVENTS = 4000
 
-_decode_pack = msgspec.msgpack.Decoder(EventBatch).decode
+Mark = tuple[int, int]
+"""The offset of a batch, and an index among its events."""
+
+_decode_batch = msgspec.msgpack.Decoder(EventBatch).decode
+
+
+class SenderKind(Enum):
+    ESSENTIAL = auto()
+    """It carries orders, so passing it over could ship one that is cancelled."""
+    AUXILIARY = auto()
+    """Once it has been live, it is passed over after `MAX_WAIT` of silence."""
+    URGENT = auto()
+    """Auxiliary, and its events overtake a merge that is stuck."""
+    RETIRED = auto()
+    """It sent under earlier settings, and is not waited for."""
+
+
+def events_decoder(types: Sequence[type[Event]]) -> Callable[[bytes], list[Event]]:
+    return msgspec.msgpack.Decoder(list[reduce(or_, types)]).decode  # type: ignore[misc]
 
 
 @dataclass(slots=True)
 class _Waiting:
     offset: int
-    pack: EventBatch
+    batch: EventBatch
     taken: int
     events: list[Event] | None = None
+    has_overtaken: bool = False
 
 
 @dataclass(slots=True)
 class InputChannel:
-    """One sender's packs."""
+    """What has come from one sender."""
 
-    awaited: bool
+    kind: SenderKind
     done: Mark = (0, 0)
     waiting: deque[_Waiting] = field(default_factory=deque)
-    progress: Watermark = field(default_factory=Watermark)
-    sent: int = 0
+    watermark: Watermark = field(default_factory=Watermark)
+    unread_updates: tuple[str, ...] = ()
+    """Those of the watermark. They are kept until the updates themselves have been taken."""
+    received: int = -1
+    """The `sent` of its latest batch."""
     merged: int = 0
     silence: int = 0
+    timeout: int = IDLE_TIMEOUT
+
+    def advance(self, watermark: Watermark) -> None:
+        self.watermark, self.silence = watermark, 0
+        if watermark.unread_updates:
+            self.unread_updates = tuple({*watermark.unread_updates, *(self.unread_updates if self.waiting else ())})
+        if watermark.caught_up and self.kind is not SenderKind.ESSENTIAL:
+            self.timeout = MAX_WAIT
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.kind is not SenderKind.RETIRED and self.silence < self.timeout
 
 
 class EventTimeMerger:
-    """The input of one stage partition. Waiting events are not stored: `resume_at` and `marks` lead back to them."""
+    """The input of one stage partition. Waiting events are not stored: `resume_at` and `marks` lead back to them.
 
-    def __init__(self, senders: Iterable[str], events: Sequence[type[Event]], marks: Mapping[str, Mark]) -> None:
-        self._lanes = {sender: InputChannel(awaited=True) for sender in senders}
+    For `live_span` after a live event, history that arrives is not waited for, since it would delay live orders.
+    """
+
+    def __init__(
+        self,
+        senders: Mapping[str, SenderKind],
+        types: Sequence[type[Event]],
+        marks: Mapping[str, Mark],
+        received: Mapping[str, int],
+        live_span: int,
+        live_at: int = 0,
+    ) -> None:
+        self.live_at = live_at
+        """The time of the latest event that came live."""
+        self._channels = {sender: InputChannel(kind) for sender, kind in senders.items()}
         for sender, mark in marks.items():
-            self._lanes.setdefault(sender, InputChannel(awaited=False)).done = mark
-        self._decode = msgspec.msgpack.Decoder(list[reduce(or_, events)]).decode  # type: ignore[misc]
-        self._now = 0
+            channel = self._channel(sender)
+            channel.done, channel.received = mark, received.get(sender, -1)
+        self._urgent = [channel for channel in self._channels.values() if channel.kind is SenderKind.URGENT]
+        self._decode, self._live_span = events_decoder(types), live_span
+        self._now = self._started_at = self._limit = 0
         self._crowded: int | None = None
         """An instant with too many ties, such as a backlog of late events. The rest of it need not wait."""
+        self._watched_since: tuple[int, int] | None = None
+        """The time and the limit when an urgent event began to wait."""
+
+    @property
+    def senders(self) -> list[str]:
+        return list(self._channels)
 
     def add(self, fetch: Fetch) -> None:
         if fetch.drained:
             # Only time spent listening counts, so that our own pause is not taken for the senders' silence.
-            for lane in self._lanes.values():
-                lane.silence += min(max(fetch.at - self._now, 0), SECOND)
-        self._now = fetch.at
+            for channel in self._channels.values():
+                channel.silence += min(max(fetch.at - self._now, 0), SECOND)
+        self._now, self._started_at = fetch.at, min(self._started_at or NEVER, fetch.at)
         for record in fetch.records:
-            pack = _decode_pack(record.value or b"")
-            if pack.format > BATCH_FORMAT:
+            batch = _decode_batch(record.value or b"")
+            if batch.format > BATCH_FORMAT:
                 topic = fetch.partition.topic
                 raise TarryError(f"{topic} holds records from a later version of Tarry. Upgrade this worker.")
-            lane = self._lanes.get(pack.sender) or self._lanes.setdefault(pack.sender, InputChannel(awaited=False))
-            if pack.is_empty and pack.sent < lane.sent:
-                continue  # a heartbeat from a worker that has lost the task and does not know it yet
-            lane.progress, lane.sent, lane.silence = pack.progress, pack.sent, 0
-            offset, taken = lane.done
-            if not pack.is_empty and record.offset >= offset:
-                lane.waiting.append(_Waiting(record.offset, pack, taken if record.offset == offset else 0))
+            channel = self._channel(batch.sender)
+            if batch.format == 1 and batch.is_empty and batch.sent < channel.received:
+                continue  # format 1 had its heartbeats here, and this one is from a worker that had lost the task
+            channel.advance(batch.watermark)
+            channel.received, (offset, taken) = batch.sent, channel.done
+            if not batch.is_empty and record.offset >= offset:
+                channel.waiting.append(_Waiting(record.offset, batch, taken if record.offset == offset else 0))
+                if batch.watermark.caught_up:
+                    self.live_at = batch.watermark.time
 
-    def take(self) -> tuple[list[Event], Watermark]:
-        """The events that no sender can still precede, in order, and the time up to which timers may fire."""
-        heard = [lane.progress for lane in self._lanes.values() if lane.awaited and lane.silence < STALL]
-        limit = min((time + PATIENCE * caught_up for time, caught_up in heard), default=NEVER)
-        events = self._take_before(limit)
-        if limit == self._crowded or sum(self._ties(lane, limit) for lane in self._lanes.values()) > MAX_TIES:
+    def add_heartbeat(self, sender: str, watermark: Watermark, sent: int | None) -> bool:
+        """It comes by another topic, so it counts only once the batches before it have come. Returns whether it did."""
+        if is_current := (channel := self._channels[sender]).received == sent:
+            channel.advance(watermark)
+        return is_current
+
+    def take(self) -> tuple[list[Event], Watermark, bool]:
+        """Events that no sender can still precede, in order; how far timers may fire; and whether there is more."""
+        awaited = [channel.watermark for channel in self._channels.values() if channel.is_awaited]
+        if self._now - self.live_at < self._live_span:
+            awaited = [each._replace(time=each.read_to) if each.read_to > each.time else each for each in awaited]
+        limit = self._limit = min((each.time + LIVE_SLACK * each.caught_up for each in awaited), default=NEVER)
+        time = min((each.time for each in awaited), default=self._now)
+        unread = tuple(sorted(self._unread_updates()))
+        events: list[Event] = []
+        for step in self._steps_to(limit):
+            events += self._take_before(step)
+            if step < limit and len(events) >= _ENOUGH_EVENTS:
+                return sorted(events, key=in_time_order), Watermark(min(time, step), unread_updates=unread), True
+        if limit == self._crowded or sum(self._ties(channel, limit) for channel in self._channels.values()) > MAX_TIES:
             self._crowded = limit
             events += self._take_before(limit + 1)
         events.sort(key=in_time_order)
-        watermark = min((progress.watermark for progress in heard), default=self._now)
-        return events, Watermark(watermark, all(progress.caught_up for progress in heard))
+        return events, Watermark(time, all(each.caught_up for each in awaited), unread_updates=unread), False
+
+    def take_urgent(self) -> list[Event]:
+        """Copies of the urgent events that wait behind a merge which is not gaining on the wall clock.
+
+        They are taken again in their turn, for the orders that were still in the merge. One from before this task
+        started is part of a backlog, and waits.
+        """
+        waiting = [(channel, each) for channel in self._urgent for each in channel.waiting if not each.has_overtaken]
+        since, limit = self._watched_since = self._watched_since or (self._now, self._limit)
+        if waiting and 0 <= self._now - since < _STUCK_AFTER:
+            return []
+        self._watched_since, events = None, []
+        if self._limit - limit <= self._now - since + _STUCK_AFTER:
+            for _, each in waiting:
+                each.has_overtaken = True
+                events += self._decode(each.batch.events)[each.taken :]
+        return [event for event in events if event.at >= self._started_at]
 
     def marks(self) -> dict[str, Mark]:
-        return {sender: lane.done for sender, lane in self._lanes.items()}
+        return {sender: channel.done for sender, channel in self._channels.items()}
+
+    def received(self) -> dict[str, int]:
+        """For the senders none of whose batches would be read again after a restart."""
+        return {sender: channel.received for sender, channel in self._channels.items() if not channel.waiting}
 
     def resume_at(self, position: int) -> int:
         """Where to read from after a restart, given that everything before `position` has been added."""
-        return min((lane.waiting[0].offset for lane in self._lanes.values() if lane.waiting), default=position)
+        return min((each.waiting[0].offset for each in self._channels.values() if each.waiting), default=position)
 
     def merged(self) -> dict[str, int]:
-        """For each sender, how much of what it sent waits for no other sender."""
-        return {sender: lane.merged for sender, lane in self._lanes.items()}
+        """Bytes merged so far from each upstream task. Senders use this for back-pressure."""
+        return {sender: channel.merged for sender, channel in self._channels.items()}
+
+    def _channel(self, sender: str) -> InputChannel:
+        return self._channels.get(sender) or self._channels.setdefault(sender, InputChannel(SenderKind.RETIRED))
+
+    def _unread_updates(self) -> set[str]:
+        unread: set[str] = set()
+        for channel in self._channels.values():
+            if channel.unread_updates:
+                if not channel.waiting:
+                    channel.unread_updates = channel.watermark.unread_updates
+                unread.update(channel.unread_updates)
+        return unread
+
+    def _steps_to(self, limit: int) -> Iterator[int]:
+        """Times up to the limit, each of which frees about one batch of each sender."""
+        step = -1
+        while step < limit:
+            heads = (each.waiting[0].batch.watermark.time + 1 for each in self._channels.values() if each.waiting)
+            yield (step := min(limit, min((head for head in heads if head > step), default=limit)))
 
     def _take_before(self, limit: int) -> list[Event]:
         taken: list[Event] = []
-        for lane in self._lanes.values():
-            while lane.waiting:
-                head = lane.waiting[0]
-                events = self._events(lane, head)
-                passed = head.pack.progress.watermark < limit
+        for channel in self._channels.values():
+            while channel.waiting:
+                head = channel.waiting[0]
+                events = self._events(channel, head)
+                # A batch from our future was sent before the clock was set back, and would block its channel.
+                passed = not limit <= head.batch.watermark.time < self._now + 2 * LIVE_SLACK
                 stop = len(events) if passed else bisect_left(events, limit, head.taken, key=attrgetter("at"))
                 taken += events[head.taken : stop]
-                head.taken, lane.done = stop, (head.offset, stop)
+                head.taken, channel.done = stop, (head.offset, stop)
                 if stop < len(events):
                     break
-                lane.merged, lane.done = head.pack.sent, (head.offset + 1, 0)
-                lane.waiting.popleft()
-            if not lane.waiting or lane.progress.watermark <= limit:
-                lane.merged = lane.sent
+                channel.merged, channel.done = head.batch.sent, (head.offset + 1, 0)
+                channel.waiting.popleft()
+            if not channel.waiting or channel.watermark.time <= limit:
+                channel.merged = max(channel.received, 0)
         return taken
 
-    def _ties(self, lane: InputChannel, limit: int) -> int:
-        if lane.progress.watermark > limit:
+    def _ties(self, channel: InputChannel, limit: int) -> int:
+        if not channel.waiting or channel.watermark.time > limit:
             return 0
-        return sum(len(self._events(lane, waiting)) - waiting.taken for waiting in lane.waiting)
+        return sum(len(self._events(channel, waiting)) - waiting.taken for waiting in channel.waiting)
 
-    def _events(self, lane: InputChannel, waiting: _Waiting) -> list[Event]:
+    def _events(self, channel: InputChannel, waiting: _Waiting) -> list[Event]:
         if waiting.events is None:
             try:
-                waiting.events = self._decode(waiting.pack.events)
+                waiting.events = self._decode(waiting.batch.events)
             except msgspec.ValidationError:
-                if lane.awaited:
+                if channel.kind is not SenderKind.RETIRED:
                     raise
                 waiting.events = []  # from a source that the stage has stopped reading, as `fixed` does clicks
         return waiting.events

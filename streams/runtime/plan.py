@@ -1,17 +1,34 @@
-"""The topology laid over a cluster: its topics, and a task for each partition of each input."""
+"""The topology laid over a cluster: a task for each partition of each input, and what each sends to which."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agents.topology import Node, sources_of, topology
-from schemas.base import TarryError
 from schemas.events import Event, Source
+from schemas.orders import ORDERS
 from schemas.settings import Settings
-from streams.kafka.cluster import Cluster
-from streams.kafka.topics import BOARD, OUTPUT, QUEUE, TABLE, TopicSpec, ensure_topics
 from streams.records import Partition
 from streams.runtime.batches import Destination
+from streams.runtime.binding import Binding
 from streams.runtime.machine import Stage
+from streams.runtime.merger import SenderKind
+from streams.runtime.topics import changelog_topic
+
+
+@dataclass(frozen=True)
+class Node:
+    stage: Stage
+    sources: tuple[Source, ...]
+    """What it gets straight from intake."""
+    after: str | None
+    """The stage that passes it orders."""
+
+    @property
+    def event_types(self) -> list[type[Event]]:
+        return [*(source.event_type for source in self.stage.sources), *self.stage.also_receives]
+
+
+def sources_of(nodes: list[Node]) -> list[Source]:
+    return list({source.name: source for node in nodes for source in node.sources}.values())
 
 
 def task_name(role: str, partition: int) -> str:
@@ -19,72 +36,40 @@ def task_name(role: str, partition: int) -> str:
     return f"{role}-{partition}"
 
 
-def changelog_topic(settings: Settings, stage: str) -> str:
-    return settings.internal_topic(f"{stage}-changelog")
-
-
 def _router(stage: Stage) -> Callable[[Event], str | None]:
     """A stage that must see everything gets it all on one partition, even if its topic was made with more."""
     return (lambda _: "") if stage.partitions == 1 else stage.key
 
 
-def own_topics(settings: Settings, existing: dict[str, int]) -> list[TopicSpec]:
-    """Every topic that Tarry writes. A changelog has as many partitions as its stage's input."""
-    usual = settings.topics.partitions
-    specs = [
-        TopicSpec(settings.output_topic("dead-letters"), 1, OUTPUT),
-        TopicSpec(settings.output_topic("models"), 1, TABLE),
-        TopicSpec(settings.internal_topic("status"), 1, BOARD),
-        TopicSpec(changelog_topic(settings, "intake"), usual, BOARD),
-    ]
-    if settings.sources.commands.topic is None:
-        specs.append(TopicSpec(settings.source_topic("commands"), 1))
-    for stage in (node.stage for node in topology(settings)):
-        queue = settings.internal_topic(stage.name)
-        count = existing.get(queue) or stage.partitions or usual
-        specs += [TopicSpec(queue, count, QUEUE), TopicSpec(changelog_topic(settings, stage.name), count, TABLE)]
-        specs += [TopicSpec(settings.output_topic(output), usual, OUTPUT) for output in stage.outputs]
-    return list({spec.name: spec for spec in specs}.values())
-
-
-@dataclass(frozen=True)
 class Plan:
-    settings: Settings
-    nodes: list[Node]
-    partitions: dict[str, int]
-    """Of every topic on the cluster."""
+    """`partitions` counts those of every topic on the cluster, and `ids` has the id of each input topic."""
 
-    @classmethod
-    def prepare(cls, cluster: Cluster) -> "Plan":
-        """Create Tarry's own topics where they are missing. Raises `TarryError` if workers could not run."""
-        settings = cluster.settings
-        plan = cls(settings, topology(settings), ensure_topics(cluster, own_topics(settings, cluster.topics())))
-        for topic, node in plan.stages.items():
-            changelog = changelog_topic(settings, node.stage.name)
-            if plan.partitions[changelog] < plan.partitions[topic]:
-                raise TarryError(
-                    f"{topic} has more partitions than {changelog}. Stop the workers and run `tarry reset`."
-                )
-        return plan
-
-    @property
-    def sources(self) -> dict[str, Source]:
-        """The source topics that exist."""
-        topics = {self.settings.source_topic(source.name): source for source in sources_of(self.nodes)}
-        return {topic: source for topic, source in topics.items() if topic in self.partitions}
-
-    @property
-    def stages(self) -> dict[str, Node]:
+    def __init__(
+        self, settings: Settings, nodes: list[Node], partitions: dict[str, int], ids: dict[str, str], binding: Binding
+    ) -> None:
+        self.settings, self.nodes, self.partitions, self.ids, self.binding = settings, nodes, partitions, ids, binding
+        topics = {settings.source_topic(source.name): source for source in sources_of(nodes)}
+        self.sources = {topic: source for topic, source in topics.items() if topic in partitions}
+        """By topic, those that exist."""
+        self.stages = {settings.internal_topic(node.stage.name): node for node in nodes}
         """By the topic that each reads."""
-        return {self.settings.internal_topic(node.stage.name): node for node in self.nodes}
+        self.inputs = {topic: partitions[topic] for topic in [*self.sources, *self.stages]}
+        """The number of partitions of each topic that workers read. A topic comes after those that feed it."""
 
     @property
-    def inputs(self) -> dict[str, int]:
-        """The number of partitions of each topic that the workers read."""
-        return {topic: self.partitions[topic] for topic in [*self.sources, *self.stages]}
+    def tasks(self) -> dict[Partition, str]:
+        return {
+            Partition(topic, number): task_name(self.role(topic), number)
+            for topic, count in self.inputs.items()
+            for number in range(count)
+        }
 
     def role(self, topic: str) -> str:
         return self.stages[topic].stage.name if topic in self.stages else self.sources[topic].name
+
+    def identity(self, topic: str) -> str:
+        """What a checkpoint's offset is an offset in."""
+        return f"{self.binding.cluster}/{topic}/{self.ids.get(topic, '')}"
 
     def changelog(self, partition: Partition) -> Partition:
         """Intake tasks store only a checkpoint, so they share one changelog, however many partitions sources gain."""
@@ -100,10 +85,14 @@ class Plan:
             if self._feeds(topic, node)
         ]
 
-    def senders(self, node: Node) -> list[str]:
+    def senders(self, node: Node) -> dict[str, SenderKind]:
         """The tasks that send events to a stage."""
-        feeding = {topic: count for topic, count in self.inputs.items() if self._feeds(topic, node)}
-        return [task_name(self.role(topic), number) for topic, count in feeding.items() for number in range(count)]
+        return {name: self.kind(at.topic) for at, name in self.tasks.items() if self._feeds(at.topic, node)}
+
+    def kind(self, topic: str) -> SenderKind:
+        if (source := self.sources.get(topic, ORDERS)) is ORDERS:
+            return SenderKind.ESSENTIAL
+        return SenderKind.URGENT if source.event_type.is_urgent else SenderKind.AUXILIARY
 
     def _feeds(self, topic: str, node: Node) -> bool:
         return self.role(topic) == node.after if topic in self.stages else self.sources[topic] in node.sources

@@ -1,181 +1,193 @@
-"""One task's life on a worker: recover it, feed it, and commit each batch while the next one builds."""
+"""One task's life on a worker: recover it, feed it, and commit what it has done while it does more."""
 
-import asyncio
-import contextlib
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import TypeVar
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 
-from schemas.inventory import INVENTORY
-from schemas.times import SECOND, millis
-from streams.kafka.cluster import Cluster, UnreachableError
-from streams.kafka.publisher import Publisher
+from schemas.base import TarryError
+from schemas.times import MINUTE, SECOND
 from streams.records import Fetch, Outgoing, Partition
-from streams.runtime.changelog import Recovered, TransactionalChangelog
-from streams.runtime.clock import wall_clock
+from streams.runtime.changelog import TransactionalChangelog
 from streams.runtime.intake import IntakeTask
-from streams.runtime.plan import Plan, task_name
-from streams.runtime.stage import StageTask
-from streams.runtime.status import ClusterStatus
-from streams.runtime.task import WINDOW, CheckpointMetadata, Task
+from streams.runtime.log import UnreachableError
+from streams.runtime.plan import task_name
+from streams.runtime.recovery import recover
+from streams.runtime.status import Progress
+from streams.runtime.task import MAX_INFLIGHT_BYTES, Environment, Task
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
-T = TypeVar("T")
+Submit = Callable[[Callable[[], Any]], Future[Any]]
+"""Starts work that may block, on a thread or in a simulation."""
 
-SLOWEST_STEP = 300
-"""Seconds after which a slow stage's step is taken to hang."""
-
-BACKLOG_LINGER = 400
-HEARTBEAT = 400
-QUIET_AFTER = 700
-STATUS_EVERY = SECOND
+MAX_STEP_TIME = 5 * MINUTE
+"""After this, a slow stage's step is taken to hang."""
 CHECKPOINT_EVERY = 30 * SECOND
 
+_BACKLOG_PAUSE = 400
+_QUIET_AFTER = 700
+_UNANSWERED_AFTER = 2 * SECOND
 
-class Runner:
-    def __init__(
-        self, cluster: Cluster, plan: Plan, board: ClusterStatus, publisher: Publisher, partition: Partition
-    ) -> None:
-        self.name = task_name(plan.role(partition.topic), partition.partition)
+
+@dataclass(frozen=True)
+class _Job:
+    future: Future[Any]
+    then: Callable[[Any], None]
+    started_at: int
+
+
+class TaskRunner:
+    """It never blocks: whatever may is submitted as a job, one at a time, and `poll` picks up the result."""
+
+    def __init__(self, environment: Environment, submit: Submit, partition: Partition) -> None:
+        self.name = task_name(environment.plan.role(partition.topic), partition.partition)
         self.task: Task | None = None
         """None while it recovers."""
         self.durable: int | None = None
         """The input offset before which nothing would be lost or left unpublished by a crash."""
-        self.fed_at = wall_clock()
-        self._cluster, self._plan, self._board, self._publisher = cluster, plan, board, publisher
-        self._partition = partition
-        self._journal = TransactionalChangelog(cluster, self.name, plan.changelog(partition))
-        self._thread = ThreadPoolExecutor(1, self.name)
-        self._wake, self._settled = asyncio.Event(), asyncio.Event()
-        self._slow_fetch: Fetch | None = None
-        self._committed_at = self._spoke_at = self._reported_at = self._reported_merged = self._stored = (
-            self._busy_at
-        ) = 0
-        self.life = asyncio.create_task(self._live(), name=self.name)
+        self.checkpointed = 0
+        """The input offset in its last checkpoint."""
+        self._environment, self._submit, self._partition = environment, submit, partition
+        self._elapsed = environment.clock.elapsed
+        self.fed_at = self._committed_at = self._busy_at = self._elapsed()
+        self._progress: Progress | None = None
+        self._changelog: TransactionalChangelog | None = None
+        self._job: _Job | None = None
+        self._fetch: Fetch | None = None
+        """For a slow task, whose steps are jobs."""
+        self._is_stepping = False
+        self._reported_at: int | None = None
+        self._reported_merged = self._stored = self._pause = 0
+        self._start(self._recover, self._after_recovery)
 
     @property
     def wanted(self) -> int | None:
         """The offset to fetch from, unless the task cannot take more now."""
-        if self.task is not None and self._slow_fetch is None and self.task.wants_input:
+        if self.task is not None and self._fetch is None and not self._is_stepping and self.task.wants_input:
             return self.task.position
-        self.fed_at = wall_clock()
+        self.fed_at = self._elapsed()
         return None
 
-    def feed(self, fetch: Fetch) -> None:
-        if self.task is None or self._slow_fetch is not None or fetch.start != self.task.position:
-            return  # asked for before a rebalance
-        if fetch.end < fetch.start or (fetch.records and fetch.records[0].offset < fetch.start):
-            raise UnreachableError(f"{fetch.partition.topic} has gone back from offset {fetch.start}.")
-        self.fed_at = wall_clock()
-        if self.task.slow:
-            self._slow_fetch = fetch
-        else:
-            self.task.step(fetch)
-        self._settled.clear()
-        self._wake.set()
+    @property
+    def progress(self) -> Progress | None:
+        """What is committed. A task whose partition does not answer says nothing, so that it can be passed over."""
+        return self._progress if self._elapsed() - self.fed_at < _UNANSWERED_AFTER else None
 
-    async def settled(self) -> None:
-        """Wait until all that the task has taken in is committed and published."""
-        await self._settled.wait()
+    @property
+    def is_idle(self) -> bool:
+        """Whether all that the task has done is committed and published."""
+        return self.task is not None and self._job is None and self._fetch is None and not self._must_commit(self.task)
 
     @property
     def is_quiet(self) -> bool:
         """Whether it has had nothing to commit for long enough that no event is on its way from it."""
-        return wall_clock() - self._busy_at > QUIET_AFTER
+        return self._elapsed() - self._busy_at > _QUIET_AFTER
 
-    def sign_off(self) -> None:
-        """Report once more, if all is committed, so that the last status tells what is left."""
-        if self.task is not None and self._settled.is_set():
-            self._reported_at = 0
-            self._report(self.task)
+    def feed(self, fetch: Fetch) -> None:
+        task = self.task
+        if task is None or self._fetch is not None or self._is_stepping or fetch.start != task.position:
+            return  # the task will ask for these offsets again
+        if fetch.end < fetch.start or (fetch.records and fetch.records[0].offset < fetch.start):
+            raise UnreachableError(f"{fetch.partition.topic} has gone back from offset {fetch.start}.")
+        self.fed_at = self._elapsed()
+        if task.slow:
+            self._fetch = fetch
+        else:
+            task.step(fetch)
 
-    def drop(self) -> None:
-        """Forget the task. A commit under way either completes or is fenced by the next owner."""
-        self.life.cancel()
-        self._thread.shutdown(wait=False, cancel_futures=True)
+    def poll(self, *, hurry: bool = False) -> int:
+        """Do what is due, and return the milliseconds until more may be. Raises whatever a job has raised.
 
-    async def _live(self) -> None:
-        task = await self._on_thread(self._recover)
-        await self._commit(task)  # so that a checkpoint exists before any group offset does
-        self.task = task
-        while True:
-            self._wake.clear()
-            if (fetch := self._slow_fetch) is not None:
-                async with asyncio.timeout(SLOWEST_STEP):
-                    await self._on_thread(partial(task.step, fetch))
-                self._slow_fetch = None
-            self._report(task)
-            if task.is_dirty or self._journal.unpublished or wall_clock() - self._committed_at > CHECKPOINT_EVERY:
-                await self._commit(task)
-                await self._linger(task)
-            else:
-                await self._rest(task)
+        In a `hurry`, it commits without the usual pauses.
+        """
+        if (job := self._job) is not None and job.future.done():
+            self._job = None
+            job.then(job.future.result())
+        elif job is not None and self._is_stepping and self._elapsed() - job.started_at > MAX_STEP_TIME:
+            raise TarryError(f"A step of {self.name} has taken over {MAX_STEP_TIME // MINUTE} minutes.")
+        if (task := self.task) is None or self._is_stepping:
+            return SECOND
+        if not task.slow and task.has_work:
+            task.step(None)
+        self.report()
+        wait = SECOND if self._job else self._start_next_job(task, hurry)
+        return 0 if not task.slow and task.has_work else wait
 
-    async def _commit(self, task: Task) -> None:
-        self._busy_at = wall_clock() if task.is_dirty else self._busy_at
-        batch = task.drain()
-        self._committed_at = self._spoke_at = wall_clock()
-        await self._on_thread(lambda: self._journal.commit(batch))
-        # A batch's decisions are published by the next commit, so the offset that lag tools see follows one behind.
-        self.durable, self._stored = (self._stored if batch.decisions else batch.position), batch.position
+    def report(self, *, at_once: bool = False) -> None:
+        if (task := self.task) is None:
+            return
+        elapsed, merged, environment = self._elapsed(), task.merged_bytes, self._environment
+        every = 2 * SECOND if isinstance(task, IntakeTask) else SECOND
+        is_due = at_once or self._reported_at is None or elapsed - self._reported_at >= every
+        if is_due or merged - self._reported_merged >= MAX_INFLIGHT_BYTES // 4:
+            self._reported_at, self._reported_merged = elapsed, merged
+            status = msgspec.json.encode(task.status(environment.clock.now()))
+            environment.log.send(Outgoing(environment.status.status_topic, self.name, status))
 
-    async def _linger(self, task: Task) -> None:
-        await asyncio.sleep(min(task.next_commit(self._committed_at) - wall_clock(), SECOND) / SECOND)
-        while task.prefers_fuller_batch and 0 <= wall_clock() - self._committed_at < BACKLOG_LINGER:
-            await asyncio.sleep(0.03)
+    def _must_commit(self, task: Task) -> bool:
+        return task.is_dirty or bool(self._changelog and self._changelog.unpublished)
 
-    async def _rest(self, task: Task) -> None:
-        self.durable = self._stored = task.resume_at
-        self._settled.set()
-        if wall_clock() - self._spoke_at >= HEARTBEAT:
-            self._spoke_at = wall_clock()
-            for heartbeat in task.packs():
-                self._publisher.send(heartbeat)
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(HEARTBEAT / SECOND):
-                await self._wake.wait()
+    def _start_next_job(self, task: Task, hurry: bool) -> int:
+        since, wait = self._elapsed() - self._committed_at, SECOND
+        if self._must_commit(task) or (since > CHECKPOINT_EVERY and not hurry):
+            wait = 0 if hurry else (_BACKLOG_PAUSE if task.prefers_fuller_commit else self._pause) - since
+            if wait <= 0:
+                self._commit(task)
+                return SECOND
+        else:
+            self.durable = self._stored = task.resume_at
+            self._progress = task.progress()
+        if task.slow and (self._fetch is not None or task.has_work):
+            fetch, self._fetch, self._is_stepping = self._fetch, None, True
+            self._start(lambda: task.step(fetch), self._after_step)
+        elif isinstance(task, IntakeTask) and (span := task.preview_wanted):
+            log, partition = self._environment.log, self._partition
+            self._start(
+                lambda: list(log.read(partition, span.start, span.stop, committed=False)),
+                lambda records: task.preview(span, records),
+            )
+        return wait
 
-    def _report(self, task: Task) -> None:
-        now = wall_clock()
-        merged = task.merged_bytes
-        if now - self._reported_at >= STATUS_EVERY or merged - self._reported_merged >= WINDOW // 4:
-            self._reported_at, self._reported_merged = now, merged
-            self._publisher.send(Outgoing(self._board.status_topic, self.name, msgspec.json.encode(task.status(now))))
+    def _start(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        self._job = _Job(self._submit(work), then, self._elapsed())
 
     def _recover(self) -> Task:
-        started, partition, cluster = wall_clock(), self._partition, self._cluster
-        is_stage = partition.topic in self._plan.stages
-        recovered = self._journal.open()
-        first = cluster.starts([partition])[partition]
-        if recovered is None:
-            if cluster.has_worked_on(partition):
-                raise self._journal.lost(f"{self.name} has run before, but has no checkpoint")
-            start = self._start_of_group()
-            # Stock is a state, which old records build up, and reading them again ships nothing twice.
-            if start and not is_stage and self._plan.sources[partition.topic] is not INVENTORY:
-                first = cluster.offsets_at([partition], start)[partition]
-            recovered = Recovered(first, msgspec.json.encode(CheckpointMetadata(start=start)), {})
-        elif recovered.position > cluster.ends([partition], committed=False)[partition]:
-            raise self._journal.lost(f"{partition.topic} ends before the offset that {self.name} had reached")
-        elif recovered.position < first and is_stage:
-            raise self._journal.lost(f"retention has deleted records of {partition.topic} that were not yet decided")
-        elif recovered.position < first:
-            log.error("%s: retention deleted offsets %d to %d unread.", self.name, recovered.position, first - 1)
-        self._stored = recovered.position
-        task = (StageTask if is_stage else IntakeTask)(self._plan, self._board, partition, recovered)
-        log.info("%s resumes at offset %d, recovered in %d ms.", self.name, task.position, wall_clock() - started)
-        return task
+        plan = self._environment.plan
+        self._changelog = self._changelog or TransactionalChangelog(
+            self._environment.log,
+            self.name,
+            plan.changelog(self._partition),
+            plan.settings.output_topic("dead-letters"),
+        )
+        return recover(self._environment, self._partition, self._changelog)
 
-    def _start_of_group(self) -> int:
-        """The first `start` stands, so that a `--from now` left in a service file skips nothing on a new partition."""
-        setting = self._cluster.settings.start
-        earlier = [status.start for status in list(self._board.statuses.values()) if status.start is not None]
-        return min(earlier, default=0 if setting is None else millis(setting))
+    def _after_recovery(self, task: Task) -> None:
+        took, self._stored = self._elapsed() - self._committed_at, task.position
+        logger.info("%s resumes at offset %d, recovered in %d ms.", self.name, task.position, took)
+        self._commit(task)  # so that a checkpoint exists before any group offset does
 
-    async def _on_thread(self, work: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+    def _after_step(self, _: None) -> None:
+        self._is_stepping = False
+
+    def _commit(self, task: Task) -> None:
+        changelog, self._committed_at = self._changelog, self._elapsed()
+        assert changelog is not None
+        self._busy_at = self._committed_at if task.is_dirty else self._busy_at
+        self._pause = task.pause_after(self._environment.clock.now())
+        commit, progress = task.drain(), task.progress()
+
+        def committed(_: None) -> None:
+            if self.task is None:
+                self.task, self.fed_at = task, self._elapsed()
+            if changelog.refused:
+                task.counts["dead_letters"] += changelog.refused
+                changelog.refused = 0
+            # The next commit publishes this one's decisions, so the offset that lag tools see follows one behind.
+            self.durable, self._stored = (self._stored if commit.decisions else commit.position), commit.position
+            self._progress, self.checkpointed = progress, commit.position
+
+        self._start(lambda: changelog.commit(commit), committed)

@@ -1,87 +1,180 @@
 """A stage task: one state machine, fed in event-time order from one partition of the stage's topic."""
 
+from collections import deque
+
 import msgspec
 
 from schemas.events import Event
 from schemas.status import TaskStatus
 from streams.records import Fetch, Partition
-from streams.runtime.changelog import Batch, LostStateError, Publication, Recovered
-from streams.runtime.machine import Context, Driver
-from streams.runtime.merger import EventTimeMerger
-from streams.runtime.plan import Plan
-from streams.runtime.status import ClusterStatus
-from streams.runtime.tables import State
-from streams.runtime.task import Task
+from streams.runtime.batches import encode_in_chunks
+from streams.runtime.changelog import Commit, Publication
+from streams.runtime.merger import EventTimeMerger, events_decoder
+from streams.runtime.quarantine import GuardedDriver
+from streams.runtime.status import Progress
+from streams.runtime.tables import Rows, State
+from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environment, Task
+from streams.runtime.watermarks import Watermark
 
-_LINGER = 30
+_PAUSE = 30
 _RUN = 100
-"""Events at a time, so that a backlog's decisions wait as bytes, and never all as dictionaries."""
+"""Events at a time, so that a backlog's decisions wait as bytes, and never all as objects."""
+_DEFERRED = "deferred_events"
+"""The table for events that were merged, but not yet handled when the commit was full."""
 
 _encode = msgspec.json.Encoder().encode  # orjson would keep 4 KiB for each decision
 
 
 class StageTask(Task):
-    def __init__(self, plan: Plan, board: ClusterStatus, partition: Partition, recovered: Recovered) -> None:
-        super().__init__(plan, board, partition, recovered)
-        node, count = plan.stages[partition.topic], plan.partitions[partition.topic]
-        if self._memo.partitions not in (0, count):
-            raise LostStateError(
-                f"{partition.topic} has {count} partitions, but its state was built for {self._memo.partitions}. "
-                "Stop the workers and run `tarry reset`."
-            )
-        self._memo.partitions = count
-        self.slow = node.stage.slow
-        self._inbox = EventTimeMerger(plan.senders(node), node.event_types, self._memo.marks)
-        self._context = Context(plan.settings, State(recovered.rows), counts=self._counts)
-        self._driver = Driver(node.stage, self._context)
+    def __init__(
+        self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata, rows: Rows
+    ) -> None:
+        super().__init__(environment, partition, position, metadata)
+        plan = environment.plan
+        settings, node = plan.settings, plan.stages[partition.topic]
+        self.slow, self._stage = node.stage.slow, node.stage
+        self._merger = EventTimeMerger(
+            plan.senders(node), node.event_types, metadata.marks, metadata.received, settings.max_hold, metadata.live_at
+        )
+        self._max_row_bytes = environment.log.max_record_bytes(plan.changelog(partition).topic) - 4096
+        self.state = State(rows, self._max_row_bytes)
+        self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
+        self._topics = {output: settings.output_topic(output) for output in node.stage.outputs}
         self._decisions: list[Publication] = []
-        self._topics = {output: plan.settings.output_topic(output) for output in node.stage.outputs}
+        # Heartbeats from before this moment may be from before a reset.
+        self._heartbeats, self._applied = environment.status.heartbeats, dict(environment.status.progress)
+        self._target = Watermark()
+        """What the watermark will be, once the merged events and the timers before it are handled."""
+        self._event_time = 0
+        """Of the last event that was handled. Timers before it are due, though the watermark may be behind it."""
+        self._has_more = self._has_deferred_changed = False
+        decode, deferred = events_decoder(node.event_types), self.state.table(_DEFERRED, bytes)
+        chunks = sorted(deferred.items(), key=lambda row: int(row[0]))
+        self._runs = _in_runs([event for _, chunk in chunks for event in decode(chunk)])
 
-    def step(self, fetch: Fetch) -> None:
-        if system := self._driver.stage.system:
-            self._driver.use(self._board.shelf.current(system))
-        self._inbox.add(fetch)
-        self.position = fetch.end
-        events, self.progress = self._inbox.take()
-        for start in range(0, len(events), _RUN):
-            self._run(events[start : start + _RUN], until=0)
-        self._run([], self.progress.watermark)
-        forwarded, self._context.forwarded = self._context.forwarded, []
-        self._send(forwarded)
-        self.uncommitted += max(len(events), len(forwarded))
+    def step(self, fetch: Fetch | None) -> None:
+        if fetch is not None:
+            self._merger.add(fetch)
+            self.position = fetch.end
+        self._apply_heartbeats()
+        self._has_more = True
+        if self._stage.system:
+            self._guarded.use(self._environment.status.models.current(self._stage.system))
+        if not (self._is_busy or self.is_full):
+            self._take()
+        while self._is_busy and not self.is_full:
+            self._run()
+        if self._is_busy:
+            due = [run[0].at for run in list(self._runs)[:1]] + [time for time, _ in self._guarded.context.timers[:1]]
+            self.watermark = self._target._replace(time=min(self._target.time, *due), caught_up=False)
+        else:
+            self.watermark = self._target
+
+    @property
+    def has_work(self) -> bool:
+        is_new = self._has_more or self._heartbeats != self._environment.status.heartbeats
+        return (is_new or self._is_busy) and not self.is_full
 
     @property
     def is_dirty(self) -> bool:
-        return super().is_dirty or bool(self._decisions) or self._context.state.is_dirty
+        return super().is_dirty or self.state.is_dirty
+
+    @property
+    def is_full(self) -> bool:
+        return super().is_full or self._uncommitted_bytes + self.state.unflushed_bytes >= MAX_COMMIT_BYTES
 
     @property
     def resume_at(self) -> int:
-        return self._inbox.resume_at(self.position)
+        return self._merger.resume_at(self.position)
 
     @property
     def merged_bytes(self) -> int:
-        return sum(self._inbox.merged().values())
+        return sum(self._merger.merged().values())
 
-    def drain(self) -> Batch:
-        self._memo.marks = self._inbox.marks()
-        batch, state = self._batch(), self._context.state
-        batch.changes, batch.rows = state.flush(), len(state)
-        batch.decisions, self._decisions = self._decisions, []
-        return batch
+    def drain(self) -> Commit:
+        metadata, merger, environment = self._metadata, self._merger, self._environment
+        metadata.marks, metadata.received, metadata.live_at = merger.marks(), merger.received(), merger.live_at
+        if self._has_deferred_changed:
+            self._store_deferred()
+        commit = super().drain()
+        commit.changes, commit.rows = self.state.flush(), len(self.state)
+        commit.decisions, self._decisions = self._decisions, []
+        quarantined, self._guarded.quarantined = self._guarded.quarantined, []
+        commit.dead_letters = (
+            each.dead_letter(environment.log, environment.plan.settings, self._stage, self.name) for each in quarantined
+        )
+        return commit
 
-    def next_commit(self, last: int) -> int:
-        return last + _LINGER
+    def pause_after(self, committed_at: int) -> int:
+        return _PAUSE
 
     def status(self, now: int) -> TaskStatus:
-        status, model = super().status(now), self._driver.model
-        status.gauges = self._driver.machine.gauges() | {"rows": len(self._context.state)}
-        status.model = model.name if model else None
-        status.merged = self._inbox.merged()
+        status, driver = super().status(now), self._guarded.driver
+        status.gauges = driver.machine.gauges() | {"rows": len(self.state)}
+        status.model = driver.model.name if driver.model else None
+        status.merged = self._merger.merged()
         return status
 
-    def _run(self, events: list[Event], until: int) -> None:
-        self._driver.run(events, until)
-        decisions, topics = self._context.decisions, self._topics
-        self._decisions += [(topics[output], key, _encode(decision)) for output, key, decision in decisions]
-        decisions.clear()
-        self._context.state.savepoint()
+    @property
+    def _until(self) -> int:
+        return max(self._target.time, self._event_time)
+
+    @property
+    def _is_busy(self) -> bool:
+        timers = self._guarded.context.timers
+        return bool(self._runs or (timers and timers[0][0] < self._until))
+
+    def _apply_heartbeats(self) -> None:
+        status = self._environment.status
+        self._heartbeats = status.heartbeats
+        for sender in self._merger.senders:
+            progress: Progress | None = status.progress.get(sender)
+            if progress is None or progress is self._applied.get(sender):
+                continue
+            if self._merger.add_heartbeat(sender, progress.watermark, progress.sent.get(self.role)):
+                self._applied[sender] = progress
+
+    def _take(self) -> None:
+        context = self._guarded.context
+        events, self._target, self._has_more = self._merger.take()
+        if not events:
+            for event in (events := self._merger.take_urgent()):
+                # Timers must not fire on its account, since the events before them have not been merged.
+                event.at = min([event.at, *(time for time, _ in context.timers[:1])])
+        self._runs, self._event_time = _in_runs(events), 0
+        self._has_deferred_changed |= bool(events)
+        context.unread_updates, context.watermark = frozenset(self._target.unread_updates), self._target.time
+
+    def _run(self) -> None:
+        context, runs = self._guarded.context, self._runs
+        events = runs.popleft() if runs else []
+        last, timers = events[-1].at if events else 0, len(context.timers)
+        if left := self._guarded.run(events, 0 if events else self._until):
+            runs.appendleft(left)
+        elif events:
+            self._event_time = last
+        self._has_deferred_changed |= len(left) < len(events)
+        decisions = [(self._topics[output], key, _encode(each)) for output, key, each in context.decisions]
+        self._decisions += decisions
+        self._send(context.forwarded)
+        made = max(len(events) - len(left), len(context.forwarded), len(decisions), len(self._guarded.quarantined))
+        # Stale timers do nothing, so they are no reason to commit.
+        self._uncommitted += max(made, timers - len(context.timers) if self.state.unflushed_bytes else 0)
+        self._uncommitted_bytes += sum([len(decision) for _, _, decision in decisions])
+        context.decisions.clear()
+        context.forwarded.clear()
+
+    def _store_deferred(self) -> None:
+        self._has_deferred_changed = False
+        if not (self._runs or self.state.rows[_DEFERRED]):
+            return
+        table = self.state.table(_DEFERRED, bytes)
+        for key in table.keys():  # noqa: SIM118 - it is no dictionary
+            table.delete(key)
+        if events := [event for run in self._runs for event in run]:
+            for index, (_, chunk) in enumerate(encode_in_chunks(events, min(self._max_row_bytes // 2, 512 << 10))):
+                table.put(str(index), chunk)
+
+
+def _in_runs(events: list[Event]) -> deque[list[Event]]:
+    return deque(events[start : start + _RUN] for start in range(0, len(events), _RUN))

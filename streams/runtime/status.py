@@ -1,36 +1,77 @@
-"""What every worker follows: the models in force, and how far every other task has got."""
+"""The status topic, by which workers tell each other how far their tasks have got."""
 
 import logging
 
 import msgspec
 
+from schemas.settings import Settings
 from schemas.status import TaskStatus
-from streams.kafka.cluster import Cluster
-from streams.kafka.reader import Follower
 from streams.records import Record
+from streams.runtime.binding import BINDING_KEY, Binding, decode_binding
+from streams.runtime.clock import GroupClock
 from streams.runtime.models import ModelRegistry
+from streams.runtime.watermarks import Watermark
 
 log = logging.getLogger(__name__)
 
+HEARTBEAT_KEY = b"!heartbeat"
+
+
+class Progress(msgspec.Struct, array_like=True):
+    """A task's watermark, which holds for a stage that has received all that the task has `sent` to it."""
+
+    watermark: Watermark
+    sent: dict[str, int]
+
+
+class Heartbeat(msgspec.Struct):
+    """One record for all of a worker's tasks, so that an idle shop's traffic is linear in its partitions."""
+
+    worker: str
+    clock: int
+    tasks: dict[str, Progress]
+
+
 _decode_status = msgspec.json.Decoder(TaskStatus).decode
+_decode_heartbeat = msgspec.json.Decoder(Heartbeat).decode
 
 
 class ClusterStatus:
-    """Kept up to date by a thread. `follower.caught_up` is set once it has read what was there at the start."""
+    """What the status and models topics hold. One thread may add their records while others read."""
 
-    def __init__(self, cluster: Cluster) -> None:
-        self.shelf = ModelRegistry()
+    def __init__(self, settings: Settings) -> None:
+        self.status_topic = settings.internal_topic("status")
+        self.topics = [self.status_topic, settings.output_topic("models")]
+        self.models = ModelRegistry()
         self.statuses: dict[str, TaskStatus] = {}
-        self.status_topic = cluster.settings.internal_topic("status")
-        self.follower = Follower(cluster, [self.status_topic, cluster.settings.output_topic("models")], self._add)
+        self.progress: dict[str, Progress] = {}
+        self.heartbeats = 0
+        """How many have been added."""
+        self.binding: Binding | None = None
+        self._listener: tuple[str, GroupClock] | None = None
 
-    def _add(self, record: Record) -> None:
-        if record.topic != self.status_topic:
-            self.shelf.add(record)
-            return
+    def tell_time_to(self, worker: str, clock: GroupClock) -> None:
+        """Pass on the other workers' clocks. Call it after the old records, whose heartbeats would seem slow."""
+        self._listener = worker, clock
+
+    def add(self, record: Record) -> None:
         try:
-            status = _decode_status(record.value or b"")
+            if record.topic != self.status_topic:
+                self.models.add(record)
+            elif record.value is None:
+                self.statuses.pop((record.key or b"").decode(errors="replace"), None)
+            elif record.key == HEARTBEAT_KEY:
+                self._add_heartbeat(_decode_heartbeat(record.value))
+            elif record.key == BINDING_KEY:
+                self.binding = decode_binding(record.value)
+            else:
+                status = _decode_status(record.value)
+                self.statuses[status.task] = status
         except msgspec.DecodeError:
             log.warning("%s, offset %d is not a task's status.", record.topic, record.offset)
-        else:
-            self.statuses[status.task] = status
+
+    def _add_heartbeat(self, heartbeat: Heartbeat) -> None:
+        self.progress.update(heartbeat.tasks)
+        self.heartbeats += 1
+        if self._listener and heartbeat.worker != self._listener[0]:
+            self._listener[1].note(heartbeat.worker, heartbeat.clock)

@@ -62,21 +62,21 @@ class State:
         self.unflushed_bytes = 0
         """The size of the rows that were saved since the last flush. A row that was saved twice counts twice."""
         self._max_row_bytes = max_row_bytes
-        self._tables: list[Table[Any]] = []
+        self._tables: dict[str, Table[Any]] = {}
         self._unflushed: dict[str, bytes | None] = {}
 
     def table(self, name: str, row_type: type[Row]) -> Table[Row]:
         """Open a table. Rows outlive upgrades, so a new field needs a default, and goes last in an array-like row."""
-        self._tables.append(table := Table(name, row_type, self.rows.setdefault(name, {})))
+        table = self._tables[name] = Table(name, row_type, self.rows.setdefault(name, {}))
         return table
 
     @property
     def is_dirty(self) -> bool:
-        return bool(self._unflushed) or any(table.changed for table in self._tables)
+        return bool(self._unflushed) or any(table.changed for table in self._tables.values())
 
     def savepoint(self) -> None:
         """Encode the changed rows. If one cannot be encoded or is too large, this raises and saves none."""
-        for table, changes in [(table, self._encode(table)) for table in self._tables if table.changed]:
+        for table, changes in [(table, self._encode(table)) for table in self._tables.values() if table.changed]:
             saved, unflushed, prefix = self.rows[table.name], self._unflushed, f"{table.name}/"
             for key, row in changes:
                 unflushed[prefix + key] = row
@@ -89,7 +89,7 @@ class State:
 
     def roll_back(self) -> None:
         """Go back to the last savepoint. The tables are closed, so the machine must be built again."""
-        self._tables = []
+        self._tables = {}
 
     def flush(self) -> list[tuple[str, bytes | None]]:
         """The changelog records for what has changed since the last flush."""

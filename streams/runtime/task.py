@@ -2,23 +2,44 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import msgspec
 
-from schemas.events import Event
+from schemas.events import Event, Source
+from schemas.settings import Settings
 from schemas.status import TaskStatus
-from streams.records import Fetch, Outgoing, Partition
-from streams.runtime.batches import Sender, Watermark
-from streams.runtime.changelog import Batch, Recovered
+from streams.codecs import Decoder, decoder
+from streams.records import Fetch, Partition
+from streams.runtime.batches import Sender
+from streams.runtime.changelog import Commit
+from streams.runtime.clock import Clock
+from streams.runtime.log import Log
 from streams.runtime.merger import Mark
 from streams.runtime.plan import Plan, task_name
-from streams.runtime.status import ClusterStatus
+from streams.runtime.status import ClusterStatus, Progress
+from streams.runtime.watermarks import Watermark
 
-WINDOW = 4 << 20
+MAX_INFLIGHT_BYTES = 4 << 20
 """Bytes of events that a task may send ahead of what the next stage has merged. This is the back-pressure."""
 
-BATCH = 12_000
-"""Events that a task takes in before it waits for its commit."""
+MAX_COMMIT_EVENTS = 12_000
+MAX_COMMIT_BYTES = 8 << 20
+"""With so many events and timers, or so many bytes of rows and output, a task waits for its commit."""
+
+
+@dataclass(frozen=True)
+class Environment:
+    """All that a worker's tasks know of the world."""
+
+    plan: Plan
+    log: Log
+    clock: Clock
+    status: ClusterStatus
+    lockstep: bool = False
+    """Whether the clock waits for the worker. See `SourceClock`."""
+    decoder: Callable[[Source, Settings], Decoder] = decoder
 
 
 class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
@@ -26,49 +47,69 @@ class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
 
     counts: dict[str, float] = {}
     sent: dict[str, int] = {}
+    """By stage: see `EventBatch.sent`."""
+    input: str | None = None
+    """The cluster and topic of the position. Format 1 and a reset leave it out, and the task then adopts its topic."""
+
+    # Of an intake task.
     clock: int = 0
+    slow_by: int = 0
+    start: int = 0
+    history_end: int = 0
+    """Up to this offset, records with a timestamp before `start` are skipped."""
+    lost_at: int | None = None
+
+    # Of a stage task.
     marks: dict[str, Mark] = {}
+    received: dict[str, int] = {}
+    live_at: int = 0
     partitions: int = 0
-    start: int | None = None
 
 
 class Task(ABC):
-    """The work on one partition. It does no I/O: a `Runner` brings it fetches and commits its batches."""
+    """The work on one partition. A `TaskRunner` brings it fetches and commits what it has done."""
 
     slow = False
 
-    def __init__(self, plan: Plan, board: ClusterStatus, partition: Partition, recovered: Recovered) -> None:
+    def __init__(self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata):
+        plan, log = environment.plan, environment.log
         self.role = plan.role(partition.topic)
         self.name = task_name(self.role, partition.partition)
-        self.position = recovered.position
-        self.progress = Watermark()
-        self.uncommitted = 0
-        """Events taken in since the last batch."""
-        self._board = board
-        self._memo = msgspec.json.decode(recovered.memo, type=CheckpointMetadata)
-        self._counts: defaultdict[str, float] = defaultdict(int, self._memo.counts)
-        destinations = plan.destinations(partition.topic)
-        self._senders = [Sender(self.name, to, self._memo.sent.get(to.stage, 0)) for to in destinations]
+        self.position = position
+        self.watermark = Watermark()
+        self.counts: defaultdict[str, float] = defaultdict(int, metadata.counts)
+        self._environment, self._partition, self._metadata = environment, partition, metadata
+        self._uncommitted = self._uncommitted_bytes = 0
+        self._senders = [
+            Sender(self.name, to, metadata.sent.get(to.stage, 0), log.max_record_bytes(to.topic) // 2)
+            for to in plan.destinations(partition.topic)
+        ]
+        self._merged = dict.fromkeys(self._senders, 0)
 
     @abstractmethod
-    def step(self, fetch: Fetch) -> None: ...
+    def step(self, fetch: Fetch | None) -> None:
+        """Take in a fetch or, if the task `has_work`, none."""
 
     @abstractmethod
-    def drain(self) -> Batch:
-        """All that has changed since the last batch."""
+    def pause_after(self, committed_at: int) -> int:
+        """Milliseconds from the start of a commit to the next. With no pause, a trickle would swamp the broker."""
 
-    @abstractmethod
-    def next_commit(self, last: int) -> int:
-        """When a commit may follow one that began at `last`. With no pause, a steady trickle would swamp the broker."""
+    @property
+    def has_work(self) -> bool:
+        return False
 
     @property
     def is_dirty(self) -> bool:
-        return self.uncommitted > 0
+        return self._uncommitted > 0 or any(sender.must_announce(self.watermark) for sender in self._senders)
 
     @property
-    def prefers_fuller_batch(self) -> bool:
-        """In a backlog, fewer commits are worth more than prompt ones. A slow task cannot step while it lingers."""
-        return not (self.progress.caught_up or self.slow) and self.uncommitted < BATCH // 2
+    def is_full(self) -> bool:
+        return self._uncommitted >= MAX_COMMIT_EVENTS or self._uncommitted_bytes >= MAX_COMMIT_BYTES
+
+    @property
+    def prefers_fuller_commit(self) -> bool:
+        """In a backlog, fewer commits are worth more than prompt ones."""
+        return not (self.watermark.caught_up or self.is_full) and self._uncommitted < MAX_COMMIT_EVENTS // 2
 
     @property
     def resume_at(self) -> int:
@@ -82,29 +123,33 @@ class Task(ABC):
 
     @property
     def wants_input(self) -> bool:
-        return self.uncommitted < BATCH and not any(map(self._is_ahead, self._senders))
+        return not (self.is_full or any(map(self._is_ahead, self._senders)))
 
-    def packs(self) -> list[Outgoing]:
-        """With no news, these are heartbeats: they carry only the progress, and need no transaction."""
-        return [pack for sender in self._senders for pack in sender.drain(self.progress)]
+    def progress(self) -> Progress | None:
+        """What a heartbeat may say of this task, once all that it has done is committed."""
+        sent = {sender.destination.stage: sender.sent for sender in self._senders}
+        return Progress(self.watermark, sent) if sent else None
 
     def status(self, now: int) -> TaskStatus:
-        counts, clock = dict(self._counts), self.progress.watermark
-        return TaskStatus(self.name, self.role, now, counts, {}, None, clock, {}, start=self._memo.start)
+        counts, start = dict(self.counts), self._environment.plan.binding.start
+        return TaskStatus(self.name, self.role, now, counts, {}, None, self.watermark.time, {}, start=start)
+
+    def drain(self) -> Commit:
+        """All that has changed since the last commit."""
+        batches = [batch for sender in self._senders for batch in sender.drain(self.watermark)]
+        self._uncommitted = self._uncommitted_bytes = 0
+        self._metadata.counts = self.counts
+        self._metadata.sent |= {sender.destination.stage: sender.sent for sender in self._senders}
+        return Commit(self.resume_at, msgspec.json.encode(self._metadata), batches=batches)
 
     def _send(self, events: list[Event]) -> None:
         for sender in self._senders:
             sender.add(events)
 
-    def _batch(self) -> Batch:
-        """A batch with the packs and the memo, for the subclass to add to."""
-        packs = self.packs()
-        self.uncommitted = 0
-        self._memo.counts = self._counts
-        self._memo.sent |= {sender.destination.stage: sender.sent for sender in self._senders}
-        return Batch(self.resume_at, msgspec.json.encode(self._memo), records=packs)
-
     def _is_ahead(self, sender: Sender) -> bool:
-        to = sender.destination
-        statuses = (self._board.statuses.get(task_name(to.stage, number)) for number in range(to.partitions))
-        return sender.sent - min(status.merged.get(self.name, 0) if status else 0 for status in statuses) > WINDOW
+        if sender.sent - self._merged[sender] > MAX_INFLIGHT_BYTES:
+            to, known = sender.destination, self._environment.status.statuses
+            statuses = (known.get(task_name(to.stage, number)) for number in range(to.partitions))
+            merged = min(status.merged.get(self.name, 0) if status else 0 for status in statuses)
+            self._merged[sender] = min(merged, sender.sent)  # a status from before a reset says too much
+        return sender.sent - self._merged[sender] > MAX_INFLIGHT_BYTES

@@ -5,7 +5,6 @@ from typing import Any
 from agents.holding.dwell.policy import needs_model
 from agents.pipeline import Pipeline
 from agents.retrain.agent import to_model
-from agents.topology import sources_of
 from schemas.dwell import DwellModel
 from schemas.events import Event
 from schemas.inventory import INVENTORY
@@ -14,6 +13,7 @@ from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import NEVER
 from streams.runtime.machine import History, Proposal
+from streams.runtime.plan import sources_of
 from tarry.backtesting.second_process import BacktestSubprocess
 from tarry.backtesting.study import OTHER_SYSTEMS, Study
 from tarry.backtesting.warmup import WarmupHistory

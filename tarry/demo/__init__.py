@@ -33,16 +33,16 @@ def demo(settings: Settings, say: Callable[[str], object]) -> dict[str, Any]:
     say(f"Running a worker over the next week's {LIVE_ORDERS:,} orders, as fast as it can take them.")
     week = _records(simulate_shop(LIVE_ORDERS, 7, settings.seed + 1), "o", settings.seed + 1)
     publish_records(live, week)
-    heard = run_until_decided(live, week)
+    collected = run_until_decided(live, week)
     return {
         "simulated": True,
-        "orders": len(heard.released),
-        "parcels": len(heard.releases),
-        "placed": len(heard.verdicts),
-        "rejected": len(heard.verdicts) - len(heard.accepted),
-        "cancelled_in_hold": len(heard.accepted - heard.released),
-        "acceptance": acceptance_table(live, week, heard),
-        "policies": holding_table(live, week, heard),
+        "orders": len(collected.released),
+        "parcels": len(collected.releases),
+        "placed": len(collected.verdicts),
+        "rejected": len(collected.verdicts) - len(collected.accepted),
+        "cancelled_in_hold": len(collected.accepted - collected.released),
+        "acceptance": acceptance_table(live, week, collected),
+        "policies": holding_table(live, week, collected),
         "topic_prefix": name,
     }
 

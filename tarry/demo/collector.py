@@ -1,4 +1,4 @@
-"""Running a worker, and listening to what it publishes until it has dealt with every order."""
+"""Running a worker, and collecting what it publishes until it has decided every order."""
 
 import threading
 import time
@@ -9,19 +9,20 @@ from typing import Any
 import orjson
 
 from agents.holding.decisions import HOLDS
+from agents.topology import topology
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS
 from schemas.base import TarryError
 from schemas.settings import Settings
-from streams.kafka.cluster import Cluster
+from streams.kafka.log import KafkaLog
 from streams.kafka.reader import Follower, read_all
 from streams.records import Record
-from streams.runtime.plan import Plan
+from streams.runtime.startup import prepare
 from tarry.operations.run.supervisor import supervise
 
 Records = Mapping[str, Sequence[Mapping[str, Any]]]
 """Wire records by source."""
 
-_PATIENCE = 180.0
+_TIMEOUT = 180.0
 
 
 class DecisionCollector:
@@ -36,7 +37,7 @@ class DecisionCollector:
         self._orders = len(week["orders"])
         self._cancelled = {each["order_id"] for each in week["fulfilments"] if each["outcome"] == "cancelled"}
 
-    def hear(self, record: Record) -> None:
+    def add(self, record: Record) -> None:
         decision = orjson.loads(record.value or b"")
         match decision["action"]:
             case "accept" | "reject" as action:
@@ -51,31 +52,31 @@ class DecisionCollector:
                 self.releases[decision["decision_id"]] = decision
                 self.released.update(decision["order_ids"])
 
-    def has_heard_all(self) -> bool:
+    def is_complete(self) -> bool:
         return len(self.verdicts) == self._orders and self.accepted - self.released <= self._cancelled
 
 
 def run_until_decided(settings: Settings, week: Records) -> DecisionCollector:
-    cluster, watched, stop = Cluster(settings), DecisionCollector(week), threading.Event()
-    Plan.prepare(cluster)
+    cluster, so_far, stop = KafkaLog(settings), DecisionCollector(week), threading.Event()
+    prepare(cluster, settings, topology(settings))
     topics = [settings.output_topic(output) for output in (ACCEPTANCES, ASSIGNMENTS, HOLDS)]
-    follower, deadline = Follower(cluster, topics, watched.hear), time.monotonic() + _PATIENCE
+    follower, deadline = Follower(cluster, topics, so_far.add), time.monotonic() + _TIMEOUT
     with ThreadPoolExecutor(1) as pool:
         worker = pool.submit(supervise, settings, stop)
         try:
-            while not (worker.done() or watched.has_heard_all()) and time.monotonic() < deadline:
+            while not (worker.done() or so_far.is_complete()) and time.monotonic() < deadline:
                 time.sleep(0.1)
         finally:
             stop.set()
             follower.close()
         worker.result()
     # Once more with the worker stopped, for decisions that were still on their way.
-    heard = DecisionCollector(week)
+    collected = DecisionCollector(week)
     for record in read_all(cluster, topics):
-        heard.hear(record)
-    if not heard.has_heard_all():
+        collected.add(record)
+    if not collected.is_complete():
         raise TarryError(
-            f"Within {_PATIENCE:g} s, only {len(heard.verdicts)} of {len(week['orders'])} orders were judged "
-            f"and {len(heard.released)} released."
+            f"Within {_TIMEOUT:g} s, only {len(collected.verdicts)} of {len(week['orders'])} orders were judged "
+            f"and {len(collected.released)} released."
         )
-    return heard
+    return collected

@@ -14,9 +14,11 @@ from streams.codecs.mapping import ORIGINAL_TIME
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import Publisher
 from streams.kafka.reader import read_all
-from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.records import Outgoing, PlainRecord
-from streams.runtime.dead_letters import cause_of, original, position
+from streams.runtime.dead_letters import cause_of, key_of, original, position
+from streams.runtime.log import TopicSpec
+from streams.runtime.topics import TABLE
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +53,7 @@ def entries(cluster: Cluster) -> Iterator[Entry]:
         except ValueError:
             log.warning("%s is not a dead letter.", position(record))
         else:
-            yield Entry(position(was), letter, _mark(was) in resent)
+            yield Entry(key_of(letter), letter, _mark(was) in resent)
 
 
 def resend(cluster: Cluster, chosen: Iterable[Entry], *, value: bytes | None = None, dry_run: bool = False) -> Outcome:

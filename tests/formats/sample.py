@@ -9,9 +9,10 @@ import msgspec
 from schemas.models import Pin
 from schemas.orders import ORDERS
 from schemas.status import TaskStatus
-from streams.runtime.batches import Destination, Sender, Watermark
+from streams.runtime.batches import Destination, Sender
 from streams.runtime.changelog import STATE_FORMAT, Checkpoint
 from streams.runtime.task import CheckpointMetadata
+from streams.runtime.watermarks import Watermark
 from tests.agents.holding.dwell.test_models import MODEL
 from tests.agents.holding.pool.models import pool_model
 from tests.agents.offers.network import offers
@@ -40,7 +41,7 @@ def shop_sample(settings, models):
     """A and B wait together, and C's cancellation has overtaken it."""
     shop = Shop(**settings)
     for model in models:
-        shop.pipeline.use(model)
+        shop.use(model)
     if "accept" in settings:
         shop.send("inventory", "09:00", sku="mug", location="north", on_hand=5)
         shop.send("checkouts", "09:59", checkout_id="k1", basket_value=50)

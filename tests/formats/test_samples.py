@@ -34,7 +34,7 @@ def test_settings_models_and_state_carry_on(version, holder):
     for name, rows in msgspec.convert(sample["rows"], dict[str, dict[str, dict[str, bytes]]]).items():
         drivers[name] = Driver(drivers[name].stage, Context(shop.pipeline.settings, State(rows)))
     for model in sample["models"]:
-        shop.pipeline.use(Model.model_validate_json(model))
+        shop.use(Model.model_validate_json(model))
     assert not shop.count("bad_models")
 
     shop.order("C", "10:02", lines=[], address_id="home")

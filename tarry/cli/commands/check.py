@@ -55,7 +55,7 @@ def _show(report: "Report") -> None:
 
 
 def _show_needs(settings: "Settings", as_json: bool) -> None:
-    from streams.runtime.plan import own_topics
+    from agents.topology import own_topics
     from tarry.operations.check.rights import least_rights
 
     topics, needs = own_topics(settings, {}), least_rights(settings)

@@ -41,7 +41,13 @@ def run(
     if since is not None:
         settings = settings.but(start=iso(wall_clock() if since == "now" else instant_flag("--from", since)))
     require_rights(Cluster(settings))
-    supervise(settings, stop_on_signal(), workers, (health_host, health_port) if health_port else None)
+    supervise(
+        settings,
+        stop_on_signal(),
+        workers,
+        (health_host, health_port) if health_port else None,
+        from_end=since == "now",
+    )
 
 
 @with_settings(*KAFKA, "policy", *HOLDING, *STAGES)

@@ -26,7 +26,7 @@ def verify(
     grace: Annotated[str, typer.Option(help="How long running workers may take over work that is due.")] = "30s",
     as_json: AsJson = False,
 ) -> None:
-    """Check the five promises from the topics alone, with the workers' settings. Exits with 1 if one is broken."""
+    """Check the promises from the topics alone, with the workers' settings. Exits with 1 if one is broken."""
     from schemas.times import parse_duration
     from tarry.config import instant_flag
     from tarry.operations import verify as verifier
@@ -48,7 +48,7 @@ def _print(report: "Report") -> None:
     from tarry.operations.verify.report import PROMISES
 
     rows = ([f"{n}. {text}", "BROKEN" if report.breaches(n) else "kept"] for n, text in PROMISES.items())
-    print_table("The five promises", ["promise", "verdict"], rows)
+    print_table("The promises", ["promise", "verdict"], rows)
     print()
     for name, count in report.plain()["counts"].items():
         print(f"{name.replace('_', ' ')}: {count:,}")

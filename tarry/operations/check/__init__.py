@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.topology import sources_of, topology
+from agents.topology import topology
 from schemas.base import TarryError
 from schemas.events import Source
 from schemas.settings import Settings
 from streams.codecs.documents import NEEDS_REGISTRY, is_framed
 from streams.kafka.cluster import Cluster
 from streams.records import PlainRecord
+from streams.runtime.plan import sources_of
 from tarry.operations.check.findings import Finding
 from tarry.operations.check.rights import lacking, least_rights
 from tarry.operations.check.samples import Sample, latest_records, try_out

@@ -12,13 +12,13 @@ from confluent_kafka import (
     TopicPartition,
 )
 
-from agents.topology import sources_of, topology
+from agents.topology import own_topics, topology
 from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from streams.kafka.cluster import TIMEOUT, Cluster
 from streams.kafka.connection import producer_options
-from streams.runtime.plan import own_topics
+from streams.runtime.plan import sources_of
 
 _LEARNED_FROM = ("acceptances", "assignments", "offers")
 """The outputs that the retraining agent reads back."""

@@ -15,8 +15,8 @@ from streams.codecs.translation import Translator
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import BoundedReader, to_record
 from streams.records import PlainRecord
-from streams.runtime.clock import SKEW
 from streams.runtime.dead_letters import cause_of, position
+from streams.runtime.watermarks import MAX_SKEW
 from tarry.operations.check.findings import Finding, Level
 
 _EXAMPLES = 2
@@ -95,6 +95,6 @@ def _doubts(written: list[tuple[Order, int]]) -> Iterator[str]:
     if not any(order.lines for order in placed):
         yield "No order has lines, so releases would list none."
     delay = median(timestamp - order.placed for order, timestamp in written if order.status == "placed")
-    if delay < -SKEW or 25 * MINUTE < delay < DAY:
+    if delay < -MAX_SKEW or 25 * MINUTE < delay < DAY:
         when = f"{abs(delay) / MINUTE:,.0f} minutes {'before' if delay > 0 else 'after'}"
         yield f"Orders are dated {when} they reached Kafka. If these are local times, give the time rule a timezone."

@@ -6,9 +6,10 @@ from contextlib import suppress
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import ConfigResource, ResourceType  # type: ignore[attr-defined]
 
+from agents.topology import own_topics
 from streams.kafka.cluster import TIMEOUT, Cluster
-from streams.kafka.topics import TopicSpec, why_not_creatable
-from streams.runtime.plan import own_topics
+from streams.kafka.topics import why_not_creatable
+from streams.runtime.log import TopicSpec
 from tarry.operations.check.findings import Finding
 
 

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from dataclasses import dataclass, replace
 
-from agents.topology import sources_of, topology
+from agents.topology import topology
 from schemas.base import TarryError
 from schemas.settings.sources import Sources
 from schemas.status import TaskStatus
@@ -14,6 +14,7 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.lag import GroupLag, LagMeter
 from streams.kafka.tail import Tail
 from streams.runtime.clock import wall_clock
+from streams.runtime.plan import sources_of
 from tarry.operations.monitor.feed import Feed, is_holding
 from tarry.operations.monitor.snapshot import SILENT_AFTER, Snapshot
 from tarry.operations.monitor.totals import CalibrationWindow, totals_of

@@ -13,19 +13,24 @@ from itertools import takewhile
 import msgspec
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import NewPartitions  # type: ignore[attr-defined]
+from msgspec.structs import replace
 
 from agents.holding.decisions import HOLDS
 from agents.topology import topology
 from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.times import MINUTE
-from streams.kafka.cluster import TIMEOUT, Cluster
-from streams.kafka.topics import ensure_topics
+from streams.kafka.cluster import TIMEOUT
+from streams.kafka.log import KafkaLog
 from streams.records import Partition
-from streams.runtime.changelog import Batch, LostStateError, Rewrite, TransactionalChangelog
-from streams.runtime.plan import Plan, changelog_topic, own_topics, task_name
+from streams.runtime.binding import refuse_changes
+from streams.runtime.changelog import Commit, LostStateError, Rewrite, TransactionalChangelog
+from streams.runtime.plan import task_name
+from streams.runtime.startup import lay_out, present_binding, read_status
 from streams.runtime.task import CheckpointMetadata
-from tarry.operations.reset.outcomes import OrderOutcomes, read_fates
+from streams.runtime.topics import changelog_topic
+from tarry.operations.acknowledge import rebind
+from tarry.operations.reset.outcomes import OrderOutcomes, read_outcomes
 from tarry.operations.reset.refusals import refuse_if_decisions_are_forgotten, refuse_if_running, refuse_other_settings
 from tarry.operations.reset.state import intake_state, stage_state
 from tarry.operations.verify.snapshot import Snapshot
@@ -50,18 +55,22 @@ class Outcome:
 def reset(settings: Settings, since: int | None = None, *, confirmed: bool = False) -> Outcome:
     """Unless `confirmed`, only say what would be done. Raises `TarryError`, with no state changed, if it is unsafe."""
     try:
-        return _Reset(Cluster(settings), since).run(confirmed)
+        return _Reset(KafkaLog(settings), since).run(confirmed)
     except KafkaException as error:
         raise TarryError(f"The reset failed: {error.args[0].str()}. It is safe to run it again.") from error
 
 
 class _Reset:
-    def __init__(self, cluster: Cluster, since: int | None) -> None:
+    def __init__(self, cluster: KafkaLog, since: int | None) -> None:
         self._cluster, self._settings, self._since = cluster, cluster.settings, since
         nodes, existing = topology(self._settings), cluster.topics()
         refuse_if_running(cluster)
         refuse_other_settings(self._settings, existing)
-        self._plan = Plan(self._settings, nodes, ensure_topics(cluster, own_topics(self._settings, existing)))
+        present = present_binding(cluster, self._settings, nodes)
+        self._binding = read_status(cluster, self._settings).binding
+        # Only the outputs tell which orders have left, so it is for `tarry acknowledge` to give them up.
+        refuse_changes(self._settings, self._binding, replace(present, sources={}))
+        self._plan = lay_out(cluster, self._settings, nodes, self._binding or present)
         rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS}, reversed(nodes)))
         self._kept = [node.stage.name for node in nodes if node not in rebuilt]
         self._queues = {topic: node for topic, node in self._plan.stages.items() if node in rebuilt}
@@ -79,8 +88,8 @@ class _Reset:
         starts = self._starts()
         with Snapshot(self._settings) as snapshot:
             refuse_if_decisions_are_forgotten(cluster, snapshot, starts)
-            fates = read_fates(cluster, snapshot, starts)
-            stranded = self._stranded(snapshot, fates)
+            outcomes = read_outcomes(cluster, snapshot, starts)
+            stranded = self._stranded(snapshot, outcomes)
 
         def check() -> None:
             refuse_if_running(cluster)
@@ -89,10 +98,14 @@ class _Reset:
 
         if confirmed:
             self._grow_changelogs()
-            rewrite.commit(self._new_states(fates, starts), fates.shown, check)
+            rewrite.commit(self._new_states(outcomes, starts), outcomes.shown, check)
+            if self._binding:
+                for source in self._binding.replaced_sources(self._plan.binding):
+                    self._binding.start_offsets[source] = []
+                rebind(cluster, self._settings, self._binding)
         rebuilt = [node.stage.name for node in self._queues.values()]
-        counts = len(fates.settled), len(fates.waiting) - len(stranded)
-        return Outcome(confirmed, rebuilt, self._kept, self._replayed, *counts, sorted(stranded), len(fates.shown))
+        counts = len(outcomes.finished), len(outcomes.waiting) - len(stranded)
+        return Outcome(confirmed, rebuilt, self._kept, self._replayed, *counts, sorted(stranded), len(outcomes.shown))
 
     def _partitions(self, *topics: str) -> list[Partition]:
         return [Partition(topic, number) for topic in topics for number in range(self._plan.partitions[topic])]
@@ -103,29 +116,31 @@ class _Reset:
     def _fence(self) -> None:
         """Close what dead workers left open, and see that the state which is to be kept is sound."""
         partitions = self._partitions(*self._plan.inputs)
-        journals = {
-            at: TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at)) for at in partitions
-        }
+        letters = self._settings.output_topic("dead-letters")
+
+        def fence(at: Partition) -> TransactionalChangelog:
+            return TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at), letters)
+
         # All before any is read: tasks share changelogs, and one's open transaction would block another's reading.
         with ThreadPoolExecutor(16) as pool:
-            list(pool.map(TransactionalChangelog.fence, journals.values()))
-        for partition, journal in journals.items():
-            if self._kept and (fault := self._fault(journal, partition)):
+            changelogs = list(pool.map(fence, partitions))
+        for partition, changelog in zip(partitions, changelogs, strict=True):
+            if self._kept and (fault := self._fault(changelog, partition)):
                 raise TarryError(
                     f"{fault}. {' and '.join(self._kept)} cannot be replayed without answering differently, so this "
                     "group cannot be reset. docs/failures.md says how to start a new one."
                 )
 
-    def _fault(self, journal: TransactionalChangelog, partition: Partition) -> str | None:
+    def _fault(self, changelog: TransactionalChangelog, partition: Partition) -> str | None:
         count, recovered = self._plan.partitions[partition.topic], None
         if partition.topic in self._plan.stages and self._plan.changelog(partition).partition != partition.partition:
             return f"{partition.topic} has gained partitions"
         try:
-            recovered = journal.open()
+            recovered = changelog.recover()
             is_lost = recovered is None and self._cluster.has_worked_on(partition)
         except LostStateError:
             is_lost = True
-        if recovered and msgspec.json.decode(recovered.memo, type=CheckpointMetadata).partitions not in (0, count):
+        if recovered and msgspec.json.decode(recovered.metadata, type=CheckpointMetadata).partitions not in (0, count):
             return f"{partition.topic} has gained partitions"
         return (
             f"{self._task(partition)} has lost its state" if is_lost and partition.topic not in self._queues else None
@@ -136,25 +151,37 @@ class _Reset:
         partitions = self._partitions(*self._replayed)
         timed = [at for at in partitions if at.topic != self._settings.source_topic("commands")]
         starts = self._cluster.starts(partitions)
-        return starts if self._since is None else starts | self._cluster.offsets_at(timed, self._since)
+        if self._since is not None:
+            return starts | self._cluster.offsets_at(timed, self._since)
+        if self._binding and self._binding.start and not (self._binding.start_offsets or self._kept):
+            return starts | self._cluster.offsets_at(timed, self._binding.start)
+        return starts | {at: max(starts[at], self._first_offset(at)) for at in timed if at.topic in self._plan.sources}
 
-    def _stranded(self, snapshot: Snapshot, fates: OrderOutcomes) -> set[str]:
+    def _first_offset(self, partition: Partition) -> int:
+        """Where the group began, if that was at `--from now`. What lies before was never its to release."""
+        binding, source = self._binding, self._plan.role(partition.topic)
+        if binding is None or source in binding.replaced_sources(self._plan.binding):
+            return 0
+        offsets = binding.start_offsets.get(source, [])
+        return offsets[partition.partition] if partition.partition < len(offsets) else 0
+
+    def _stranded(self, snapshot: Snapshot, outcomes: OrderOutcomes) -> set[str]:
         if not self._kept:
-            return fates.unread
-        # Heartbeats keep a queue busy, so the first record of any partition tells roughly when it was created.
+            return outcomes.unread
+        # Every sender writes to a queue when it starts, so its first record tells roughly when it was created.
         first = next(snapshot.read(self._replayed[0]), None)
         oldest = snapshot.at if first is None else first.timestamp()[1]
         since = max(self._since or 0, snapshot.whole_since(self._replayed[0]), oldest - MINUTE)
-        return {order_id for order_id, published in fates.waiting.items() if published < since}
+        return {order_id for order_id, published in outcomes.waiting.items() if published < since}
 
-    def _new_states(self, fates: OrderOutcomes, starts: dict[Partition, int]) -> dict[str, tuple[Partition, Batch]]:
-        batches = {at: intake_state(offset) for at, offset in starts.items() if at.topic in self._plan.sources}
+    def _new_states(self, outcomes: OrderOutcomes, starts: dict[Partition, int]) -> dict[str, tuple[Partition, Commit]]:
+        commits = {at: intake_state(offset) for at, offset in starts.items() if at.topic in self._plan.sources}
         for queue in self._queues:
             partitions = self._partitions(queue)
             positions = starts if queue in self._replayed else self._cluster.ends(partitions, committed=False)
-            states = stage_state(self._plan, queue, fates, [positions[at] for at in partitions])
-            batches |= zip(partitions, states, strict=True)
-        return {self._task(at): (self._plan.changelog(at), batch) for at, batch in batches.items()}
+            states = stage_state(self._plan, queue, outcomes, [positions[at] for at in partitions])
+            commits |= zip(partitions, states, strict=True)
+        return {self._task(at): (self._plan.changelog(at), commit) for at, commit in commits.items()}
 
     def _grow_changelogs(self) -> None:
         counts = self._plan.partitions

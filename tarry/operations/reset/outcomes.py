@@ -19,7 +19,7 @@ from tarry.operations.verify.snapshot import Snapshot
 
 @dataclass
 class OrderOutcomes:
-    settled: dict[str, str | None] = field(default_factory=dict)
+    finished: dict[str, str | None] = field(default_factory=dict)
     """The consumer of each order that is released, rejected or cancelled."""
     waiting: dict[str, int] = field(default_factory=dict)
     """When each other order that has been held or accepted was first published."""
@@ -33,23 +33,23 @@ class OrderOutcomes:
     """The highest number that ends a hold's id."""
 
 
-def read_fates(cluster: Cluster, snapshot: Snapshot, starts: Mapping[Partition, int]) -> OrderOutcomes:
+def read_outcomes(cluster: Cluster, snapshot: Snapshot, starts: Mapping[Partition, int]) -> OrderOutcomes:
     """`starts` says where the orders will be read from."""
-    fates = OrderOutcomes()
-    _read_holds(fates, snapshot)
+    outcomes = OrderOutcomes()
+    _read_holds(outcomes, snapshot)
     for message in snapshot.read(cluster.settings.output_topic("acceptances")):
         verdict = _decision(message.value())
         if verdict.get("action") == "reject":
-            fates.settled[verdict["order_id"]] = verdict.get("consumer_id")
-        elif verdict and verdict["order_id"] not in fates.settled:
-            fates.waiting.setdefault(verdict["order_id"], message.timestamp()[1])
+            outcomes.finished[verdict["order_id"]] = verdict.get("consumer_id")
+        elif verdict and verdict["order_id"] not in outcomes.finished:
+            outcomes.waiting.setdefault(verdict["order_id"], message.timestamp()[1])
     if cluster.settings.accept.enabled:
-        _read_unfilled(fates, cluster, snapshot)
-    _read_orders(fates, cluster, starts)
-    return fates
+        _read_unfilled(outcomes, cluster, snapshot)
+    _read_orders(outcomes, cluster, starts)
+    return outcomes
 
 
-def _read_holds(fates: OrderOutcomes, snapshot: Snapshot) -> None:
+def _read_holds(outcomes: OrderOutcomes, snapshot: Snapshot) -> None:
     topic = snapshot.settings.output_topic("holds")
     committed = {hash(message.value()) for message in snapshot.read(topic)}
     for message in snapshot.read(topic, committed=False):
@@ -57,46 +57,46 @@ def _read_holds(fates: OrderOutcomes, snapshot: Snapshot) -> None:
             continue
         if (digest := hash(message.value())) not in committed:
             committed.add(digest)
-            fates.shown.append(Outgoing(topic, message.key(), message.value()))
+            outcomes.shown.append(Outgoing(topic, message.key(), message.value()))
         if decision["action"] == "release":
             for order_id in decision["order_ids"]:
-                fates.settled[order_id] = decision["consumer_id"]
-                fates.waiting.pop(order_id, None)
+                outcomes.finished[order_id] = decision["consumer_id"]
+                outcomes.waiting.pop(order_id, None)
         else:
             if (number := decision["decision_id"].rpartition(":")[2]).isdecimal():
-                fates.last_hold = max(fates.last_hold, int(number))
+                outcomes.last_hold = max(outcomes.last_hold, int(number))
             for order_id in decision["order_ids"]:
-                if order_id not in fates.settled:
-                    fates.waiting.setdefault(order_id, message.timestamp()[1])
+                if order_id not in outcomes.finished:
+                    outcomes.waiting.setdefault(order_id, message.timestamp()[1])
 
 
-def _read_unfilled(fates: OrderOutcomes, cluster: Cluster, snapshot: Snapshot) -> None:
+def _read_unfilled(outcomes: OrderOutcomes, cluster: Cluster, snapshot: Snapshot) -> None:
     """Orders that were cancelled because no store could fill them."""
     for message in snapshot.read(cluster.settings.output_topic("assignments")):
         if (assignment := _decision(message.value())).get("action") == "cancel":
-            fates.settled[assignment["order_id"]] = assignment.get("consumer_id")
+            outcomes.finished[assignment["order_id"]] = assignment.get("consumer_id")
     all_or_nothing = cluster.settings.accept.all_or_nothing
-    for _, word in _events(cluster, FULFILMENTS):
-        if isinstance(word, Fulfilment) and word.outcome == "cancelled" and (word.sku is None or all_or_nothing):
-            fates.settled.setdefault(word.id, None)
+    for _, event in _events(cluster, FULFILMENTS):
+        if isinstance(event, Fulfilment) and event.outcome == "cancelled" and (event.sku is None or all_or_nothing):
+            outcomes.finished.setdefault(event.id, None)
 
 
-def _read_orders(fates: OrderOutcomes, cluster: Cluster, starts: Mapping[Partition, int]) -> None:
-    fates.unread = set(fates.waiting)
+def _read_orders(outcomes: OrderOutcomes, cluster: Cluster, starts: Mapping[Partition, int]) -> None:
+    outcomes.unread = set(outcomes.waiting)
     # The accept stage has its own say on edits, which it has put on the queue.
     keeps_edits = not cluster.settings.accept.enabled
-    for raw, word in _events(cluster, ORDERS):
-        if not isinstance(word, Order):
+    for raw, event in _events(cluster, ORDERS):
+        if not isinstance(event, Order):
             continue
-        if word.status == "cancelled":
-            fates.settled.setdefault(word.id, word.consumer)
-        elif word.id in fates.waiting:
-            if keeps_edits and (word.status == "updated" or word.version > word.placed):
-                fates.edits.append(word)
-            if word.status == "placed" and raw.offset >= starts.get(Partition(raw.topic, raw.partition), 0):
-                fates.unread.discard(word.id)
-    fates.waiting = {order_id: at for order_id, at in fates.waiting.items() if order_id not in fates.settled}
-    fates.unread &= fates.waiting.keys()
+        if event.status == "cancelled":
+            outcomes.finished.setdefault(event.id, event.consumer)
+        elif event.id in outcomes.waiting:
+            if keeps_edits and (event.status == "updated" or event.version > event.placed):
+                outcomes.edits.append(event)
+            if event.status == "placed" and raw.offset >= starts.get(Partition(raw.topic, raw.partition), 0):
+                outcomes.unread.discard(event.id)
+    outcomes.waiting = {order_id: at for order_id, at in outcomes.waiting.items() if order_id not in outcomes.finished}
+    outcomes.unread &= outcomes.waiting.keys()
 
 
 def _events(cluster: Cluster, source: Source) -> Iterator[tuple[Record, Event | None]]:

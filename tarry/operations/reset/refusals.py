@@ -9,7 +9,7 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.faust_adapter import SESSION_TIMEOUT
 from streams.kafka.groups import describe_group
 from streams.records import Partition
-from streams.runtime.plan import changelog_topic
+from streams.runtime.topics import changelog_topic
 from tarry.operations.verify.snapshot import Snapshot
 
 

@@ -1,22 +1,20 @@
 """Orders that a change of settings would strand in a stage that is now switched off."""
 
-from contextlib import suppress
-
 import msgspec
 
 from schemas.base import TarryError
-from schemas.status import TaskStatus
-from streams.kafka.cluster import Cluster
 from streams.kafka.groups import describe_group
-from streams.kafka.reader import BoundedReader, read_all
+from streams.kafka.log import KafkaLog
+from streams.kafka.reader import BoundedReader
 from streams.runtime.batches import EventBatch
 from streams.runtime.plan import Plan
+from streams.runtime.startup import read_status
 
 _ORDER_STAGES = ("offers", "accept", "dwell", "slack", "score", "pool")
 _WAITING = ("open_holds", "awaiting_stock")
 
 
-def refuse_undrained_stages(cluster: Cluster, plan: Plan) -> None:
+def refuse_undrained_stages(cluster: KafkaLog, plan: Plan) -> None:
     """Raise `TarryError` if a stage that will not run still has orders, waiting in its state or unread in its topic."""
     for stage in _ORDER_STAGES:
         topic = plan.settings.internal_topic(stage)
@@ -31,16 +29,12 @@ def refuse_undrained_stages(cluster: Cluster, plan: Plan) -> None:
             )
 
 
-def _holds(cluster: Cluster, stage: str) -> bool:
-    latest: dict[str, TaskStatus] = {}
-    for record in read_all(cluster, [cluster.settings.internal_topic("status")]):
-        with suppress(msgspec.DecodeError):
-            status = msgspec.json.decode(record.value or b"", type=TaskStatus)
-            latest[status.task] = status
-    return any(status.stage == stage and any(map(status.gauges.get, _WAITING)) for status in latest.values())
+def _holds(cluster: KafkaLog, stage: str) -> bool:
+    statuses = read_status(cluster, cluster.settings).statuses.values()
+    return any(status.stage == stage and any(map(status.gauges.get, _WAITING)) for status in statuses)
 
 
-def _unread(cluster: Cluster, topic: str) -> bool:
+def _unread(cluster: KafkaLog, topic: str) -> bool:
     commits = describe_group(cluster, cluster.settings.group_id).commits
     starts = {at: offset for at, offset in commits.items() if at.topic == topic}
     with BoundedReader(cluster.settings, starts, cluster.ends(starts)) as reader:

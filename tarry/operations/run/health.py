@@ -1,4 +1,4 @@
-"""A worker's pulse: liveness and readiness routes, and a watchdog that ends a worker whose loop has stopped."""
+"""A worker's liveness and readiness routes, and a watchdog that ends a worker whose loop has stopped."""
 
 import logging
 import os

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import orjson
 
+from agents.topology import topology
 from schemas.base import TarryError
 from schemas.settings import Settings
-from streams.kafka.cluster import Cluster
-from streams.runtime.plan import Plan
+from streams.kafka.log import KafkaLog
+from streams.runtime.startup import end_offsets, prepare
 from tarry.operations.run.drain_check import refuse_undrained_stages
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,7 @@ NEEDS_OPERATOR = 3
 
 _STOP_WITHIN = 15.0
 _STEADY_AFTER = 30.0
-_LONGEST_PAUSE = 5.0
+_MAX_PAUSE = 5.0
 
 
 @dataclass
@@ -36,13 +37,20 @@ class _Slot:
 
 
 def supervise(
-    settings: Settings, stop: threading.Event, workers: int = 1, health: tuple[str, int] | None = None
+    settings: Settings,
+    stop: threading.Event,
+    workers: int = 1,
+    health: tuple[str, int] | None = None,
+    *,
+    from_end: bool = False,
 ) -> None:
     """Run workers until `stop` is set, then let them finish. Worker n serves its health routes on the port plus n.
 
-    Raises `TarryError` if the cluster is not usable at the start, or if a worker needs an operator.
+    With `from_end`, a new group starts at the sources' end offsets. Raises `TarryError` if the cluster is not usable at
+    the start, or if a worker needs an operator.
     """
-    plan = Plan.prepare(cluster := Cluster(settings))
+    cluster, nodes = KafkaLog(settings), topology(settings)
+    plan = prepare(cluster, settings, nodes, end_offsets(cluster, settings, nodes) if from_end else None)
     refuse_undrained_stages(cluster, plan)
     for source in ("orders", "inventory") if settings.accept.enabled else ("orders",):
         if (topic := settings.source_topic(source)) not in plan.partitions:
@@ -51,13 +59,13 @@ def supervise(
     try:
         while not stop.is_set():
             for slot in slots:
-                _tend(slot, settings)
+                _keep_running(slot, settings)
             stop.wait(0.1)
     finally:
         _stop([slot.process for slot in slots if slot.process])
 
 
-def _tend(slot: _Slot, settings: Settings) -> None:
+def _keep_running(slot: _Slot, settings: Settings) -> None:
     now = time.monotonic()
     if slot.process is None:
         if now >= slot.due_at:
@@ -67,7 +75,7 @@ def _tend(slot: _Slot, settings: Settings) -> None:
         if status == NEEDS_OPERATOR:
             raise TarryError(f"{slot.name} cannot go on, for the reason logged above.")
         steady = status == 0 or now - slot.started_at > _STEADY_AFTER
-        slot.pause = 0.0 if steady else min(2 * slot.pause + 0.25, _LONGEST_PAUSE)
+        slot.pause = 0.0 if steady else min(2 * slot.pause + 0.25, _MAX_PAUSE)
         slot.process, slot.due_at = None, now + slot.pause
         log.log(logging.WARNING if status else logging.INFO, "%s exited with status %d. Restarting.", slot.name, status)
 
@@ -77,8 +85,8 @@ def _start(slot: _Slot, settings: Settings) -> subprocess.Popen[bytes]:
     process = subprocess.Popen([sys.executable, "-P", "-m", "tarry.operations.run.process"], stdin=subprocess.PIPE)
     assert process.stdin is not None
     # By a pipe, since settings hold secrets, and arguments and the environment are visible to other processes.
-    orders = {"name": slot.name, "health": slot.health, "log_level": log.getEffectiveLevel()}
-    process.stdin.write(orjson.dumps(orders | {"settings": settings.plain()}) + b"\n")
+    job = {"name": slot.name, "health": slot.health, "log_level": log.getEffectiveLevel()}
+    process.stdin.write(orjson.dumps(job | {"settings": settings.plain()}) + b"\n")
     process.stdin.flush()
     log.info("%s started as process %d.", slot.name, process.pid)
     return process

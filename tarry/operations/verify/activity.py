@@ -8,11 +8,11 @@ from bisect import bisect_left
 from collections import Counter, defaultdict, deque
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
-from tarry.operations.verify.snapshot import Snapshot
+from tarry.operations.verify.snapshot import Topics
 from tarry.operations.verify.values import UNREADABLE
 
 GRACE = 30_000
@@ -32,28 +32,36 @@ class Activity:
         """The tasks' own counts, summed."""
         self.reached = 0
         """The event time up to which every holding task has certainly published its decisions."""
+        self.binding: dict[str, Any] = {}
+        """The topics that the group belongs to, and where it began to read them."""
+        self.stalls: dict[str, int] = {}
+        """The holding tasks whose event time stopped gaining on the wall clock while far behind it, and since when."""
+        self._behind: dict[str, tuple[int, int, int]] = {}
         self._drained = drained
         self._now = self._last_seen = 0
         self._clocks: dict[int, int] = {}
         """For each second with a sign of life, the furthest event time."""
         self._limits: dict[int, int | None] = {}
 
-    def read(self, snapshot: Snapshot) -> None:
+    def read(self, snapshot: Topics) -> None:
         self._now = snapshot.at
         counts: dict[str, dict[str, float]] = {}
         latest: defaultdict[str, deque[_Status]] = defaultdict(lambda: deque(maxlen=3))
         for message in snapshot.read(snapshot.settings.internal_topic("status")):
             with suppress(*UNREADABLE):
                 status = orjson.loads(message.value() or b"")
+                if message.key() == b"!binding":
+                    self.binding = status
                 counts[status["task"]] = {name: float(count) for name, count in status["counts"].items()}
                 if "open_holds" in status["gauges"]:
                     seen = _Status(status["stage"], int(status["reported_at"]), int(status["clock"]))
                     latest[status["task"]].append(seen)
                     self.add(seen.reported_at, seen.clock)
+                    self._look_for_stall(status["task"], seen)
         for each in counts.values():
             self.totals.update(each)
         if latest:
-            # A change of policy leaves another stage's last words behind.
+            # A change of policy leaves another stage's last statuses behind.
             last = max((statuses[-1] for statuses in latest.values()), key=lambda status: status.reported_at)
             self._last_seen = last.reported_at
             # A status is sent before the commit of what it tells of, so only one that others follow is proof.
@@ -83,6 +91,15 @@ class Activity:
             return False
         # Nobody is running. With no status at all, nothing suggests that work is merely waiting for a worker.
         return moment < self.reached if self.has_statuses else moment + self.grace < self._now
+
+    def _look_for_stall(self, task: str, status: _Status) -> None:
+        now, lag = status.reported_at, status.reported_at - status.clock
+        since, least_lag, last = self._behind.get(task, (now, lag, now))
+        if lag <= self.grace or lag < least_lag - 1000 or not 0 <= now - last <= 5000:
+            since, least_lag = now, lag
+        elif now - since > 2 * self.grace:
+            self.stalls.setdefault(task, since)
+        self._behind[task] = since, least_lag, now
 
     @cached_property
     def _seconds(self) -> list[int]:

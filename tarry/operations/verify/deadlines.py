@@ -6,18 +6,18 @@ from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
 from schemas.settings.shop import Warehouse
-from tarry.operations.verify.inputs import Heard
+from tarry.operations.verify.inputs import Arrival
 
 
-def deadline(settings: Settings, placement: Heard, history: list[Heard]) -> int:
+def deadline(settings: Settings, placement: Arrival, history: list[Arrival]) -> int:
     """By `max_hold`, the promise and the cut-off. If edits differ, the most lenient of them counts."""
-    placed = placement.arrived if placement.effective is None else placement.word.placed
+    placed = placement.arrived if placement.effective is None else placement.record.placed
     latest = 0
-    for word in (heard.word for heard in history if heard.word.status != "cancelled"):
+    for record in (arrival.record for arrival in history if arrival.record.status != "cancelled"):
         due = placed + settings.max_hold
-        if (promised_by := word.promised_by or placement.word.promised_by) is not None:
+        if (promised_by := record.promised_by or placement.record.promised_by) is not None:
             due = min(due, promised_by - settings.promise_margin)
-        name = word.warehouse or placement.word.warehouse or ""
+        name = record.warehouse or placement.record.warehouse or ""
         warehouse = settings.warehouses.get(name) or settings.warehouses.get("default")
         if warehouse and warehouse.cutoffs:
             due = min(due, _next_cutoff(warehouse, -(-placed // 1000)) * 1000)

@@ -4,11 +4,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import orjson
-from confluent_kafka import Message
 
 from tarry.operations.verify.activity import Activity
 from tarry.operations.verify.report import Report
-from tarry.operations.verify.snapshot import OUTPUTS, Snapshot, place
+from tarry.operations.verify.snapshot import OUTPUTS, Message, Topics, place
 from tarry.operations.verify.values import UNREADABLE, contents, identifier, instant
 
 
@@ -28,9 +27,10 @@ class Verdict(NamedTuple):
 
 
 class Decisions:
-    def __init__(self, snapshot: Snapshot, activity: Activity, report: Report) -> None:
+    def __init__(self, snapshot: Topics, activity: Activity, report: Report) -> None:
         self.departures: dict[str, Departure] = {}
-        self.held: set[str] = set()
+        self.held: dict[str, int] = {}
+        """The time of each order's first hold."""
         self.verdicts: dict[str, Verdict] = {}
         self.unfilled: set[str] = set()
         """Accepted orders that no store could fill."""
@@ -80,7 +80,8 @@ class Decisions:
             if action == "release":
                 self._take_release(decision, time, published)
             else:
-                self.held.update(decision["order_ids"])
+                for order_id in decision["order_ids"]:
+                    self.held[order_id] = min(time, self.held.get(order_id, time))
         elif output == "acceptances":
             self._take_verdict(decision)
         elif output == "assignments" and action == "cancel":

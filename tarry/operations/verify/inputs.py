@@ -7,43 +7,44 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import orjson
-from confluent_kafka import Message
 
 from tarry.operations.verify.activity import Activity
 from tarry.operations.verify.decisions import Decisions
+from tarry.operations.verify.orders import OrderRecord, is_beyond_doubt, read_order, read_unfilled
 from tarry.operations.verify.report import Report
-from tarry.operations.verify.snapshot import Snapshot, place
+from tarry.operations.verify.snapshot import Message, Topics, place
 from tarry.operations.verify.values import UNREADABLE, identifier
-from tarry.operations.verify.words import Word, is_beyond_doubt, read_unfilled, read_word
 
-_SKEW = 60_000
+MAX_SKEW = 60_000
 
 
-class Heard(NamedTuple):
-    word: Word
+class Arrival(NamedTuple):
+    record: OrderRecord
     arrived: int
     """By the wall clock: its record's timestamp, or a later one that came before it."""
     effective: int | None
     """The latest event time at which a worker could have taken it in. None if it is dated in the future."""
+    is_judged: bool
+    """False if it is from before the group's start, or from before the time that was asked for."""
 
 
 class Inputs:
-    def __init__(
-        self, snapshot: Snapshot, since: int, decisions: Decisions, activity: Activity, report: Report
-    ) -> None:
+    def __init__(self, snapshot: Topics, since: int, decisions: Decisions, activity: Activity, report: Report) -> None:
         settings = snapshot.settings
         self.since = since
         self.is_whole = snapshot.is_whole(settings.source_topic("orders"))
-        self.orders: defaultdict[str, list[Heard]] = defaultdict(list)
+        self.orders: defaultdict[str, list[Arrival]] = defaultdict(list)
         self._snapshot, self._decisions, self._activity, self._report = snapshot, decisions, activity, report
         self._letters: dict[tuple[str | None, int | None, int | None], dict[str, Any]] = {}
         self._read_letters()
         self._read_orders(settings.source_topic("orders"))
         if settings.accept.enabled:
             self._read_fulfilments(settings.source_topic("fulfilments"))
-        for topic in {topic for topic, _, _ in self._letters if topic} - {settings.source_topic("orders")}:
+        for topic in {topic for topic, _, offset in self._letters if topic and offset != -1} - {
+            settings.source_topic("orders")
+        }:
             for message in snapshot.read(topic):
-                self._has_letter(message)
+                self._letter_for(message)
 
     def _read_letters(self) -> None:
         for message in self._snapshot.read(self._snapshot.settings.output_topic("dead-letters")):
@@ -59,30 +60,34 @@ class Inputs:
         self._report.counts["dead_letters"] = len(self._letters)
 
     def _read_orders(self, topic: str) -> None:
-        read: Callable[[Message], Word | None] = read_word
+        read: Callable[[Message], OrderRecord | None] = read_order
         if not (is_plain := self._is_plain("orders")):
-            from tarry.operations.verify.mapped import word_reader
+            from tarry.operations.verify.mapped import order_reader
 
-            read = word_reader(self._snapshot.settings)
+            read = order_reader(self._snapshot.settings)
         fronts: dict[int | None, tuple[int, int]] = {}
+        starts = dict(enumerate(self._activity.binding.get("start_offsets", {}).get("orders", ())))
         for message in self._snapshot.read(topic):
             stamp = message.timestamp()[1]
+            is_judged = stamp >= self.since and (message.offset() or 0) >= starts.get(message.partition() or 0, 0)
             arrived, latest = fronts.get(message.partition()) or (0, 0 if self.is_whole else stamp)
             arrived = max(arrived, min(stamp, self._snapshot.at))
-            if self._has_letter(message):
-                if is_plain and is_beyond_doubt(message.value()):
+            if letter := self._letter_for(message):
+                if "task" in letter:  # quarantined by a stage, which may have held an earlier record of the order
+                    self._excuse(message, read)
+                elif is_plain and is_beyond_doubt(message.value()):
                     self._report.violation("wrong_dead_letter", f"{place(message)} is a valid order")
             else:
                 try:
-                    word = read(message)
+                    record = read(message)
                 except UNREADABLE:
-                    word = None
-                    self._unreadable(message, arrived)
-                if word is not None:
-                    time = word.placed if word.status == "placed" else word.version
-                    believable = time <= self._snapshot.at + _SKEW
-                    latest = max(latest, time) if believable else latest
-                    self.orders[word.order_id].append(Heard(word, arrived, latest if believable else None))
+                    record = None
+                    self._unreadable(message, arrived, is_judged)
+                if record is not None:
+                    time = record.placed if record.status == "placed" else record.version
+                    effective = max(latest, time) if time <= self._snapshot.at + MAX_SKEW else None
+                    latest = max(latest, time) if time <= arrived + MAX_SKEW else latest
+                    self.orders[record.order_id].append(Arrival(record, arrived, effective, is_judged))
             fronts[message.partition()] = arrived, latest
 
     def _read_fulfilments(self, topic: str) -> None:
@@ -103,15 +108,21 @@ class Inputs:
         self._report.notes.append(f"The {source} are mapped or framed, so the workers' decoder read them, unchecked.")
         return False
 
-    def _has_letter(self, message: Message) -> bool:
+    def _letter_for(self, message: Message) -> dict[str, Any] | None:
         if (letter := self._letters.get((message.topic(), message.partition(), message.offset()))) is None:
-            return False
+            return None
         kept, value = letter.get("value"), message.value()
-        if kept != (value[: len(kept)] if value and kept and letter.get("truncated") else value):
+        if kept != (value[: len(kept)] if value and kept is not None and letter.get("truncated") else value):
             self._report.violation("wrong_dead_letter", f"the letter for {place(message)} holds other bytes")
-        return True
+        return letter
 
-    def _unreadable(self, message: Message, arrived: int) -> None:
+    def _excuse(self, message: Message, read: Callable[[Message], OrderRecord | None]) -> None:
+        self._report.counts["quarantined"] += 1
+        with suppress(*UNREADABLE):
+            if record := read(message):
+                self.orders.setdefault(record.order_id, [])
+
+    def _unreadable(self, message: Message, arrived: int, is_judged: bool) -> None:
         """It needs a dead letter, unless the workers made sense of a spelling that the verifier does not know."""
         try:
             order_id = identifier(orjson.loads(message.value() or b"")["order_id"])
@@ -121,5 +132,5 @@ class Inputs:
         if order_id in decisions.departures or order_id in decisions.held or order_id in decisions.verdicts:
             self.orders.setdefault(order_id, [])
             self._report.counts["records_not_judged"] += 1
-        elif arrived >= self.since and self._activity.should_be_done(arrived):
+        elif is_judged and self._activity.should_be_done(arrived):
             self._report.violation("missing_dead_letter", f"{place(message)} cannot be read, and has no dead letter")

@@ -5,26 +5,28 @@ is still checked.
 """
 
 from collections.abc import Callable
-
-from confluent_kafka import Message
+from typing import Any
 
 from schemas.fulfilments import FULFILMENTS, Fulfilment
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from streams.codecs import decoder
 from streams.kafka.reader import to_record
+from tarry.operations.verify.orders import OrderRecord
+from tarry.operations.verify.snapshot import Message
 from tarry.operations.verify.values import contents
-from tarry.operations.verify.words import Word
 
 
-def word_reader(settings: Settings) -> Callable[[Message], Word | None]:
+def order_reader(settings: Settings) -> Callable[[Message], OrderRecord | None]:
     decode = decoder(ORDERS, settings)
 
-    def read(message: Message) -> Word | None:
+    def read(message: Any) -> OrderRecord | None:
         if not isinstance(order := decode(to_record(message)), Order):
             return None
         lines = contents({"sku": line.sku, "quantity": line.quantity} for line in order.lines)
-        return Word(order.id, order.status, order.placed, order.version, lines, order.promised_by, order.warehouse)
+        return OrderRecord(
+            order.id, order.status, order.placed, order.version, lines, order.promised_by, order.warehouse
+        )
 
     return read
 
@@ -32,7 +34,7 @@ def word_reader(settings: Settings) -> Callable[[Message], Word | None]:
 def unfilled_reader(settings: Settings) -> Callable[[Message], str | None]:
     decode = decoder(FULFILMENTS, settings)
 
-    def read(message: Message) -> str | None:
+    def read(message: Any) -> str | None:
         event = decode(to_record(message))
         return event.id if isinstance(event, Fulfilment) and event.outcome == "cancelled" else None
 

@@ -4,14 +4,14 @@ import msgspec
 import orjson
 
 from tarry.operations.verify.report import Report
-from tarry.operations.verify.snapshot import Snapshot, place
+from tarry.operations.verify.snapshot import Topics, place
 from tarry.operations.verify.values import UNREADABLE
 
 SAMPLE = 5000
 """Records from the end of each changelog partition."""
 
 
-def check_plain_data(snapshot: Snapshot, models_used: set[str], report: Report) -> None:
+def check_plain_data(snapshot: Topics, models_used: set[str], report: Report) -> None:
     settings = snapshot.settings
     for message in snapshot.read(settings.output_topic("models")):
         if (value := message.value()) is not None and not _is_versioned(value):

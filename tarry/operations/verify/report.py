@@ -10,6 +10,7 @@ PROMISES = {
     3: "No order is held too long while workers run",
     4: "Every input is decided, counted or dead-lettered",
     5: "Models and state are versioned plain data",
+    8: "No one source, record or clock delays the others",
 }
 
 KINDS = {
@@ -26,7 +27,9 @@ KINDS = {
     "missing_dead_letter": 4,
     "wrong_dead_letter": 4,
     "uncounted_skip": 4,
+    "lost_input": 4,
     "not_plain_data": 5,
+    "stalled": 8,
 }
 """Each kind of violation, and the promise that it breaks."""
 

@@ -2,18 +2,46 @@
 
 import time
 from collections.abc import Iterator
-from typing import Self
+from typing import Protocol, Self
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from schemas.base import TarryError
 from schemas.settings import Settings
-from streams.kafka.connection import reader_options
+from streams.kafka.connection import librdkafka_options, reader_options
 
 OUTPUTS = ("holds", "acceptances", "assignments", "offers", "reorders")
 
 _TIMEOUT = 15.0
-_PATIENCE = 90.0
+_READ_TIMEOUT = 90.0
+
+
+class Message(Protocol):
+    """A record, as librdkafka gives it."""
+
+    def topic(self) -> str | None: ...
+    def partition(self) -> int | None: ...
+    def offset(self) -> int | None: ...
+    def timestamp(self) -> tuple[int, int]: ...
+    def key(self) -> bytes | None: ...
+    def value(self) -> bytes | None: ...
+
+
+class Topics(Protocol):
+    """What the verifier reads: a `Snapshot` of Kafka, or a simulation's log."""
+
+    settings: Settings
+    at: int
+
+    @property
+    def topics(self) -> list[str]: ...
+    def has(self, topic: str) -> bool: ...
+    def topic_id(self, topic: str) -> str: ...
+    def start(self, topic: str, partition: int) -> int: ...
+    def is_whole(self, topic: str) -> bool: ...
+    def whole_since(self, topic: str) -> int: ...
+    def read(self, topic: str, *, committed: bool = True, newest: int | None = None) -> Iterator[Message]: ...
 
 
 class Snapshot:
@@ -27,10 +55,14 @@ class Snapshot:
         self.at = time.time_ns() // 1_000_000
         self._asker = self._consumer(committed=True)
         self._spans: dict[str, dict[int, tuple[int, int]]] = {}
+        self._ids: dict[str, str] = {}
 
     def __enter__(self) -> Self:
         try:
-            self._topics = self._asker.list_topics(timeout=_TIMEOUT).topics
+            metadata = self._asker.list_topics(timeout=_TIMEOUT)
+            self._topics = metadata.topics
+            if (metadata.cluster_id or "").startswith("mockCluster"):  # which has no ids
+                self._ids = dict.fromkeys(self._topics, "embedded")
             self._span(self.settings.internal_topic("status"))
             # An order is accepted before it is released, so the holds end first.
             for output in (*OUTPUTS, "dead-letters"):
@@ -51,6 +83,16 @@ class Snapshot:
 
     def has(self, topic: str) -> bool:
         return topic in self._topics
+
+    def topic_id(self, topic: str) -> str:
+        if topic not in self._ids:
+            admin = AdminClient(librdkafka_options(self.settings))
+            (answer,) = admin.describe_topics(TopicCollection([topic]), request_timeout=_TIMEOUT).values()
+            self._ids[topic] = str(answer.result().topic_id)
+        return self._ids[topic]
+
+    def start(self, topic: str, partition: int) -> int:
+        return self._span(topic).get(partition, (0, 0))[0]
 
     def is_whole(self, topic: str) -> bool:
         return not any(start for start, _ in self._span(topic).values())
@@ -79,12 +121,12 @@ class Snapshot:
         ends = {number: end for number, (start, end) in spans.items() if start < end}
         if not ends:
             return
-        consumer, heard_at = self._consumer(committed=committed), time.monotonic()
+        consumer, read_at = self._consumer(committed=committed), time.monotonic()
         try:
             consumer.assign([TopicPartition(topic, number, spans[number][0]) for number in ends])
             while ends:
-                if time.monotonic() - heard_at > _PATIENCE:
-                    raise TarryError(f"Reading {topic} made no progress for {_PATIENCE:g} s.")
+                if time.monotonic() - read_at > _READ_TIMEOUT:
+                    raise TarryError(f"Reading {topic} made no progress for {_READ_TIMEOUT:g} s.")
                 for message in consumer.consume(2000, 0.02):
                     number, offset, error = message.partition() or 0, message.offset() or 0, message.error()
                     if error is not None and error.code() != KafkaError._PARTITION_EOF:
@@ -96,7 +138,7 @@ class Snapshot:
                             offset += 1
                         if offset >= ends[number]:
                             del ends[number]
-                        heard_at = time.monotonic()
+                        read_at = time.monotonic()
         finally:
             consumer.close()
 

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.shop import Shop, model_of
+from schemas.times import from_iso, iso
+from tests.shop import Shop, instant, model_of
 
 
 class Chain(Shop):
@@ -20,7 +21,7 @@ class Chain(Shop):
         self.send("fulfilments", at, order_id=order_id, outcome=outcome, **fields)
 
     def learn(self, **parameters):
-        self.pipeline.use(model_of("accept", parameters))
+        self.use(model_of("accept", parameters))
 
     def verdicts(self, until=None):
         """Each order's reason, in the order that they were decided."""
@@ -40,7 +41,7 @@ class Chain(Shop):
     def free(self, at, sku="mug"):
         """The stock that an order sees, found by asking for far too much."""
         self.buy(name := f"probe-{len(self.decisions)}", at, **{sku: 10**6})
-        self.decisions += [d for _, _, d in self.pipeline.step([], self.sandbox._now + 501)]
+        self.wait(iso(from_iso(instant(at)) + 500))
         return next(d["lines"][0]["stock"] for d in self.decisions if d.get("order_id") == name)
 
 

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from schemas.times import NEVER
+from tests.shop import END_OF_TIME
 
 TOMORROW = "2026-03-03T{}:00Z".format
 
@@ -37,11 +37,7 @@ def test_a_redelivered_delta_counts_once_if_it_has_an_id(chain):
 
 
 def test_a_snapshot_dated_years_ahead_does_not_block_later_ones(chain):
-    record = chain.sandbox._sources["inventory"].parse(
-        {"sku": "mug", "location": "north", "time": "2099-01-01T00:00:00Z", "on_hand": 9}
-    )
-    record.at = 1000  # as intake stamps it
-    chain.pipeline.step([record], 1000)
+    chain.stock("08:00", 9, time="2099-01-01T00:00:00Z")
     chain.stock("09:00", 2)
     assert chain.free("10:00") == 2
 
@@ -130,10 +126,8 @@ def test_nothing_is_left_of_orders_once_they_are_done(sold):
         sold.stock(f"10:{minute}", delta=1)
     sold.buy("B", "11:00", pot=1)
     sold.stock("2026-03-09T00:00:00Z", 3)
-    sold.pipeline.step([], NEVER)
-    sold.pipeline.restart()
-    rows = sold.pipeline.drivers["accept"].context.state.rows
-    assert {table for table in rows if rows[table]} == {
+    sold.wait(END_OF_TIME)
+    assert set(sold.rows("accept")) == {
         "stock",
         "verdicts",
         "forgotten",

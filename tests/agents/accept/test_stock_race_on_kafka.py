@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from streams.runtime.plan import Plan
 from tests.bus import now, order
 
 
@@ -16,7 +15,7 @@ def test_200_consumers_race_for_50_units_through_kill_9(bus):
     for source in ("orders", "inventory", "fulfilments"):
         bus.create(source)
 
-    Plan.prepare(bus.cluster)
+    bus.prepare()
 
     def stock(sku, store, units, time):
         bus.send("inventory", {"sku": sku, "location": store, "on_hand": units, "time": time}, key="sku")

@@ -157,14 +157,12 @@ def test_nothing_stays_behind_once_the_orders_have_gone(policy):
     for number in range(20):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}", warehouse=f"w{number}")
     shop.wait(until="2026-03-13T00:00Z")
-    contexts = [driver.context for driver in shop.pipeline.drivers.values()]
-    assert not any(context.timers for context in contexts)
-    kept = {table for context in contexts for table, rows in context.state.rows.items() if rows}
-    assert kept <= {"admitted", "seen", "began"}  # remembered ids age out only as later ones come
+    assert not any(task._guarded.context.timers for task in shop.tasks())
+    assert set(shop.rows()) <= {"admitted", "seen", "began"}  # remembered ids age out only as later ones come
 
 
 def gauges(shop):
-    return list(shop.pipeline.drivers.values())[-1].machine.gauges()
+    return {name: shop.gauge(name) for name in ("open_holds", "kill_switch")}
 
 
 FLAT_RATE = [{"name": "default", "fixed_cost": [5]}]
@@ -190,7 +188,7 @@ def busy_shop(policy, variant):
         )
     by = "region" if variant else "consumer"
     shop = Shop(policy=policy, slack={"by": by, "period": "5m", "rates": RATES, "max_table_cells": 6}, **rules)
-    shop.pipeline.use(model_of("slack", {"period": 300_000, "by": by, "rates": ARRIVALS}))
+    shop.use(model_of("slack", {"period": 300_000, "by": by, "rates": ARRIVALS}))
     return shop
 
 
@@ -210,7 +208,7 @@ def play(shop, steps):
         elif kind == "release":
             shop.command("release", at, order_id=name)
         elif kind == "click":
-            if "score" in shop.pipeline.drivers:
+            if shop.tasks("score"):
                 shop.click(at, consumer, "cart")
         elif kind == "edit":
             shop.order(name, at, consumer, status="updated", **fields)
@@ -246,6 +244,6 @@ def test_whatever_happens_each_uncancelled_order_leaves_once_within_the_limits(n
 
     # The shop above was restarted after every step. One that never is must decide the same.
     steady = busy_shop(name, variant)
-    steady.pipeline.restart = lambda: None
+    steady.restarts = False
     play(steady, steps)
     assert steady.decisions == shop.decisions

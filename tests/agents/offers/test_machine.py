@@ -143,7 +143,7 @@ def test_cycles_keep_to_the_local_clock_when_summer_time_begins():
 def test_random_lists_follow_from_the_seed_and_the_checkout_id():
     def lists(seed, names):
         shop = Shop(seed=seed, offers=busy_offers(policy="eatf"))
-        shop.pipeline.use(model_of("offers", {"arrivals_per_cycle": 60}))
+        shop.use(model_of("offers", {"arrivals_per_cycle": 60}))
         return {name: checkout(shop, name, "10:00") for name in names}
 
     assert lists(1, range(20)) == lists(1, reversed(range(20))) != lists(2, range(20))
@@ -152,14 +152,14 @@ def test_random_lists_follow_from_the_seed_and_the_checkout_id():
 @pytest.mark.parametrize("tastes", [{"home": {"basket_value": 1, "attractions": [1]}}, "none"])
 def test_a_bad_model_gives_way_to_the_fallback_rule(tastes):
     shop = store()
-    shop.pipeline.use(model_of("offers", {"arrivals_per_cycle": 5, "tastes": tastes}))
+    shop.use(model_of("offers", {"arrivals_per_cycle": 5, "tastes": tastes}))
     assert checkout(shop, "k", "10:00") == [1, 2, 3]
     assert shop.count("bad_models") == shop.count("fallback_decisions") == 1
 
 
 def test_a_failing_policy_gives_way_to_the_fallback_rule(monkeypatch):
     shop = store()
-    shop.pipeline.use(model_of("offers", {"arrivals_per_cycle": 5}))
+    shop.use(model_of("offers", {"arrivals_per_cycle": 5}))
     checkout(shop, "k1", "10:00")
     monkeypatch.setattr("agents.offers.policy.choose_options", lambda *_, **__: 1 / 0)
     checkout(shop, "k2", "10:01")

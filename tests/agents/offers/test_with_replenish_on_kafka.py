@@ -11,7 +11,6 @@ from schemas.orders import ORDERS
 from schemas.times import DAY, HOUR, MINUTE, SECOND, from_iso, iso
 from streams.runtime.clock import wall_clock
 from streams.runtime.models import publish_model
-from streams.runtime.plan import Plan
 from tests.agents.offers.network import busy_offers, carts
 from tests.shop import model_of
 
@@ -51,7 +50,7 @@ def test_no_offer_or_reorder_is_lost_or_changed_by_kill_9(bus):
         replenish={"enabled": True, "review": {"at": iso(review)[11:19]}},
         topics={"prefix": bus.name, "partitions": 2},
     )
-    Plan.prepare(bus.cluster)
+    bus.prepare()
     pipeline = Pipeline(bus.settings)
     demand = {"items": {sku: {"means": [3] * 7, "dispersion": 2, "days": 50} for sku in SKUS[:20]}}
     for model in (model_of("offers", {"arrivals_per_cycle": 100}), model_of("replenish", demand)):

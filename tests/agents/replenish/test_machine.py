@@ -3,8 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents.replenish.item import Item
-from schemas.times import NEVER
-from tests.shop import Shop, model_of
+from tests.shop import END_OF_TIME, Shop, model_of
 
 STEADY = {"items": {"mug": {"means": [10] * 7, "dispersion": 1, "days": 1e6}}}
 LEVEL = 51  # the 95% quantile of four days of Poisson demand at 10 a day
@@ -18,7 +17,7 @@ class Depot(Shop):
     def __init__(self, model=STEADY, **replenish):
         super().__init__(policy="immediate", replenish={"enabled": True, **replenish})
         if model:
-            self.pipeline.use(model_of("replenish", model))
+            self.use(model_of("replenish", model))
 
     def stock(self, at, sku="mug", location="depot", **fields):
         self.send("inventory", at, sku=sku, location=location, **fields)
@@ -129,8 +128,8 @@ def test_a_return_is_not_a_delivery(depot):
 
 
 def test_a_lost_delivery_is_ordered_again_once_and_then_a_silent_item_is_left_alone(depot):
-    reorders = depot.pipeline.step([], NEVER)
-    assert [(each["time"][8:10], each["quantity"]) for _, _, each in reorders] == [("03", 21), ("13", 21)]
+    reorders = depot.sandbox.advance(END_OF_TIME)
+    assert [(each["time"][8:10], each["quantity"]) for each in reorders] == [("03", 21), ("13", 21)]
     assert depot.count("reorders_written_off") == 1
 
 

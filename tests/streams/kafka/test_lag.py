@@ -13,9 +13,11 @@ from schemas.orders import Order
 from streams.kafka.cluster import OWN_COMMIT, Cluster
 from streams.kafka.groups import describe_group
 from streams.kafka.lag import LagMeter
-from streams.kafka.topics import TopicSpec, ensure_topics
-from streams.runtime.batches import Destination, Sender, Watermark
+from streams.kafka.topics import ensure_topics
+from streams.runtime.batches import Destination, Sender
 from streams.runtime.clock import wall_clock
+from streams.runtime.log import TopicSpec
+from streams.runtime.watermarks import Watermark
 from tests.bus import Bus, real_kafka
 
 

@@ -16,7 +16,8 @@ from streams.kafka import replay as replaying
 from streams.kafka.connection import producer_options
 from streams.kafka.groups import describe_group
 from streams.kafka.replay import replay
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
+from streams.runtime.log import TopicSpec
 from tarry import backtest, backtest_topics
 from tarry.backtesting.past import TopicPast
 from tarry.publishing import publish

@@ -9,6 +9,7 @@ import pytest
 from pydantic import ValidationError
 
 from agents.retrain.agent import retrain_once
+from agents.topology import own_topics
 from infra.kafka import can_run
 from infra.kafka.secure import PASSWORD, Authority, SecureKafka
 from schemas.base import TarryError
@@ -17,7 +18,6 @@ from schemas.settings.security import Security
 from streams.kafka.cluster import Cluster
 from streams.kafka.topics import ensure_topics
 from streams.runtime.models import publish_model
-from streams.runtime.plan import own_topics
 from tarry.operations.check import check
 from tarry.operations.check.rights import Right, least_rights, require_rights
 from tests.bus import Bus, now, order

@@ -5,10 +5,12 @@ from confluent_kafka import OFFSET_END, KafkaException, Producer, TopicPartition
 
 from schemas.base import TarryError
 from streams.kafka.reader import read_all
-from streams.kafka.topics import OUTPUT, TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.records import Outgoing, Partition
 from streams.runtime import changelog as module
 from streams.runtime.changelog import Batch, LostStateError, Rewrite, TransactionalChangelog
+from streams.runtime.log import TopicSpec
+from streams.runtime.topics import OUTPUT
 from tarry.operations.verify.snapshot import Snapshot
 
 

@@ -8,9 +8,10 @@ from schemas.events import in_time_order
 from schemas.orders import Order
 from schemas.times import DAY, SECOND
 from streams.records import Fetch, Partition, PlainRecord
-from streams.runtime.batches import Destination, Sender, Watermark
+from streams.runtime.batches import Destination, Sender
 from streams.runtime.clock import PartitionClock
 from streams.runtime.merger import MAX_TIES, STALL, EventTimeMerger
+from streams.runtime.watermarks import Watermark
 
 T = 1000 * DAY
 

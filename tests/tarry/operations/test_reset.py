@@ -10,7 +10,7 @@ from confluent_kafka.admin import NewPartitions
 from schemas.base import TarryError
 from streams.kafka.groups import describe_group
 from streams.runtime.clock import wall_clock
-from streams.runtime.plan import Plan, changelog_topic
+from streams.runtime.topics import changelog_topic
 from tarry.operations.reset import reset
 from tarry.operations.verify import verify
 from tests.bus import now, order
@@ -61,7 +61,7 @@ def test_a_group_whose_queue_has_grown_is_rebuilt_and_contradicts_nothing_that_i
     bus.cluster.admin.create_partitions([NewPartitions(queue, 3)])[queue].result()
     bus.until(lambda: bus.cluster.topics()[queue] == 3)
     with pytest.raises(TarryError, match="tarry reset"):
-        Plan.prepare(bus.cluster)
+        bus.prepare()
 
     assert reset(bus.settings, since=wall_clock()).stranded == ["edited", "open"]
     asked = bus.tarry("reset", check=False)
@@ -113,7 +113,7 @@ def test_behind_the_accept_stage_only_holding_is_rebuilt(bus):
 def test_orders_whose_releases_may_have_been_deleted_are_not_read_again(bus):
     with pytest.raises(TarryError, match="has never run"):
         reset(bus.settings)
-    Plan.prepare(bus.cluster)
+    bus.prepare()
     bus.send("orders", order("A"))
     bus.write(holds := bus.settings.output_topic("holds"), [("c1", b"{}")], 0)
     for deletion in bus.cluster.admin.delete_records([TopicPartition(holds, 0, OFFSET_END)]).values():

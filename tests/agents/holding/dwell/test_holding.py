@@ -6,8 +6,6 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from schemas.decisions import Hold, Release
-from schemas.orders import ORDERS
-from schemas.times import from_iso
 from tests.shop import Shop, instant
 
 
@@ -195,14 +193,13 @@ def test_the_kill_switch_releases_everything_and_stays_on_until_resumed(shop):
 
 @pytest.mark.parametrize("policy", ["fixed", "auto"])
 def test_state_for_finished_consumers_expires(policy):
-    shop = Shop(policy=policy, hold="30m", dwell={"history": "10d"})
+    shop = Shop(policy=policy, hold="30m", dwell={"history": "10d"}, topics={"partitions": 1})
     for number in range(100):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}")
     shop.wait(until="2026-03-13T00:00Z")
-    rows = shop.pipeline.drivers["dwell"].context.state.rows
-    assert not rows["dwell"]
+    assert "dwell" not in shop.rows()
     shop.order("new", at="2026-03-13T00:00Z")
-    assert len(rows["admitted"]) == 1
+    assert len(shop.rows()["admitted"]) == 1
 
 
 @pytest.mark.parametrize("policy", ["fixed", "auto"])
@@ -249,14 +246,12 @@ def test_whatever_happens_each_uncancelled_order_leaves_once_within_the_limits(p
     assert sorted(name for release in releases for name in release["order_ids"]) == sorted(placed - cancelled)
     assert all(len(each["order_ids"]) <= 3 and max(each["held_seconds"]) <= 25 * 60 for each in releases)
     assert len({decision["decision_id"] for decision in shop.decisions}) == len(shop.decisions)
-    assert shop.pipeline.drivers["dwell"].machine.gauges()["open_holds"] == 0
+    assert shop.gauge("open_holds") == 0
 
 
 def test_a_redelivered_order_dated_in_the_future_neither_undoes_edits_nor_blocks_them(shop):
     def future():
-        event = ORDERS.parse({"order_id": "A", "consumer_id": "c1", "time": "2099-01-01T00:00Z", "address_id": "home"})
-        event.at = from_iso(instant("10:00"))
-        shop.pipeline.step([event], event.at)
+        shop.order("A", at="10:00", time="2099-01-01T00:00Z", address_id="home", lines=[])
 
     future()
     shop.order("A", at="10:01", status="updated", address_id="office")

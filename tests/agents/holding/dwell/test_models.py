@@ -40,7 +40,7 @@ MODEL = {
 
 def shop_with(model=MODEL, **settings):
     shop = Shop(**settings)
-    shop.pipeline.use(model_of("dwell", model))
+    shop.use(model_of("dwell", model))
     return shop
 
 

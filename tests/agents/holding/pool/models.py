@@ -23,5 +23,5 @@ def pool_model(keen_hazard=(0.2,) * 6, idle_hazard=(0.0,) * 6, profile=FLAT_DAY)
 
 def pool_shop(policy="pool", model=None, **settings):
     shop = Shop(policy=policy, **settings)
-    shop.pipeline.use(model or pool_model())
+    shop.use(model or pool_model())
     return shop

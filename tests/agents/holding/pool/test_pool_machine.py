@@ -120,12 +120,12 @@ def test_a_slow_solve_gives_way_to_the_threshold_rule_and_is_counted():
 def test_with_no_usable_model_orders_wait_for_the_fallback_hold(parameters):
     shop = Shop(policy="pool_hazard", hold="12m")
     if parameters:
-        shop.pipeline.use(model_of("pool", parameters))
+        shop.use(model_of("pool", parameters))
     shop.order("A", at="10:00")
     shop.order("B", at="10:07")
     assert shop.departures() == [("AB", "10:12", "threshold")]
     assert {each["policy"] for each in shop.decisions} == {"fallback"}
-    assert (shop.count("fallback_decisions"), shop.pipeline.drivers["pool"].machine.gauges()["fallback"]) == (2, 1)
+    assert (shop.count("fallback_decisions"), shop.gauge("fallback")) == (2, 1)
 
 
 def test_an_order_that_cannot_be_scored_gets_the_fallback_hold(monkeypatch):

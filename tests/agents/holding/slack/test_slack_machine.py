@@ -16,7 +16,7 @@ def slack_shop(rates=(EAST, WEST), chances=None, by="consumer", **settings):
     if chances is not None:
         consumers = {name: [chance] for name, chance in chances.items()}
         arrivals = {"kinds": [["east"]], "shop": [0], "prior_periods": 1, "consumers": consumers}
-        shop.pipeline.use(model_of("slack", {"period": 3_600_000, "by": by, "rates": arrivals}))
+        shop.use(model_of("slack", {"period": 3_600_000, "by": by, "rates": arrivals}))
     return shop
 
 
@@ -147,16 +147,15 @@ def test_a_model_for_another_period_and_a_failing_policy_give_way_to_the_fallbac
     assert shipments(shop) == [("A", "11:00", "east", "economy")]
     assert (shop.decisions[-1]["policy"], shop.count("policy_failures")) == ("fallback", 1)
 
-    good = shop.pipeline.drivers["slack"].model
-    shop.pipeline.use(model_of("slack", good.parameters | {"period": 60_000}, version=2))
-    assert shop.count("bad_models") == shop.pipeline.drivers["slack"].machine.gauges()["fallback"] == 1
+    good = shop.tasks()[0]._guarded.driver.model
+    shop.use(model_of("slack", good.parameters | {"period": 60_000}, version=2))
+    assert shop.count("bad_models") == shop.gauge("fallback") == len(shop.tasks())
 
 
 def test_a_waiting_order_survives_the_removal_of_its_warehouse_from_the_card():
     shop = slack_shop()
     shop.order("A", at="10:00", warehouse="west")
-    shop.pipeline.settings = slack_shop(rates=[EAST]).pipeline.settings
-    shop.pipeline.restart()
+    shop.sandbox.restart(slack_shop(rates=[EAST]).sandbox.settings)
     assert shipments(shop) == [("A", "11:00", "east", "economy")]
 
 

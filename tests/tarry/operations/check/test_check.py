@@ -6,8 +6,9 @@ import pytest
 
 from schemas.orders import ORDERS, Line
 from schemas.settings import Settings
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.pseudonyms import pseudonym
+from streams.runtime.log import TopicSpec
 from tarry.operations.check import check
 from tarry.operations.check.proposal import as_toml, propose
 from tarry.operations.check.samples import try_out

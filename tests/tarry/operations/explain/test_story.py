@@ -81,7 +81,7 @@ def test_the_features_that_drove_the_hold_are_named_strongest_first(policy, tier
         "hazard": {"score": card, "shape": [-3.0] * 30},
     }
     shop, model = Shop(), model_of("dwell", parameters)
-    shop.pipeline.use(model)
+    shop.use(model)
     shop.order("A", at="10:00", attributes={"tier": "gold"})
     others = [from_iso(instant(at)) for at in ("07:00", "08:00", "11:00")]
     story = story_of(shop, word("10:00", attributes={"tier": "gold"}), models={"dwell-1": model}, earlier=others)

@@ -13,7 +13,8 @@ from markupsafe import escape
 from infra.kafka import free_port
 from schemas.times import HOUR, iso
 from streams.kafka.embedded import embedded_broker
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
+from streams.runtime.log import TopicSpec
 from tarry.operations.explain import explain_from_topics
 from tarry.operations.monitor.watch import lag_meter
 from tests.bus import Bus, now, order, real_kafka

@@ -14,8 +14,9 @@ from confluent_kafka import Producer
 
 import tarry.operations.verify
 from schemas.times import iso
-from streams.kafka.topics import TopicSpec, ensure_topics
+from streams.kafka.topics import ensure_topics
 from streams.runtime.clock import wall_clock
+from streams.runtime.log import TopicSpec
 from tarry.operations.verify import verify
 
 MUG = [{"sku": "mug", "quantity": 1}]

@@ -1,17 +1,17 @@
-"""A word on an order: the record that places it, edits it or cancels it."""
+"""The records that place, edit or cancel an order."""
 
 from typing import Any, NamedTuple
 
 import orjson
-from confluent_kafka import Message
 
+from tarry.operations.verify.snapshot import Message
 from tarry.operations.verify.values import UNREADABLE, contents, identifier, instant
 
 _STATUSES = {"cancelled": "cancelled", "canceled": "cancelled", "updated": "updated"}
 _NOT_FILLED = {"cancelled", "canceled", "not_found", "out_of_stock"}
 
 
-class Word(NamedTuple):
+class OrderRecord(NamedTuple):
     order_id: str
     status: str
     placed: int
@@ -22,11 +22,11 @@ class Word(NamedTuple):
     warehouse: str | None
 
 
-def read_word(message: Message) -> Word:
+def read_order(message: Message) -> OrderRecord:
     """From Tarry's own wire format. Raises one of `UNREADABLE`."""
     record = orjson.loads(message.value() or b"")
     placed, updated_at, promised_by = instant(record["time"]), record.get("updated_at"), record.get("promised_by")
-    return Word(
+    return OrderRecord(
         identifier(record["order_id"]),
         _STATUSES.get((record.get("status") or "").strip().lower(), "placed"),
         placed,

@@ -1,0 +1,70 @@
+"""What the Faust app does for a worker on Kafka, done on the log in memory: fetching, and following the status."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from streams.memory.log import MemoryLog
+from streams.records import Partition
+from streams.runtime.runner import Submit, TaskRunner
+from streams.runtime.task import Environment
+from streams.runtime.worker import Worker
+
+
+def run_at_once(work: Callable[[], Any]) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_result(work())
+    return future
+
+
+class MemoryHost:
+    """It reads `log`. The worker writes by its environment's, which in a simulation adds faults to the same one."""
+
+    def __init__(self, name: str, log: MemoryLog, environment: Environment, submit: Submit = run_at_once) -> None:
+        self.environment, self._log = environment, log
+        self._followed = log.starts(Partition(topic, 0) for topic in environment.status.topics)
+        self.follow()
+        self.worker = Worker(name, environment, submit)
+
+    def follow(self) -> None:
+        for at, end in self._log.ends(self._followed).items():
+            for record in self._log.read(at, self._followed[at], end):
+                self.environment.status.add(record)
+            self._followed[at] = end
+
+    def fetch(self, partition: Partition, offset: int, max_records: int = 1000) -> bool:
+        """Returns whether that moved the task on."""
+        fetch = self._log.fetch(partition, offset, self.environment.clock.now(), max_records)
+        self.worker.feed(fetch)
+        return fetch.end > offset
+
+    def turn(self) -> None:
+        """One round of a worker's loop, at its usual pace."""
+        self.follow()
+        for partition, offset in self.worker.wanted().items():
+            self.fetch(partition, offset)
+        self.worker.poll()
+        self._log.group_offsets |= self.worker.offsets()
+
+    def finish(self) -> None:
+        """Work until nothing is left to do at this instant. Every job must run at once, and on this one worker."""
+        worker, stages, is_stuck = self.worker, self.environment.plan.stages, True
+        while is_stuck:
+            is_stuck, topic = False, None
+            for partition, runner in worker.runners.items():  # each comes after those that send to it
+                if partition.topic != topic and (topic := partition.topic) in stages:
+                    worker.send_heartbeat()
+                    self.follow()
+                is_stuck |= not self._finish(partition, runner)
+
+    def _finish(self, partition: Partition, runner: TaskRunner) -> bool:
+        """Returns False if back-pressure stopped the task before the end of its input."""
+        while True:
+            if (offset := runner.wanted) is not None:
+                self.fetch(partition, offset)
+            while not (runner.poll(hurry=True) and runner.is_idle and runner.task and not runner.task.has_work):
+                pass
+            if runner.task.position == self._log.ends([partition])[partition] and offset is not None:
+                return True
+            if runner.wanted is None:
+                return False
