@@ -9,8 +9,8 @@ from policies.exposure.budget import Budget, by_threshold
 from policies.exposure.curves import logistic
 from policies.exposure.history import History
 from policies.exposure.knapsack import pack
+from policies.exposure.safetynet.greedy import greedy_layer
 from policies.exposure.thresholds import learn_thresholds
-from policies.safetynet.greedy import greedy_layer
 
 
 def knapsack(items: int = 1_000_000, levels: int = 10) -> None:

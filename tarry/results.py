@@ -12,7 +12,7 @@ _CHEN = (
 )
 _WANG = (
     "Yang Wang, Tong Wang, Xiaoqing Wang, Yuming Deng and Lei Cao (2023), *Data-Driven Order Fulfillment Consolidation "
-    "for Online Grocery Retailing*, INFORMS TransactionalChangelog on Applied Analytics"
+    "for Online Grocery Retailing*, INFORMS Journal on Applied Analytics"
 )
 _WEI = (
     "Lai Wei (2020), *Essays on Retail Management with Emerging Practice and Customer Behavior*, doctoral "
@@ -26,16 +26,16 @@ _ZHOU = (
     "optimization*, Les Cahiers du GERAD G-2025-06"
 )
 
-# Each key names a module of `tarry.simulate` that has a `published()`.
+# For each system: its title, its paper, and the module of `tarry.simulate` whose `published()` gives its figures.
 SYSTEMS = {
-    "dwell": ("Dwell", _CHEN),
-    "pool": ("Pool", _WANG),
-    "slack": ("Slack", f"{_WEI}, chapter I"),
-    "acceptance": ("Acceptance", f"{_KARP}, chapter 1"),
-    "exposure": ("Exposure and SafetyNet", f"{_KARP}, chapters 2 and 3"),
-    "offers": ("Offers", _ZHOU),
-    "replenishment": ("Replenishment", f"{_WEI}, chapter II"),
-    "pricing": ("Pricing", f"{_WEI}, chapter III"),
+    "dwell": ("Dwell", _CHEN, "dwell"),
+    "pool": ("Pool", _WANG, "pool"),
+    "slack": ("Slack", f"{_WEI}, chapter I", "slack"),
+    "acceptance": ("Acceptance", f"{_KARP}, chapter 1", "acceptance"),
+    "exposure": ("Exposure and SafetyNet", f"{_KARP}, chapters 2 and 3", "exposure"),
+    "offers": ("Offers", _ZHOU, "offers"),
+    "replenishment": ("Replenishment", f"{_WEI}, chapter II", "replenishment"),
+    "pricing": ("Pricing", f"{_WEI}, chapter III", "pricing_paper"),
 }
 
 _INTRODUCTION = """# Results beside the papers
@@ -63,7 +63,7 @@ def write_results(path: str | Path, systems: Sequence[str] = ()) -> None:
 
 
 def _section(system: str) -> str:
-    title, paper = SYSTEMS[system]
-    rows = [("What", "Paper", "Tarry"), ("---",) * 3, *import_module(f"tarry.simulate.{system}").published()]
+    title, paper, module = SYSTEMS[system]
+    rows = [("What", "Paper", "Tarry"), ("---",) * 3, *import_module(f"tarry.simulate.{module}").published()]
     table = ["| " + " | ".join(" ".join(cell.split()).replace("|", r"\|") for cell in row) + " |" for row in rows]
     return "\n".join([f"## {title}", "", f"{paper}.", "", *table, ""])

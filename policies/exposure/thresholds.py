@@ -13,7 +13,7 @@ from policies.exposure.hierarchy import lineage
 from policies.exposure.history import History
 from policies.exposure.model import ExposureThresholds
 from policies.exposure.paced import paced_thresholds
-from policies.safetynet import training
+from policies.exposure.safetynet import training
 from schemas.base import TarryError
 
 Policy = Literal["saa", "mle", "em", "proxy", "dynamic", "safetynet", "safetynet_direct", "safetynet_mle", "default"]

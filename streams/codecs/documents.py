@@ -1,12 +1,10 @@
 """A record's key or value as plain data, whether it is JSON or framed for the Schema Registry."""
 
-from contextlib import suppress
 from typing import Any
-
-from pydantic_core import from_json
 
 from schemas.events import MAX_RECORD_BYTES
 from schemas.settings.security import Security
+from streams.codecs.json_text import parse_json
 from streams.records import Record
 
 NEEDS_REGISTRY = "records are framed for a Schema Registry; give the registry's url in [security.registry]"
@@ -22,22 +20,6 @@ def too_large(data: bytes) -> ValueError:
 
 def is_framed(record: Record) -> bool:
     return (record.value or b"").startswith(_MAGIC) or any(name == _VALUE_SCHEMA for name, _ in record.headers)
-
-
-def parse_json(text: bytes | str) -> Any:
-    """By the parser that plain records meet: it keeps every digit of a long id, and stops at 200 levels of nesting."""
-    try:
-        return from_json(text)
-    except ValueError as error:
-        raise ValueError(f"Invalid JSON: {error}") from None
-
-
-def unpacked(value: Any) -> Any:
-    """JSON that travels as text, as a database's JSON column does, as data. Anything else as it is."""
-    if isinstance(value, str | bytes) and value.lstrip()[:1] in ("{", "[", b"{", b"["):
-        with suppress(ValueError):
-            return parse_json(value)
-    return value
 
 
 class Documents:

@@ -4,7 +4,7 @@ import base64
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from streams.codecs.documents import parse_json, unpacked
+from streams.codecs.json_text import parse_json, unpacked
 from streams.codecs.mapping import Scope, decimal, follow
 
 Change = Literal["create", "update", "delete"]

@@ -13,7 +13,8 @@ from zoneinfo import ZoneInfo
 from schemas.events import MAX_LINES
 from schemas.settings.mapping import Rule, Rules, steps
 from schemas.times import to_datetime
-from streams.codecs.documents import Documents, unpacked
+from streams.codecs.documents import Documents
+from streams.codecs.json_text import unpacked
 from streams.pseudonyms import compact, pseudonym
 from streams.records import Record
 

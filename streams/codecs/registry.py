@@ -1,6 +1,7 @@
 """Records framed for the Schema Registry. A record's faults are kept apart from the registry's."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,9 +13,8 @@ from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegi
 from schemas.base import TarryError
 from schemas.settings.security import RegistrySettings, Security
 from schemas.times import SECOND
-from streams.codecs.documents import parse_json
+from streams.codecs.json_text import parse_json
 from streams.credentials import reveal, token
-from streams.runtime.clock import wall_clock
 
 Reader = Callable[[bytes], Any]
 """Reads the records of one schema, frame and all."""
@@ -96,7 +96,7 @@ class Registry:
         if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
         # A run of records with one unknown id must not become a run of requests, but a newer record may know better.
-        now, (asked, _) = wall_clock(), self._faults.get(frame, (0, ""))
+        now, (asked, _) = int(time.time() * SECOND), self._faults.get(frame, (0, ""))
         if asked <= written or asked < now - _ASK_AGAIN_AFTER:
             try:
                 self._readers[frame] = self._reader(frame)

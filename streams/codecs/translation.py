@@ -7,8 +7,9 @@ from schemas.events import Source
 from schemas.settings import Settings
 from schemas.settings.mapping import Rule
 from schemas.settings.sources import SourceSettings
-from streams.codecs.documents import Documents, unpacked
+from streams.codecs.documents import Documents
 from streams.codecs.envelopes import Opened, open_cloudevent, open_debezium, without_schema
+from streams.codecs.json_text import unpacked
 from streams.codecs.mapping import Scope, finder, object_finder, plain, word
 from streams.codecs.shopify import open_shopify
 from streams.records import Record

@@ -8,7 +8,8 @@ from typing import Any
 from schemas.settings import Settings
 from tarry.backtesting.outputs import output_file
 from tarry.backtesting.past import FilePast, Past, TopicPast
-from tarry.backtesting.study import Study, run_study
+from tarry.backtesting.study import Study
+from tarry.backtesting.systems import run_study
 from tarry.backtesting.watchers import DecisionLog, progress_bar
 
 
@@ -58,7 +59,7 @@ def _run(
         if decisions:
             study.watchers.append(DecisionLog(stack.enter_context(output_file(Path(decisions), inputs))))
         if report:
-            from tarry.report import Report
+            from tarry.backtesting.report import Report
 
             page = stack.enter_context(output_file(Path(report), [*inputs, Path(decisions or "")]))
             study.watchers.append(findings := Report(study))

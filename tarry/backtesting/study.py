@@ -1,20 +1,15 @@
-"""A back-test's questions, and the answers of every system that is switched on."""
+"""The options of a back-test, and the hooks by which its progress can be followed."""
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Any, get_args
+from typing import get_args
 
-from agents.topology import systems_of, topology
 from schemas.base import TarryError
 from schemas.events import Event
 from schemas.models import Model
 from schemas.settings import Policy, Settings
 from schemas.times import parse_duration
 from streams.runtime.machine import Published
-from tarry.backtesting.past import Past
 
 USUAL_POLICIES = ("immediate", "fixed", "personal", "hazard", "auto")
 OTHER_SYSTEMS = ("accept", "offers", "replenish")
@@ -66,26 +61,3 @@ class Study:
         if every == 0:
             raise TarryError("--retrain-every must be longer than 0.")
         return cls(settings, tuple(dict.fromkeys(policies or (*USUAL_POLICIES, settings.policy))), train_share, every)
-
-
-def run_study(study: Study, past: Past) -> dict[str, Any]:
-    from tarry.backtesting.holding import backtest
-
-    topology(study.settings)  # refuses settings under which nothing would run
-    with _rare_collections():
-        result = backtest(study, past) if study.settings.dwell.enabled else {}
-        for system in systems_of(study.settings):
-            if system in OTHER_SYSTEMS:
-                result[system] = import_module(f"tarry.backtesting.{system}").backtest(study, past)
-    return result
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Events and decisions form no cycles, yet at its usual pace the collector spends a fifth of the time on them."""
-    usual = gc.get_threshold()
-    gc.set_threshold(500_000, 50, 50)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

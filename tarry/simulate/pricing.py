@@ -91,11 +91,3 @@ def _bought(choice: Choice) -> str:
 def _tidy(amount: float) -> float:
     """Drop the solver's rounding noise, and the sign of a zero."""
     return float(f"{amount:.12g}") + 0.0
-
-
-def published() -> list[tuple[str, str, str]]:
-    """The propositions at sample parameters, and Table 3.2: (what, the paper's figure, ours)."""
-    # That module builds scenarios, so it imports this one.
-    from tarry.simulate.pricing_paper import comparisons
-
-    return comparisons()

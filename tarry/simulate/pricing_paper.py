@@ -58,7 +58,8 @@ def bundle_revenue(market: Market) -> float:
     )
 
 
-def comparisons() -> list[tuple[str, str, str]]:
+def published() -> list[tuple[str, str, str]]:
+    """The propositions at sample parameters, and Table 3.2: (what, the paper's figure, ours)."""
     rows = []
     for followers in (0.5, 3):
         where = f"qualities 2 and 1, values 2 and 1, {followers} followers per snob"

@@ -2,7 +2,7 @@ import pytest
 
 from schemas.base import TarryError
 from tarry.results import SYSTEMS, write_results
-from tarry.simulate import KINDS, pricing
+from tarry.simulate import KINDS, pricing_paper
 
 
 def test_every_kind_of_study_has_a_section():
@@ -10,7 +10,7 @@ def test_every_kind_of_study_has_a_section():
 
 
 def test_a_section_credits_its_paper_and_keeps_each_figure_in_its_cell(tmp_path, monkeypatch):
-    monkeypatch.setattr(pricing, "published", lambda: [("P(a | b)\nin %", "1", "2")])
+    monkeypatch.setattr(pricing_paper, "published", lambda: [("P(a | b)\nin %", "1", "2")])
     write_results(page := tmp_path / "results.md", ["pricing"])
     text = page.read_text(encoding="utf-8")
     assert "## Pricing\n\nLai Wei (2020)" in text

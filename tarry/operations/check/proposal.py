@@ -10,7 +10,8 @@ from typing import Any
 from schemas.events import Source
 from schemas.settings import Settings
 from schemas.settings.mapping import steps
-from streams.codecs.documents import Documents, unpacked
+from streams.codecs.documents import Documents
+from streams.codecs.json_text import unpacked
 from streams.codecs.mapping import Scope, follow, plain
 from streams.codecs.translation import OPENERS
 from streams.files.columns import fold, recognise

@@ -8,10 +8,10 @@ from schemas.orders import ORDERS
 from schemas.settings import Settings
 from tarry import backtest
 from tarry.backtesting.past import FilePast
-from tarry.report import sample as sampling
-from tarry.report.segments import MAX_LEVELS, Segment, Segments
-from tarry.report.tally import Tally, saving_interval
-from tarry.report.what_if import WhatIf
+from tarry.backtesting.report import sample as sampling
+from tarry.backtesting.report.segments import MAX_LEVELS, Segment, Segments
+from tarry.backtesting.report.tally import Tally, saving_interval
+from tarry.backtesting.report.what_if import WhatIf
 from tests.histories import at, order, simulated
 
 

@@ -20,7 +20,7 @@ _DOUBLING = 0.6931
 
 def render(**findings: Any) -> str:
     environment = Environment(
-        loader=PackageLoader("tarry.report"),
+        loader=PackageLoader("tarry.backtesting.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -10,7 +10,7 @@ from policies.exposure.budget import Budget, on_sale
 from policies.exposure.curves import fit_cancel_curves, fit_demand_curves, fit_prices
 from policies.exposure.hierarchy import Hierarchy
 from policies.exposure.history import History
-from policies.safetynet.layers import generate, outcomes, through_knapsack, through_softmax
+from policies.exposure.safetynet.layers import generate, outcomes, through_knapsack, through_softmax
 
 FULL_STEPS = 30
 DIRECT_STEPS = 200

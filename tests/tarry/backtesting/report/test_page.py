@@ -6,9 +6,9 @@ import pytest
 
 from schemas.settings import Settings
 from tarry import backtest
+from tarry.backtesting.report import Report
 from tarry.backtesting.study import Study
 from tarry.config import load_settings
-from tarry.report import Report
 from tests.browser import page_at
 from tests.histories import order, traders_and_households, write_records
 

@@ -6,7 +6,7 @@ from schemas.clicks import Click
 from schemas.events import Event
 from schemas.orders import Order
 from schemas.times import NEVER
-from tarry.report.tally import consumer_hash
+from tarry.backtesting.report.tally import consumer_hash
 
 MAX_EVENTS = 120_000
 

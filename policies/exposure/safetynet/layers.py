@@ -8,7 +8,7 @@ from policies.arrays import FloatArray
 from policies.exposure.budget import Budget, Forecast, by_threshold
 from policies.exposure.curves import cancel_curve, demand_curve
 from policies.exposure.history import History
-from policies.safetynet.greedy import greedy_layer
+from policies.exposure.safetynet.greedy import greedy_layer
 
 # Keeps cells that the curve all but rules out in the ranking, where they fall in line by their cancellation chance.
 LEAST_ORDERS = 1e-9

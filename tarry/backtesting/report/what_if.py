@@ -18,7 +18,7 @@ from schemas.dwell import DwellModel
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import MINUTE, NEVER
-from tarry.report.sample import Sample
+from tarry.backtesting.report.sample import Sample
 
 _MINUTE_COSTS = (0.1, 0.03, 0.01, 0.005, 0.0025, 0.0012, 0.0006, 0.0003, 0.0001, 0.00001)
 """As shares of a parcel's cost."""

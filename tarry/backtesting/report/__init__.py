@@ -7,14 +7,14 @@ from schemas.dwell import DwellModel
 from schemas.events import Event
 from schemas.models import Model
 from streams.runtime.machine import Published
+from tarry.backtesting.report import figures
+from tarry.backtesting.report.advice import recommend
+from tarry.backtesting.report.page import render
+from tarry.backtesting.report.sample import Sample
+from tarry.backtesting.report.segments import Segments
+from tarry.backtesting.report.tally import Tally, saving_interval
+from tarry.backtesting.report.what_if import WhatIf
 from tarry.backtesting.study import OTHER_SYSTEMS, Study, Watcher
-from tarry.report import figures
-from tarry.report.advice import recommend
-from tarry.report.page import render
-from tarry.report.sample import Sample
-from tarry.report.segments import Segments
-from tarry.report.tally import Tally, saving_interval
-from tarry.report.what_if import WhatIf
 
 
 class Report(Watcher):

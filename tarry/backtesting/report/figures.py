@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
 from schemas.times import DAY, from_iso, to_datetime
-from tarry.report.charts import Axis, Chart, Point, Series, points_of
-from tarry.report.tally import Tally
-from tarry.report.what_if import WhatIf
+from tarry.backtesting.report.charts import Axis, Chart, Point, Series, points_of
+from tarry.backtesting.report.tally import Tally
+from tarry.backtesting.report.what_if import WhatIf
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import linprog
 
 from policies.exposure.budget import Budget
-from policies.safetynet.greedy import greedy_layer
-from policies.safetynet.layers import through_knapsack, through_softmax
+from policies.exposure.safetynet.greedy import greedy_layer
+from policies.exposure.safetynet.layers import through_knapsack, through_softmax
 
 pytestmark = pytest.mark.parametrize("seed", range(8))
 

@@ -9,7 +9,7 @@ from typing import Any
 from agents.holding.dwell.policy import FALLBACK_HOLD
 from schemas.settings import Settings
 from schemas.times import format_duration
-from tarry.report.tally import Tally, saving_interval
+from tarry.backtesting.report.tally import Tally, saving_interval
 
 # Only what bears on holding. Addresses and credentials stay out of a page that will be passed around.
 _KEPT = ("promise_margin", "parcels", "warehouses", "dwell")
