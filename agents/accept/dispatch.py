@@ -7,6 +7,7 @@ from agents.accept.availability import by_sku
 from agents.accept.inventory_store import InventoryStore, Reservation
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
+from agents.bursts import Steps
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.times import iso
 from streams.runtime.machine import Context
@@ -17,8 +18,9 @@ class Dispatch:
         self._context, self._settings = context, context.settings.accept
         self._stockroom, self._reservations, self._policy = stockroom, reservations, policy
 
-    def end_cycle(self, now: int) -> None:
-        waiting = filter(None, map(self._reservations.get, self._reservations.to_assign.pop(now)))
+    def end_cycle(self, now: int) -> Steps:
+        """Solve the whole cycle, then publish it order by order. Called again, it solves for the orders that remain."""
+        waiting = filter(None, map(self._reservations.get, self._reservations.to_assign.due(now)))
         queue = sorted(waiting, key=lambda each: each.order.at)
         stores, day = self._stockroom.stores, self._stockroom.cycles.day_end(now)
         stock: dict[str, dict[str, int]] = {}
@@ -34,6 +36,7 @@ class Dispatch:
         allocation.allocate([claim for claims in parts for claim in claims])
         for reservation, claims in zip(queue, parts, strict=True):
             self._publish(reservation, claims, now)
+            yield max(len(reservation.order.lines), len(reservation.bookings))
 
     def _claims(self, reservation: Reservation) -> list[Claim]:
         """One for the whole order, or one for each line if lines may be cancelled alone."""

@@ -12,6 +12,9 @@ from schemas.inventory import Stock
 from schemas.orders import Order
 from streams.runtime.machine import Context
 
+MAX_LOCATIONS = 10_000
+"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
+
 
 class Booking(Struct, array_like=True, gc=False):
     """Units of an order on one shelf."""
@@ -39,7 +42,7 @@ class InventoryStore:
     def __init__(self, context: Context) -> None:
         self.cycles = Cycles(context.settings.accept)
         self.stores = Stores(context.settings.accept, context.state)
-        self._feed = Feed(context)
+        self._counts, self._feed = context.counts, Feed(context)
         self._items = context.state.table("stock", Item)
         self._facts = context.state.table("facts", bool)
         self._picks_are_reported = bool(self._facts.get("picks_are_reported"))
@@ -53,6 +56,9 @@ class InventoryStore:
     def observe(self, record: Stock) -> bool:
         """Apply an inventory record. Returns whether an order that was short might now be filled."""
         item = self.item(record.id, record.at) or Item({}, {}, self.cycles.end(record.at))
+        if len(item.shelves) >= MAX_LOCATIONS and record.location not in item.shelves:
+            self._counts["skipped:too_many_locations"] += 1
+            return False
         self._feed.apply(record, item, picks_are_reported=self._picks_are_reported)
         self._items.put(record.id, item)
         return record.on_hand is not None or (record.delta or 0) > 0

@@ -10,6 +10,7 @@ from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.accept.wait_queue import StockWaitQueue
+from agents.bursts import Bursts, Steps
 from agents.orders.pending_updates import PendingUpdates
 from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.fulfilments import Fulfilment
@@ -19,6 +20,8 @@ from schemas.orders import Order
 from schemas.times import iso
 from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
+
+_RESTOCKED = "restocked"
 
 
 def _identity(pick: Fulfilment) -> str:
@@ -38,8 +41,14 @@ class AcceptMachine:
         span = self._early.span
         self._verdicts = DedupStore(context.state, "verdicts", bool, span)
         self._part_picks = DedupStore(context.state, "part_picks", bool, span)
+        self._bursts = Bursts(context, self._timer_steps)
+        self._restocked = context.state.table("restocked", list[str])
+        """By the time when their units came free, the SKUs whose waiting orders have not all been checked again."""
+        for time, _ in self._restocked.items():
+            context.wake_at(int(time) - 1, _RESTOCKED)
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
@@ -50,6 +59,7 @@ class AcceptMachine:
         }
 
     def on_event(self, event: Order | Stock | Fulfilment) -> None:
+        self._bursts.interrupt()
         if isinstance(event, Order):
             self._on_order(event)
         elif isinstance(event, Fulfilment):
@@ -58,14 +68,16 @@ class AcceptMachine:
             self._offer_again([event.id], event.at)
 
     def on_timer(self, now: int, key: str) -> None:
+        self._bursts.run(now, key)
+
+    def _timer_steps(self, now: int, key: str) -> Steps:
         if key == self._lobby.deadlines.name:
-            for order in self._lobby.due(now):
-                self._decide(order, now, final=True)
-        elif key == self._reservations.to_assign.name:
-            self._dispatch.end_cycle(now)
-        else:
-            for order_id in self._reservations.to_forget.pop(now):
-                self._reservations.forget(order_id, now)
+            return self._decide_overdue(now)
+        if key == self._reservations.to_assign.name:
+            return self._dispatch.end_cycle(now)
+        if key == _RESTOCKED:
+            return self._decide_restocked(now + 1)
+        return self._reservations.forget_due(now)
 
     def _on_order(self, word: Order) -> None:
         if (reservation := self._reservations.get(word.id)) is not None:
@@ -104,10 +116,27 @@ class AcceptMachine:
                 self._offer_again(self._reservations.cancel_forgotten(word.id, word.at), word.at)
 
     def _offer_again(self, skus: Iterable[str], now: int) -> None:
-        """Units have come free. Those who wait for them go before any later order."""
-        for sku in skus:
+        """Units have come free, and the orders that wait for them go before any later order.
+
+        If there are too many for one burst, the rest follow on timers just before `now`, ahead of the next event.
+        """
+        if self._lobby.count and (wanted := list(filter(self._lobby.is_wanted, skus))):
+            self._restocked.put(str(now), list(dict.fromkeys([*(self._restocked.get(str(now)) or ()), *wanted])))
+            self._bursts.run(now - 1, _RESTOCKED)
+
+    def _decide_restocked(self, now: int) -> Steps:
+        for sku in self._restocked.get(str(now)) or ():
             for order in self._lobby.wanting(sku):
                 self._decide(order, max(now, order.at), final=False)
+                # An order that is still short is no step, or a fresh start might never get past the first of them.
+                if order.id not in self._lobby:
+                    yield len(order.lines)
+        self._restocked.delete(str(now))
+
+    def _decide_overdue(self, now: int) -> Steps:
+        for order in self._lobby.due(now):
+            self._decide(order, now, final=True)
+            yield len(order.lines)
 
     def _on_fulfilment(self, word: Fulfilment) -> None:
         if word.outcome == "other":

@@ -9,6 +9,7 @@ from agents.accept.availability import AvailabilityCheck, by_sku
 from agents.accept.feed import time_of
 from agents.accept.inventory_store import Booking, InventoryStore, Reservation
 from agents.accept.timer_index import TimerIndex
+from agents.bursts import Steps
 from agents.orders.edits import edited
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
@@ -38,17 +39,22 @@ class Reservations:
 
     def assign(self, reservation: Reservation, bookings: list[Booking], short: Collection[str], now: int) -> None:
         """The cycle has ended. The order ships from these shelves, without the SKUs that are short."""
-        self.count -= 1
+        self._unschedule(reservation)
         self._stockroom.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
         self._keep(reservation)
         if short:
             self._drop(reservation, short, now)
 
-    def forget(self, order_id: str, now: int) -> None:
-        """Nothing was heard of it in time. Its units stay subtracted until the feed speaks, or it is cancelled."""
-        if (reservation := self._table.get(order_id)) is not None:
-            self._forgotten.remember(order_id, replace(reservation, order=replace(reservation.order, lines=[])), now)
-        self._remove(order_id)
+    def forget_due(self, now: int) -> Steps:
+        """Close the orders with no pick reported in time.
+
+        Their units stay subtracted until the inventory feed shows that they have left, or the order is cancelled.
+        """
+        for reservation in filter(None, map(self._table.get, self.to_forget.due(now))):
+            order = reservation.order
+            self._forgotten.remember(order.id, replace(reservation, order=replace(order, lines=[])), now)
+            self._close(reservation)
+            yield len(reservation.bookings)
 
     def cancel_forgotten(self, order_id: str, now: int) -> list[str]:
         """Give back those of its units that the feed has not yet shown to have left, and return their SKUs."""
@@ -121,7 +127,7 @@ class Reservations:
         self._keep(reservation)
 
     def _drop(self, reservation: Reservation, skus: Collection[str], now: int) -> None:
-        reservation.dropped = sorted({*(reservation.dropped or ()), *skus})
+        reservation.dropped = sorted({*(reservation.dropped or ()), *(_units(reservation.order.lines).keys() & skus)})
         if self._settings.all_or_nothing or not _kept_lines(reservation):
             self.cancel(reservation, now)
             return
@@ -152,14 +158,14 @@ class Reservations:
         agenda.add(time, reservation.order.id)
         self.count += 1
 
-    def _close(self, reservation: Reservation) -> None:
+    def _unschedule(self, reservation: Reservation) -> None:
         agenda, time = self._slot(reservation)
         agenda.remove(time, reservation.order.id)
-        self._remove(reservation.order.id)
-
-    def _remove(self, order_id: str) -> None:
-        self._table.delete(order_id)
         self.count -= 1
+
+    def _close(self, reservation: Reservation) -> None:
+        self._unschedule(reservation)
+        self._table.delete(reservation.order.id)
 
     def _slot(self, reservation: Reservation) -> tuple[TimerIndex, int]:
         if reservation.due:

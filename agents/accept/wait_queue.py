@@ -36,11 +36,14 @@ class StockWaitQueue:
                 if not self._by_sku[sku]:
                     del self._by_sku[sku]
 
+    def is_wanted(self, sku: str) -> bool:
+        return sku in self._by_sku
+
     def wanting(self, sku: str) -> list[Order]:
         return self._queue(list(self._by_sku[sku])) if sku in self._by_sku else []
 
     def due(self, now: int) -> list[Order]:
-        return self._queue(self.deadlines.pop(now))
+        return self._queue(self.deadlines.due(now))
 
     def _queue(self, order_ids: list[str]) -> list[Order]:
         """In order of arrival."""

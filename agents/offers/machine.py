@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
 from agents.offers.terms import Quote, Terms, amended
@@ -31,17 +32,22 @@ class OffersMachine:
         self._quotes = DedupStore(state, "quotes", Quote, settings.remember_orders)
         self._terms = DedupStore(state, "terms", Terms, span)
         self._clock = state.table("clock", int)
+        self._loads = state.table("carrier_loads", list[tuple[str, str, float]])
+        """While a cycle closes, the weight given so far to each warehouse's carriers."""
+        self._bursts = Bursts(context, self._close_cycle)
         self._closed = self._clock.get("closed") or 0
         if (closes := self._clock.get("closes")) is not None:
             context.wake_at(closes, "")
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
         return {"booked_orders": len(self._bookings), "fallback": int(self._policy.model is None)}
 
     def on_event(self, event: Checkout | Order) -> None:
+        self._bursts.interrupt()
         # A late event belongs to the open cycle, since the carriers of a closed one have left.
         now = max(event.at, self._closed + 1)
         if isinstance(event, Checkout):
@@ -51,10 +57,16 @@ class OffersMachine:
             self._context.forward(event)
 
     def on_timer(self, now: int, key: str) -> None:
+        self._bursts.run(now, key)
+
+    def _close_cycle(self, now: int, key: str) -> Steps:
+        if self._clock.get("closes") != now:
+            return
         cycle, bookings, policy, counts = self._cycles.of(now), self._bookings, self._policy, self._context.counts
         booked = bookings.by_id()
         orders = [OpenOrder(name, bookings.cycles_left(each.due, cycle), each.weight) for name, each in booked.items()]
-        shipments, waiting = close_cycle(policy.plan, orders)
+        loaded = {(warehouse, carrier): weight for warehouse, carrier, weight in self._loads.get("closing") or ()}
+        shipments, waiting = close_cycle(policy.plan, orders, loaded)
         for order_id, warehouse, carrier, cost in shipments:
             booking = booked[order_id]
             reason = "expedited" if carrier is None else "early" if booking.due > now else "due"
@@ -76,6 +88,11 @@ class OffersMachine:
             bookings.remove(order_id)
             counts[f"dispatches:{reason}"] += 1
             counts["shipping_cost"] += cost
+            if warehouse is not None and carrier is not None:
+                loaded[warehouse, carrier] = loaded.get((warehouse, carrier), 0.0) + booking.weight
+                self._loads.put("closing", [(*name, weight) for name, weight in loaded.items()])
+            yield 1
+        self._loads.delete("closing")
         self._closed = now
         self._clock.put("closed", now)
         self._clock.delete("closes")

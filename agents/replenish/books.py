@@ -15,6 +15,10 @@ from streams.runtime.machine import Context
 
 SALES = (None, "sale", "pick")
 RECEIPTS = (None, "receipt")
+MAX_LOCATIONS = 10_000
+"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
+_MANY_SKUS = 50
+"""An order with more SKUs ends its page of the `sales` table. A whole page of such orders could outgrow a record."""
 
 
 class Sale(Struct, array_like=True, frozen=True, gc=False):
@@ -63,6 +67,9 @@ class Books:
             self._changes.remember(key, True, stock.at)
         self.open([stock.id], stock.at)
         item, time, delta = self._item(stock.id), min(stock.time, stock.at), stock.delta or 0
+        if len(item.shelves) >= MAX_LOCATIONS and stock.location not in item.shelves:
+            self._counts["skipped:too_many_locations"] += 1
+            return []
         reason = stock.reason and stock.reason.lower()
         is_sale = delta < 0 and reason in SALES
         is_news = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
@@ -94,6 +101,8 @@ class Books:
             return []
         placed = known.placed if known else min(word.placed, word.at)
         self._sales.remember(word.id, Sale(placed, word.version, dict(units), word.status == "cancelled"), word.at)
+        if len(units) > _MANY_SKUS:
+            self._sales.end_page()
         if known:
             units.subtract(known.units)
         touched, day = [(sku, self._item(sku)) for sku, change in units.items() if change], self.days.of(placed)

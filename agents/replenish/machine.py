@@ -1,5 +1,6 @@
 """The replenish state machine. At each review it raises every item's position to its order-up-to level."""
 
+from agents.bursts import Bursts, Steps
 from agents.replenish.books import Books
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
@@ -23,17 +24,22 @@ class ReplenishMachine:
         self._books, self._policy = Books(context), Policy(context)
         self._periods = Cycles(self._settings.review_days * DAY, self._settings.review)
         self._clock = context.state.table("clock", int)
+        self._cursor = context.state.table("review_cursor", str)
+        """During a review, the last SKU that it has decided on. SKUs are reviewed in sorted order."""
+        self._bursts = Bursts(context, self._review)
         self._next_review = self._clock.get("next")
         if self._next_review is not None:
             context.wake_at(self._next_review, "")
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
         return {"items": len(self._books), "fallback": int(self._policy.model is None)}
 
     def on_event(self, event: Order | Stock) -> None:
+        self._bursts.interrupt()
         if self._books.enter(event) and self._next_review is None:
             self._review_after(max(event.at - 1, self._clock.get("last") or 0))
 
@@ -43,19 +49,31 @@ class ReplenishMachine:
             self._books.enter(event)
 
     def on_timer(self, now: int, key: str) -> None:
+        self._bursts.run(now, key)
+
+    def _review(self, now: int, key: str) -> Steps:
+        if now != self._next_review:
+            return
         table, counts, today = self._books.items, self._context.counts, self._books.days.of(now) + 1
         active = {sku: item for sku, item in sorted(table.items()) if now <= self._falls_silent(sku, item)}
-        for sku, item in active.items():
+        last_done = self._cursor.get("sku") or ""
+        remaining = {sku: item for sku, item in active.items() if sku > last_done}
+        for sku, item in remaining.items():
             if overdue := item.write_off(self._books.days.end(today - 1 - self._settings.overdue_days)):
                 counts["reorders_written_off"] += overdue
             if item.forget_sales_before(today - RECENT_DAYS) or overdue:
                 table.put(sku, item)
-        counted = {sku: item for sku, item in active.items() if item.is_counted}
-        if uncounted := len(active) - len(counted):
-            counts["skipped:no_stock_snapshot"] += uncounted
-        if counted:
-            for (sku, item), (level, model) in zip(counted.items(), self._policy.levels(counted, today), strict=True):
-                self._reorder(sku, item, level, model, now)
+                yield 1
+        counted = {sku: item for sku, item in remaining.items() if item.is_counted}
+        levels = dict(zip(counted, self._policy.levels(counted, today), strict=True)) if counted else {}
+        for sku, item in remaining.items():
+            if sku in levels:
+                self._reorder(sku, item, *levels[sku], now)
+            else:
+                counts["skipped:no_stock_snapshot"] += 1
+            self._cursor.put("sku", sku)
+            yield 1
+        self._cursor.delete("sku")
         self._clock.put("last", now)
         self._clock.delete("next")
         self._next_review = None

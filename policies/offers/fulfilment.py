@@ -1,6 +1,6 @@
 """Accepted orders: the backlog that they make, and who ships them at the end of a cycle."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -43,12 +43,16 @@ def with_orders(plan: Plan, backlog: Backlog, orders: Iterable[OpenOrder]) -> Ba
     return tuple(weights)
 
 
-def close_cycle(plan: Plan, orders: Iterable[OpenOrder]) -> tuple[list[Shipment], list[OpenOrder]]:
+def close_cycle(
+    plan: Plan, orders: Iterable[OpenOrder], loaded: Mapping[tuple[str, str], float] | None = None
+) -> tuple[list[Shipment], list[OpenOrder]]:
     """Shipments, and the orders that wait with one cycle less (Zhou et al. 2025, Algorithm 1, steps 13-24).
 
     Each order takes the cheapest carrier with room, unless expediting costs less. The most urgent go first, and among
     those the lightest, which save most per unit of capacity. Orders not yet due ship only up to the plan's level
     load. The paper ships a planned share of them instead, which pays a dear carrier in every busy cycle.
+
+    `loaded` is the weight that has already been shipped in this cycle, by warehouse and carrier.
     """
     network = plan.network
     carriers = sorted(
@@ -61,6 +65,12 @@ def close_cycle(plan: Plan, orders: Iterable[OpenOrder]) -> tuple[list[Shipment]
     )
     room = [inf if capacity is None else capacity + _ROUNDING for *_, capacity in carriers]
     room_to_ship_early = plan.level_load + _ROUNDING
+    for name, weight in (loaded or {}).items():
+        room_to_ship_early -= weight
+        for index, candidate in enumerate(carriers):
+            if candidate[1:3] == name:  # two carriers may share a name
+                taken = min(weight, room[index])
+                room[index], weight = room[index] - taken, weight - taken
     shipments, waiting = [], []
     for order_id, cycles_left, weight in sorted(orders, key=lambda order: (order.cycles_left, order.weight)):
         place = next((place for place, left in enumerate(room) if left >= weight), None)

@@ -10,6 +10,8 @@ from streams.runtime.tables import State
 Value = TypeVar("Value")
 
 _PAGE_BYTES = 16 << 10
+_MAX_DELETIONS = 64
+"""Rows deleted for each new entry. After a long silence every page expires at once, too many for one commit."""
 
 
 class DedupStore(Generic[Value]):
@@ -24,6 +26,8 @@ class DedupStore(Generic[Value]):
         self._span, self._page_size = span, page
         self._values: dict[str, Value] = {}
         self._closed: deque[tuple[int, str]] = deque()
+        self._expired: deque[str] = deque()
+        """Pages whose ids are forgotten, and whose rows have yet to be deleted."""
         self._renewed: dict[str, int] = {}
         """For ids that stand on several pages, how many more than one."""
         self._now = number = 0
@@ -43,6 +47,9 @@ class DedupStore(Generic[Value]):
     def remember(self, key: str, value: Value, now: int) -> None:
         if len(self._page) >= self._page_size or now > self._turn_at:
             self._turn(now)
+        if self._expired:
+            for _ in range(min(len(self._expired), _MAX_DELETIONS)):
+                self._pages.delete(self._expired.popleft())
         if now > self._now:
             self._now = now
         if key in self._values and key not in self._page:
@@ -66,7 +73,7 @@ class DedupStore(Generic[Value]):
         while self._closed and self._closed[0][0] + self._span < now:
             _, page_key = self._closed.popleft()
             _, entries = self._pages.get(page_key) or (0, {})
-            self._pages.delete(page_key)
+            self._expired.append(page_key)
             for key in entries:
                 if key not in self._renewed:
                     del self._values[key]

@@ -1,5 +1,6 @@
 """The dwell state machine. A new order joins its consumer's open parcel, and restarts the dwell time."""
 
+from agents.bursts import MAX_STEPS
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import Hold, publish_hold, publish_release
 from agents.holding.dwell.policy import Policy, timescale_of
@@ -179,7 +180,13 @@ class DwellMachine:
         self._reviews[due].append(key)
 
     def _review_trails(self, now: int) -> None:
-        for key in self._reviews.pop(now):
+        waiting = self._reviews[now]
+        keys, waiting[-MAX_STEPS:] = waiting[-MAX_STEPS:], []
+        if waiting:
+            self._context.wake_at(now, _REVIEW)
+        else:
+            del self._reviews[now]
+        for key in keys:
             if (consumer := self._consumers.get(key)) is not None and consumer.trail:
                 if consumer.trail.last_order + self._history < now:
                     consumer.trail = None

@@ -4,6 +4,7 @@ from itertools import compress
 
 import orjson
 
+from agents.bursts import Bursts, Steps
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import publish_hold, publish_release
 from agents.holding.dwell.policy import FALLBACK_HOLD
@@ -36,6 +37,7 @@ class PoolMachine:
         """That of the order which is at the desk."""
         self._table = context.state.table("parcels", Parcel)
         self._plan_at = context.state.table("plans", int)
+        self._bursts = Bursts(context, self._plan)
         self._parcels: dict[str, Parcel] = {}
         self._pools: dict[str, set[str]] = {}
         self._key_of_order: dict[str, str] = {}
@@ -45,6 +47,7 @@ class PoolMachine:
             context.wake_at(plan_at, _PLAN + warehouse)
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._planner.use(model)
 
     def gauges(self) -> dict[str, float]:
@@ -56,6 +59,7 @@ class PoolMachine:
         }
 
     def on_event(self, event: Scored | Rescored | Order | Command) -> None:
+        self._bursts.interrupt()
         if isinstance(event, Scored):
             event.order.at, self._score = event.at, event.score
             self._admission.on_order(event.order)
@@ -75,9 +79,8 @@ class PoolMachine:
         name = key.partition(":")[2]
         if key.startswith(TIMER):
             self._traffic.expire(name, now)
-        elif key.startswith(_PLAN):
-            if self._plan_at.get(name) == now:
-                self._plan(name, now)
+        elif not key.startswith(_DUE):
+            self._bursts.run(now, key)
         elif (parcel := self._parcels.get(name)) is not None:
             if self._admission.stopped:
                 self._release(name, self._admission.stopped_at, "kill_switch")
@@ -158,14 +161,21 @@ class PoolMachine:
         ids, author = [each.id for each in parcel.orders], self._author(self._is_planned(parcel))
         publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *author)
 
-    def _plan(self, warehouse: str, now: int) -> None:
-        self._plan_at.delete(warehouse)
+    def _plan(self, now: int, timer: str) -> Steps:
+        """Called again, it plans the parcels that remain. Those that have left still count against the capacity."""
+        warehouse = timer.removeprefix(_PLAN)
+        if self._plan_at.get(warehouse) != now:
+            return
         # An order of this very instant belongs to the next period.
         keys = sorted(key for key in self._pools.get(warehouse, ()) if self._parcels[key].since < now)
         if keys := [key for key in keys if not self._postponed(self._parcels[key], now)]:
             leaves, planned = self._planner.choose(warehouse, [self._parcels[key] for key in keys], now)
             for key in compress(keys, leaves):
-                self._send(self._remove(key).orders, now, "plan" if planned else "threshold", planned)
+                if not self._postponed(self._parcels[key], now):  # an update may have been noticed during a pause
+                    orders = self._remove(key).orders
+                    self._send(orders, now, "plan" if planned else "threshold", planned)
+                    yield sum(len(order.lines) for order in orders)
+        self._plan_at.delete(warehouse)
         if warehouse in self._pools:
             self._plan_next(warehouse, now)
 
