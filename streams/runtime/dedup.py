@@ -10,7 +10,7 @@ from streams.runtime.tables import State
 Value = TypeVar("Value")
 
 _PAGE_BYTES = 16 << 10
-_MAX_DELETIONS = 64
+_MAX_DELETIONS = 250
 """Rows deleted for each new entry. After a long silence every page expires at once, too many for one commit."""
 
 
@@ -46,7 +46,7 @@ class DedupStore(Generic[Value]):
 
     def remember(self, key: str, value: Value, now: int) -> None:
         if len(self._page) >= self._page_size or now > self._turn_at:
-            self._turn(now)
+            self._turn_page(now)
         if self._expired:
             for _ in range(min(len(self._expired), _MAX_DELETIONS)):
                 self._pages.delete(self._expired.popleft())
@@ -65,7 +65,7 @@ class DedupStore(Generic[Value]):
         self._page_key = str(number)
         self._turn_at = 0
 
-    def _turn(self, now: int) -> None:
+    def _turn_page(self, now: int) -> None:
         if self._page:
             self._closed.append((self._now, self._page_key))
             self._open_page(int(self._page_key) + 1)
@@ -85,17 +85,17 @@ class EncodedDedupStore(Generic[Value]):
     """For many values of any size. They rest encoded, so a restart decodes none, and a page ends by its bytes."""
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int) -> None:
-        self._ledger = DedupStore(state, name, bytes, span)
+        self._store = DedupStore(state, name, bytes, span)
         self._decode = msgpack.Decoder(value_type).decode
         self._room = _PAGE_BYTES
 
     def get(self, key: str) -> Value | None:
-        encoded = self._ledger.get(key)
+        encoded = self._store.get(key)
         return None if encoded is None else self._decode(encoded)
 
     def remember(self, key: str, value: Value, now: int) -> None:
-        self._ledger.remember(key, encoded := msgpack.encode(value), now)
+        self._store.remember(key, encoded := msgpack.encode(value), now)
         self._room -= len(encoded)
         if self._room <= 0:
-            self._ledger.end_page()
+            self._store.end_page()
             self._room = _PAGE_BYTES

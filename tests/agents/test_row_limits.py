@@ -57,11 +57,11 @@ def test_a_reservation_does_not_collect_skus_that_its_order_never_had():
 def test_ids_that_expire_together_are_forgotten_at_once_and_deleted_by_degrees():
     state = State()
     seen = DedupStore(state, "seen", bool, span=100, page=1)
-    for number in range(500):
+    for number in range(2000):
         seen.remember(f"old{number}", True, 0)
     state.flush()
     for number in range(10):
         seen.remember(f"new{number}", True, 1000)
         assert len(seen) == number + 1
-        assert len(state.flush()) < 100
+        assert len(state.flush()) < 300
     assert len(state) == 10
