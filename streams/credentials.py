@@ -20,7 +20,7 @@ from schemas.settings.security import OAuth, Security
 log = logging.getLogger(__name__)
 
 _TIMEOUT = 5.0
-_UNSTATED_LIFE = 300.0
+_DEFAULT_LIFETIME = 300.0
 _RETRY = 10.0
 
 
@@ -85,7 +85,7 @@ def token(security: Security) -> Token:
 def _new_token(security: Security, oauth: OAuth) -> Token:
     now = time.time()
     if oauth.token_file:
-        text, life = _read("oauth.token_file", oauth.token_file), _UNSTATED_LIFE
+        text, life = _read("oauth.token_file", oauth.token_file), _DEFAULT_LIFETIME
     else:
         text, life = _request_token(security, oauth)
     with suppress(ValueError, LookupError, TypeError):  # not every token is a JWT
@@ -111,7 +111,7 @@ def _request_token(security: Security, oauth: OAuth) -> tuple[str, float]:
     try:
         with urlopen(request, timeout=_TIMEOUT, context=context) as response:
             answer: Any = json.load(response)
-        return str(answer["access_token"]), float(answer.get("expires_in", _UNSTATED_LIFE))
+        return str(answer["access_token"]), float(answer.get("expires_in", _DEFAULT_LIFETIME))
     except (OSError, HTTPException, ValueError, LookupError, TypeError) as error:
         cause = error if isinstance(error, OSError) else "its answer holds none"
         raise TarryError(f"No token from {oauth.token_url}: {cause}. Check [security.oauth].") from None

@@ -9,8 +9,8 @@ from agents.accept.stores import Stores
 from policies.acceptance.shipping import ShippingCosts
 
 # Sizes in routes from a shelf to an order line. They bound a cycle's time alike on every machine.
-LARGEST_FLOW = 10_000
-ALL_FLOWS = 150_000
+MAX_FLOW_ROUTES = 10_000
+MAX_CYCLE_ROUTES = 150_000
 _ROUTES_PER_LINE = 4
 """What a line costs the solver apart from its routes."""
 
@@ -44,7 +44,7 @@ class Allocation:
 
     def allocate(self, claims: list[Claim]) -> None:
         """`claims` come in the order of their right to scarce units."""
-        contested, budget = self._contested(claims), ALL_FLOWS
+        contested, budget = self._contested(claims), MAX_CYCLE_ROUTES
         for claim in claims:
             self._load(claim.bookings, 1)
         for skus, group in _groups(claims, contested):
@@ -56,7 +56,7 @@ class Allocation:
                 sizes[sku] += len(self._stock[sku]) + _ROUTES_PER_LINE
             # The solver takes one SKU at a time, unless a store's cap ties them together.
             capped = any(store in self._room for sku in skus for store in self._stock[sku])
-            if (sizes.total() if capped else max(sizes.values())) <= LARGEST_FLOW and sizes.total() <= budget:
+            if (sizes.total() if capped else max(sizes.values())) <= MAX_FLOW_ROUTES and sizes.total() <= budget:
                 budget -= sizes.total()
                 self._flow(skus, group, wanted)
             else:
@@ -100,7 +100,7 @@ class Allocation:
         for claim, result in zip(group, results, strict=True):
             found = [Booking(pick.sku, pick.store, pick.units) for pick in result.picks]
             self._load(found, 1)
-            self._settle(claim, skus, found, Counter(result.cancelled))
+            self._replace_bookings(claim, skus, found, Counter(result.cancelled))
             claim.method = "min_cost_flow"
 
     def _repair(self, skus: set[str], group: list[Claim]) -> None:
@@ -116,7 +116,9 @@ class Allocation:
                     for booking in found:
                         left[booking.sku][booking.store] += booking.units
                 if not (short and keep):
-                    self._settle(claim, skus, [] if short else found, claim.units(skus) if short else Counter())
+                    self._replace_bookings(
+                        claim, skus, [] if short else found, claim.units(skus) if short else Counter()
+                    )
                     claim.method = "greedy"
 
     def _find(
@@ -136,7 +138,7 @@ class Allocation:
             short |= units > 0
         return [Booking(sku, store, units) for (sku, store), units in found.items()], short
 
-    def _settle(self, claim: Claim, skus: set[str], found: list[Booking], short: Counter[str]) -> None:
+    def _replace_bookings(self, claim: Claim, skus: set[str], found: list[Booking], short: Counter[str]) -> None:
         others = [booking for booking in claim.bookings if booking.sku not in skus]
         if short and self._whole:
             self._load(others, -1)

@@ -34,13 +34,13 @@ def by_sku(lines: list[Line]) -> list[Line]:
 
 
 class AvailabilityCheck:
-    def __init__(self, settings: AcceptSettings, stockroom: InventoryStore, policy: Policy) -> None:
-        self._settings, self._stockroom, self._stores, self._policy = settings, stockroom, stockroom.stores, policy
+    def __init__(self, settings: AcceptSettings, inventory: InventoryStore, policy: Policy) -> None:
+        self._settings, self._inventory, self._stores, self._policy = settings, inventory, inventory.stores, policy
 
     def verdict(self, order: Order, lines: list[Line], now: int) -> Verdict:
         verdict = Verdict([], [], [], self._policy.name)
         for line in lines:
-            judged: JudgedLine = {
+            checked: JudgedLine = {
                 "sku": line.sku,
                 "quantity": line.quantity,
                 "unit_price": line.unit_price,
@@ -50,24 +50,24 @@ class AvailabilityCheck:
                 "stock": None,
                 "threshold": None,
             }
-            if (item := self._stockroom.item(line.sku, now)) is not None:
-                judged["reason"] = reason = self._weigh(order, judged, item, now, verdict)
-                judged["accepted"] = reason == "in_stock" or (
+            if (item := self._inventory.item(line.sku, now)) is not None:
+                checked["reason"] = reason = self._check_line(order, checked, item, now, verdict)
+                checked["accepted"] = reason == "in_stock" or (
                     reason == "stale_stock" and self._settings.stale_stock == "accept"
                 )
-            verdict.lines.append(judged)
-            if not judged["accepted"]:
-                verdict.refusals.append(judged)
+            verdict.lines.append(checked)
+            if not checked["accepted"]:
+                verdict.refusals.append(checked)
         return verdict
 
     def overbook(self, order: Order, line: Line, now: int) -> list[Booking]:
         """Units promised whatever the stock. The cycle's end finds stores for them, or cancels the order."""
-        if (item := self._stockroom.item(line.sku, now)) is None:
+        if (item := self._inventory.item(line.sku, now)) is None:
             return []
         store = max(item.shelves, key=lambda name: item.shelves[name].level - item.shelves[name].reserved)
         return [Booking(line.sku, store, line.quantity)]
 
-    def _weigh(self, order: Order, line: JudgedLine, item: Item, now: int, verdict: Verdict) -> str:
+    def _check_line(self, order: Order, line: JudgedLine, item: Item, now: int, verdict: Verdict) -> str:
         stores, shelves, units = self._stores, item.shelves, line["quantity"]
         origin = stores.origin(order, shelves)
         names = stores.by_cost(tuple(shelves), stores.destination(order))
@@ -76,15 +76,15 @@ class AvailabilityCheck:
         if origin and self._settings.policy == "siloed":
             names, stock = [origin] if origin in names else [], 0
         fresh_from = now - self._settings.stale_after if self._settings.stale_after else -1
-        offers, stale = [], False
+        free_units, stale = [], False
         for name in names:
             shelf = shelves[name]
-            if shelf.heard < fresh_from:
+            if shelf.updated_at < fresh_from:
                 stock, stale = stock - shelf.reserved, True
             else:
                 stock += (free := shelf.level - shelf.reserved)
                 if free > 0:
-                    offers.append((name, free))
+                    free_units.append((name, free))
         try:
             threshold = self._policy.threshold(line["sku"], item, stock, origin)
         except Exception:
@@ -98,15 +98,17 @@ class AvailabilityCheck:
             return "store_off" if closed and stock + closed >= units else "out_of_stock"
         if threshold is None or stock - units + 1 < threshold:
             return "below_threshold"
-        return "in_stock" if self._place(line["sku"], units, offers, now, verdict.bookings) else "store_cap"
+        return "in_stock" if self._place(line["sku"], units, free_units, now, verdict.bookings) else "store_cap"
 
-    def _place(self, sku: str, units: int, offers: list[tuple[str, int]], now: int, bookings: list[Booking]) -> bool:
+    def _place(
+        self, sku: str, units: int, free_units: list[tuple[str, int]], now: int, bookings: list[Booking]
+    ) -> bool:
         """Add the cheapest shelves that have the units, if their stores have room for them all."""
         stores, found = self._stores, []
-        for store, free in offers:
+        for store, free in free_units:
             if store in stores.caps:
                 earlier = sum(booking.units for booking in bookings if booking.store == store)
-                free = min(free, stores.room(store, self._stockroom.cycles.day_end(now)) - earlier)
+                free = min(free, stores.room(store, self._inventory.cycles.day_end(now)) - earlier)
             if free > 0:
                 found.append(Booking(sku, store, min(free, units)))
                 if (units := units - free) <= 0:

@@ -14,20 +14,20 @@ from streams.runtime.machine import Context
 
 
 class Dispatch:
-    def __init__(self, context: Context, stockroom: InventoryStore, reservations: Reservations, policy: Policy) -> None:
+    def __init__(self, context: Context, inventory: InventoryStore, reservations: Reservations, policy: Policy) -> None:
         self._context, self._settings = context, context.settings.accept
-        self._stockroom, self._reservations, self._policy = stockroom, reservations, policy
+        self._inventory, self._reservations, self._policy = inventory, reservations, policy
 
     def end_cycle(self, now: int) -> Steps:
         """Solve the whole cycle, then publish it order by order. Called again, it solves for the orders that remain."""
         waiting = filter(None, map(self._reservations.get, self._reservations.to_assign.due(now)))
         queue = sorted(waiting, key=lambda each: each.order.at)
-        stores, day = self._stockroom.stores, self._stockroom.cycles.day_end(now)
+        stores, day = self._inventory.stores, self._inventory.cycles.day_end(now)
         stock: dict[str, dict[str, int]] = {}
         held = Counter[str]()
         for booking in (booking for reservation in queue for booking in reservation.bookings):
             held[booking.store] += booking.units
-            if booking.sku not in stock and (item := self._stockroom.item(booking.sku, now)):
+            if booking.sku not in stock and (item := self._inventory.item(booking.sku, now)):
                 shelves = item.shelves.items()
                 stock[booking.sku] = {name: s.level for name, s in shelves if s.level > 0 and name not in stores.off}
         room = {store: stores.room(store, day, without=held[store]) for store in stores.caps}
@@ -40,7 +40,7 @@ class Dispatch:
 
     def _claims(self, reservation: Reservation) -> list[Claim]:
         """One for the whole order, or one for each line if lines may be cancelled alone."""
-        order, stores, settings = reservation.order, self._stockroom.stores, self._settings
+        order, stores, settings = reservation.order, self._inventory.stores, self._settings
         loss = {line.sku: settings.cancel_cost + max(line.unit_price or 0, 0) for line in by_sku(order.lines)}
         only = None
         if settings.policy == "siloed" and reservation.bookings:
@@ -53,7 +53,7 @@ class Dispatch:
         return [Claim(f"{n}:{order.id}", destination, only, loss, part, Counter()) for n, part in enumerate(parts)]
 
     def _publish(self, reservation: Reservation, claims: list[Claim], now: int) -> None:
-        order, cost, counts = reservation.order, self._stockroom.stores.cost, self._context.counts
+        order, cost, counts = reservation.order, self._inventory.stores.cost, self._context.counts
         bookings = [booking for claim in claims for booking in claim.bookings]
         short = {sku: units for claim in claims for sku, units in claim.short.items()}
         self._reservations.assign(reservation, bookings, short, now)

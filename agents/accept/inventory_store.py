@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from agents.accept.cycles import Cycles
-from agents.accept.feed import Feed
+from agents.accept.inventory_updates import InventoryUpdates
 from agents.accept.shelf import Item, Shelf
 from agents.accept.stores import Stores
 from schemas.inventory import Stock
@@ -42,7 +42,7 @@ class InventoryStore:
     def __init__(self, context: Context) -> None:
         self.cycles = Cycles(context.settings.accept)
         self.stores = Stores(context.settings.accept, context.state)
-        self._counts, self._feed = context.counts, Feed(context)
+        self._counts, self._updates = context.counts, InventoryUpdates(context)
         self._items = context.state.table("stock", Item)
         self._facts = context.state.table("facts", bool)
         self._picks_are_reported = bool(self._facts.get("picks_are_reported"))
@@ -59,7 +59,7 @@ class InventoryStore:
         if len(item.shelves) >= MAX_LOCATIONS and record.location not in item.shelves:
             self._counts["skipped:too_many_locations"] += 1
             return False
-        self._feed.apply(record, item, picks_are_reported=self._picks_are_reported)
+        self._updates.apply(record, item, picks_are_reported=self._picks_are_reported)
         self._items.put(record.id, item)
         return record.on_hand is not None or (record.delta or 0) > 0
 
@@ -83,7 +83,7 @@ class InventoryStore:
         _subtract(booked, reservation.due, -units)
         if (shelf := item.shelves.get(store)) is not None:
             shelf.shown -= (shown := min(shelf.shown, units))
-            if units > shown and time > shelf.counted:
+            if units > shown and time > shelf.counted_at:
                 shelf.take(units - shown, time)
         item.trim_shown()
         self._items.put(booking.sku, item)

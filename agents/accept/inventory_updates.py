@@ -17,7 +17,7 @@ def time_of(at: int, claimed: int) -> int:
     return claimed if claimed <= at + MINUTE else at
 
 
-class Feed:
+class InventoryUpdates:
     def __init__(self, context: Context) -> None:
         self._counts = context.counts
         self._changes = context.state.table("changes", list[tuple[int, int]])
@@ -27,7 +27,7 @@ class Feed:
         shelf = item.shelves.get(record.location) or item.shelves.setdefault(record.location, Shelf())
         time, before = time_of(record.at, record.time), shelf.on_hand
         key = f"{len(record.id)}:{record.id}{record.location}"
-        if time < shelf.counted or (time == shelf.counted and record.on_hand is None):
+        if time < shelf.counted_at or (time == shelf.counted_at and record.on_hand is None):
             self._counts["skipped:older_stock"] += 1
             return
         if record.event_id is not None:
@@ -51,13 +51,13 @@ class Feed:
             if record.on_hand is not None:
                 shelf.forget(_ALL, time)
                 item.trim_shown()
-        shelf.heard, shelf.opening = max(shelf.heard, time), max(shelf.opening, shelf.level)
+        shelf.updated_at, shelf.opening = max(shelf.updated_at, time), max(shelf.opening, shelf.level)
         item.category = (record.category or "").strip("/") or item.category
         self._counts["stock_records"] += 1
 
     def _count(self, key: str, shelf: Shelf, time: int, on_hand: int) -> None:
         later = [change for change in self._changes.get(key) or () if change[0] > time]
-        shelf.on_hand, shelf.counted = on_hand + sum(delta for _, delta in later), time
+        shelf.on_hand, shelf.counted_at = on_hand + sum(delta for _, delta in later), time
         if later:
             self._changes.put(key, later)
         else:
@@ -68,5 +68,5 @@ class Feed:
         changes = sorted([*(self._changes.get(key) or ()), (time, delta)])
         # A snapshot from before a forgotten change could not be brought up to date.
         if len(changes) > MAX_CHANGES:
-            shelf.counted = max(shelf.counted, changes.pop(0)[0] - 1)
+            shelf.counted_at = max(shelf.counted_at, changes.pop(0)[0] - 1)
         self._changes.put(key, changes)

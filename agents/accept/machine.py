@@ -33,12 +33,16 @@ def _identity(pick: Fulfilment) -> str:
 class AcceptMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._policy, self._stockroom, self._lobby = Policy(context), InventoryStore(context), StockWaitQueue(context)
-        self._judge = AvailabilityCheck(self._settings, self._stockroom, self._policy)
-        self._reservations = Reservations(context, self._stockroom, self._judge)
-        self._dispatch = Dispatch(context, self._stockroom, self._reservations, self._policy)
-        self._early = PendingUpdates(context)
-        span = self._early.span
+        self._policy, self._inventory, self._wait_queue = (
+            Policy(context),
+            InventoryStore(context),
+            StockWaitQueue(context),
+        )
+        self._availability = AvailabilityCheck(self._settings, self._inventory, self._policy)
+        self._reservations = Reservations(context, self._inventory, self._availability)
+        self._dispatch = Dispatch(context, self._inventory, self._reservations, self._policy)
+        self._pending_updates = PendingUpdates(context)
+        span = self._pending_updates.span
         self._verdicts = DedupStore(context.state, "verdicts", bool, span)
         self._part_picks = DedupStore(context.state, "part_picks", bool, span)
         self._bursts = Bursts(context, self._timer_steps)
@@ -54,7 +58,7 @@ class AcceptMachine:
     def gauges(self) -> dict[str, float]:
         return {
             "open_reservations": self._reservations.count,
-            "awaiting_stock": self._lobby.count,
+            "awaiting_stock": self._wait_queue.count,
             "fallback": int(self._policy.name == "fallback"),
         }
 
@@ -64,14 +68,14 @@ class AcceptMachine:
             self._on_order(event)
         elif isinstance(event, Fulfilment):
             self._on_fulfilment(event)
-        elif self._stockroom.observe(event):
-            self._offer_again([event.id], event.at)
+        elif self._inventory.observe(event):
+            self._retry_waiting([event.id], event.at)
 
     def on_timer(self, now: int, key: str) -> None:
         self._bursts.run(now, key)
 
     def _timer_steps(self, now: int, key: str) -> Steps:
-        if key == self._lobby.deadlines.name:
+        if key == self._wait_queue.deadlines.name:
             return self._decide_overdue(now)
         if key == self._reservations.to_assign.name:
             return self._dispatch.end_cycle(now)
@@ -79,99 +83,101 @@ class AcceptMachine:
             return self._decide_restocked(now + 1)
         return self._reservations.forget_due(now)
 
-    def _on_order(self, word: Order) -> None:
-        if (reservation := self._reservations.get(word.id)) is not None:
-            if word.status == "cancelled":
+    def _on_order(self, order: Order) -> None:
+        if (reservation := self._reservations.get(order.id)) is not None:
+            if order.status == "cancelled":
                 self._counts["cancelled:by_consumer"] += 1
-                self._reservations.cancel(reservation, word.at)
-                self._offer_again([booking.sku for booking in reservation.bookings], word.at)
-            elif not self._reservations.edit(reservation, word):
+                self._reservations.cancel(reservation, order.at)
+                self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
+            elif not self._reservations.edit(reservation, order):
                 self._counts["skipped:duplicate"] += 1
-        elif (accepted := self._verdicts.get(word.id)) is not None:
-            self._after_verdict(word, accepted=accepted)
-        elif word.status != "placed":
-            self._early.keep(word)
+        elif (accepted := self._verdicts.get(order.id)) is not None:
+            self._after_verdict(order, accepted=accepted)
+        elif order.status != "placed":
+            self._pending_updates.keep(order)
             self._counts["skipped:change_before_verdict"] += 1
-            if word.status == "cancelled":
+            if order.status == "cancelled":
                 # The order may have been held since before this stage was switched on.
-                self._context.forward(replace(word))
-        elif word.id in self._lobby:
-            self._early.keep(word)  # it may be a changed copy
+                self._context.forward(replace(order))
+        elif order.id in self._wait_queue:
+            self._pending_updates.keep(order)  # it may be a changed copy
             self._counts["skipped:duplicate"] += 1
-        elif self._early.is_past_dedup_window(word):
+        elif self._pending_updates.is_past_dedup_window(order):
             self._counts["skipped:old_news"] += 1
         else:
-            self._decide(word, word.at, final=False)
+            self._decide(order, order.at, final=False)
 
-    def _after_verdict(self, word: Order, *, accepted: bool) -> None:
+    def _after_verdict(self, update: Order, *, accepted: bool) -> None:
         """A record of an order that is rejected, picked, cancelled or long assigned."""
-        if word.status == "placed":
+        if update.status == "placed":
             self._counts["skipped:duplicate"] += 1
         elif not accepted:
             self._counts["skipped:change_to_rejected_order"] += 1
         if accepted:
             # Its lines are settled, but it may still be held, and a changed copy may have a new address.
-            self._context.forward(replace(word, lines=[], status="updated" if word.status == "placed" else word.status))
-            if word.status == "cancelled":
-                self._offer_again(self._reservations.cancel_forgotten(word.id, word.at), word.at)
+            self._context.forward(
+                replace(update, lines=[], status="updated" if update.status == "placed" else update.status)
+            )
+            if update.status == "cancelled":
+                self._retry_waiting(self._reservations.cancel_forgotten(update.id, update.at), update.at)
 
-    def _offer_again(self, skus: Iterable[str], now: int) -> None:
+    def _retry_waiting(self, skus: Iterable[str], now: int) -> None:
         """Units have come free, and the orders that wait for them go before any later order.
 
         If there are too many for one burst, the rest follow on timers just before `now`, ahead of the next event.
         """
-        if self._lobby.count and (wanted := list(filter(self._lobby.is_wanted, skus))):
+        if self._wait_queue.count and (wanted := list(filter(self._wait_queue.is_wanted, skus))):
             self._restocked.put(str(now), list(dict.fromkeys([*(self._restocked.get(str(now)) or ()), *wanted])))
             self._bursts.run(now - 1, _RESTOCKED)
 
     def _decide_restocked(self, now: int) -> Steps:
         for sku in self._restocked.get(str(now)) or ():
-            for order in self._lobby.wanting(sku):
+            for order in self._wait_queue.wanting(sku):
                 self._decide(order, max(now, order.at), final=False)
                 # An order that is still short is no step, or a fresh start might never get past the first of them.
-                if order.id not in self._lobby:
+                if order.id not in self._wait_queue:
                     yield len(order.lines)
         self._restocked.delete(str(now))
 
     def _decide_overdue(self, now: int) -> Steps:
-        for order in self._lobby.due(now):
+        for order in self._wait_queue.due(now):
             self._decide(order, now, final=True)
             yield len(order.lines)
 
-    def _on_fulfilment(self, word: Fulfilment) -> None:
-        if word.outcome == "other":
+    def _on_fulfilment(self, fulfilment: Fulfilment) -> None:
+        if fulfilment.outcome == "other":
             self._counts["skipped:other_outcome"] += 1
-        elif (reservation := self._reservations.get(word.id)) is None:
+        elif (reservation := self._reservations.get(fulfilment.id)) is None:
             self._counts["skipped:fulfilment_of_no_open_order"] += 1
-        elif word.quantity and self._part_picks.get(name := _identity(word)):
+        elif fulfilment.quantity and self._part_picks.get(name := _identity(fulfilment)):
             self._counts["skipped:duplicate"] += 1
         else:
-            if word.quantity:
-                self._part_picks.remember(name, True, word.at)
-            self._reservations.fulfil(reservation, word)
+            if fulfilment.quantity:
+                self._part_picks.remember(name, True, fulfilment.at)
+            self._reservations.fulfil(reservation, fulfilment)
 
     def _decide(self, asked: Order, now: int, *, final: bool) -> None:
         """Give a verdict, unless a line is short and the order may wait for stock."""
-        if (order := self._early.apply(asked)) is None:
+        if (order := self._pending_updates.apply(asked)) is None:
             self._publish(asked, now, Verdict([], [], [], self._policy.name), "cancelled", accepted=False)
             return
-        verdict = self._judge.verdict(order, by_sku(order.lines), now)
+        verdict = self._availability.verdict(order, by_sku(order.lines), now)
         if not (refusals := verdict.refusals):
             reason = next((line["reason"] for line in verdict.lines if line["reason"] != "in_stock"), "in_stock")
             self._publish(order, now, verdict, reason if verdict.lines else "no_lines", accepted=True)
             return
         unseen = any(line["reason"] in ("unknown_sku", "stale_stock") for line in refusals)
         if not final and (wait := self._settings.wait_for_unknown if unseen else self._settings.wait_for_stock):
-            if asked.id not in self._lobby:
-                self._lobby.add(asked, now + wait)
+            if asked.id not in self._wait_queue:
+                self._wait_queue.add(asked, now + wait)
         elif self._settings.all_or_nothing or len(refusals) == len(verdict.lines):
             self._publish(order, now, verdict, refusals[0]["reason"], accepted=False)
         else:
             self._publish(order, now, verdict, "in_part", accepted=True)
 
     def _publish(self, order: Order, now: int, verdict: Verdict, reason: str, *, accepted: bool) -> None:
-        if self._lobby.count:
-            self._lobby.remove(order.id)
+        if self._wait_queue.count:
+            self._wait_queue.remove(order.id)
         self._verdicts.remember(order.id, accepted, now)
         if accepted:
             order.at = now

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from agents.accept.availability import AvailabilityCheck, by_sku
-from agents.accept.feed import time_of
 from agents.accept.inventory_store import Booking, InventoryStore, Reservation
+from agents.accept.inventory_updates import time_of
 from agents.accept.timer_index import TimerIndex
 from agents.bursts import Steps
 from agents.orders.edits import edited
@@ -19,9 +19,9 @@ from streams.runtime.machine import Context
 
 
 class Reservations:
-    def __init__(self, context: Context, stockroom: InventoryStore, judge: AvailabilityCheck) -> None:
+    def __init__(self, context: Context, inventory: InventoryStore, availability: AvailabilityCheck) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._stockroom, self._judge = stockroom, judge
+        self._inventory, self._availability = inventory, availability
         self._table = context.state.table("reservations", Reservation)
         self.get = self._table.get
         self._forgotten = EncodedDedupStore(context.state, "forgotten", Reservation, context.settings.remember_orders)
@@ -33,14 +33,14 @@ class Reservations:
     def open(self, order: Order, bookings: list[Booking], dropped: list[str]) -> None:
         """Reserve an accepted order's units, and pass it on."""
         reservation = Reservation(replace(order, attributes=None), bookings, self._due(order.at), dropped or None)
-        self._stockroom.book(reservation, bookings)
+        self._inventory.book(reservation, bookings)
         self._keep(reservation)
         self._context.forward(replace(order, lines=_kept_lines(reservation)) if dropped else order)
 
     def assign(self, reservation: Reservation, bookings: list[Booking], short: Collection[str], now: int) -> None:
         """The cycle has ended. The order ships from these shelves, without the SKUs that are short."""
         self._unschedule(reservation)
-        self._stockroom.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
+        self._inventory.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
         self._keep(reservation)
         if short:
             self._drop(reservation, short, now)
@@ -60,48 +60,48 @@ class Reservations:
         """Give back those of its units that the feed has not yet shown to have left, and return their SKUs."""
         if (reservation := self._forgotten.get(order_id)) is None:
             return []
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
 
     def cancel(self, reservation: Reservation, now: int) -> None:
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation)
         order = reservation.order
         self._context.forward(Order(now, order.id, order.consumer, order.placed, now, "cancelled"))
 
-    def edit(self, reservation: Reservation, word: Order) -> bool:
+    def edit(self, reservation: Reservation, update: Order) -> bool:
         """Apply a later record of the order and pass it on. Returns whether it changed anything."""
-        if (order := edited(reservation.order, word)) is None:
+        if (order := edited(reservation.order, update)) is None:
             return False
         if _units(order.lines) == _units(reservation.order.lines):
             # Its origin may have changed, under which its units are counted.
-            self._stockroom.recount(reservation, order)
+            self._inventory.recount(reservation, order)
             self._table.put(order.id, reservation)
         else:
-            self._rebook(reservation, replace(order, at=word.at))
-        self._pass_on(reservation, word.at)
+            self._rebook(reservation, replace(order, at=update.at))
+        self._pass_on(reservation, update.at)
         return True
 
-    def fulfil(self, reservation: Reservation, word: Fulfilment) -> None:
-        if word.outcome == "cancelled":
+    def fulfil(self, reservation: Reservation, fulfilment: Fulfilment) -> None:
+        if fulfilment.outcome == "cancelled":
             self._counts["cancelled:by_store"] += 1
-            if word.sku is None or self._settings.all_or_nothing:
-                self.cancel(reservation, word.at)
+            if fulfilment.sku is None or self._settings.all_or_nothing:
+                self.cancel(reservation, fulfilment.at)
             else:
-                self._drop(reservation, [word.sku], word.at)
+                self._drop(reservation, [fulfilment.sku], fulfilment.at)
             return
-        picked, left = Counter(reservation.picked), word.quantity or 10**18
-        for booking in sorted(reservation.bookings, key=lambda each: each.store != word.location):
-            if left and word.sku in (None, booking.sku):
+        picked, left = Counter(reservation.picked), fulfilment.quantity or 10**18
+        for booking in sorted(reservation.bookings, key=lambda each: each.store != fulfilment.location):
+            if left and fulfilment.sku in (None, booking.sku):
                 units = min(booking.units, left)
-                part, store = replace(booking, units=units), word.location or booking.store
-                self._stockroom.pick(reservation, part, store, time_of(word.at, word.time))
+                part, store = replace(booking, units=units), fulfilment.location or booking.store
+                self._inventory.pick(reservation, part, store, time_of(fulfilment.at, fulfilment.time))
                 booking.units, left = booking.units - units, left - units
                 picked[booking.sku] += units
         reservation.bookings, reservation.picked = [b for b in reservation.bookings if b.units], dict(picked)
         if reservation.bookings:
-            self._table.put(word.id, reservation)
+            self._table.put(fulfilment.id, reservation)
         else:
             self._close(reservation)
             self._counts["picked"] += 1
@@ -109,21 +109,23 @@ class Reservations:
     def _rebook(self, reservation: Reservation, order: Order) -> None:
         """The shop has made the edit already, so it cannot be refused. The order goes to the back of the queue."""
         promised, picked = _units(_kept_lines(reservation)), reservation.picked or {}
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation)
         lines = [replace(line, quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
-        verdict = self._judge.verdict(order, [line for line in lines if line.quantity > 0], order.at)
+        verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
         whole = self._settings.all_or_nothing or len(verdict.refusals) == len(lines)
         dropped = []
         for refused in verdict.refusals:
             if whole or refused["sku"] in promised:
-                verdict.bookings += self._judge.overbook(order, Line(refused["sku"], refused["quantity"]), order.at)
+                verdict.bookings += self._availability.overbook(
+                    order, Line(refused["sku"], refused["quantity"]), order.at
+                )
                 self._counts["overbooked_lines"] += 1
             else:
                 dropped.append(refused["sku"])
         reservation.order, reservation.bookings = order, verdict.bookings
         reservation.due, reservation.dropped = self._due(order.at), dropped or None
-        self._stockroom.book(reservation, reservation.bookings)
+        self._inventory.book(reservation, reservation.bookings)
         self._keep(reservation)
 
     def _drop(self, reservation: Reservation, skus: Collection[str], now: int) -> None:
@@ -131,7 +133,7 @@ class Reservations:
         if self._settings.all_or_nothing or not _kept_lines(reservation):
             self.cancel(reservation, now)
             return
-        self._stockroom.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
+        self._inventory.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
         reservation.bookings = [booking for booking in reservation.bookings if booking.sku not in skus]
         self._table.put(reservation.order.id, reservation)
         self._pass_on(reservation, now)
@@ -154,13 +156,13 @@ class Reservations:
         self._schedule(reservation)
 
     def _schedule(self, reservation: Reservation) -> None:
-        agenda, time = self._slot(reservation)
-        agenda.add(time, reservation.order.id)
+        index, time = self._slot(reservation)
+        index.add(time, reservation.order.id)
         self.count += 1
 
     def _unschedule(self, reservation: Reservation) -> None:
-        agenda, time = self._slot(reservation)
-        agenda.remove(time, reservation.order.id)
+        index, time = self._slot(reservation)
+        index.remove(time, reservation.order.id)
         self.count -= 1
 
     def _close(self, reservation: Reservation) -> None:
@@ -170,7 +172,7 @@ class Reservations:
     def _slot(self, reservation: Reservation) -> tuple[TimerIndex, int]:
         if reservation.due:
             return self.to_forget, reservation.due
-        return self.to_assign, self._stockroom.cycles.end(reservation.order.at)
+        return self.to_assign, self._inventory.cycles.end(reservation.order.at)
 
 
 def _kept_lines(reservation: Reservation) -> list[Line]:

@@ -6,16 +6,16 @@ that it has left. If the feed shows that before the pick is reported, the unit i
 
 from msgspec import Struct
 
-MAX_TAKINGS = 64
+MAX_TAKEN_TIMES = 64
 
 
 class Shelf(Struct, array_like=True, gc=False):
     """One SKU in one store."""
 
     on_hand: int = 0
-    heard: int = 0
+    updated_at: int = 0
     """The time of the latest inventory record."""
-    counted: int = -1
+    counted_at: int = -1
     """Up to this time, `on_hand` is settled: earlier records change nothing."""
     opening: int = 0
     """The highest `level` in the cycle."""
@@ -33,7 +33,7 @@ class Shelf(Struct, array_like=True, gc=False):
     def take(self, units: int, due: int) -> None:
         taken = self.taken = self.taken or {}
         taken[due] = taken.get(due, 0) + units
-        if len(taken) > MAX_TAKINGS:
+        if len(taken) > MAX_TAKEN_TIMES:
             # Dating units later only keeps them subtracted for longer.
             oldest = taken.pop(min(taken))
             taken[min(taken)] += oldest

@@ -39,8 +39,8 @@ class Holder(Protocol):
 class OrderAdmission:
     def __init__(self, context: Context, holder: Holder) -> None:
         self._counts, self._holder = context.counts, holder
-        self._early = PendingUpdates(context)
-        self._admitted = DedupStore(context.state, "admitted", str, self._early.span)
+        self._pending_updates = PendingUpdates(context)
+        self._admitted = DedupStore(context.state, "admitted", str, self._pending_updates.span)
         self._switches = context.state.table("switches", bool)
         self._switch_times = context.state.table("switch_times", int)
         self.stopped = bool(self._switches.get("kill"))
@@ -59,11 +59,11 @@ class OrderAdmission:
         if (key := self._admitted.get(order.id)) is not None:
             self._change(key, order)
         elif order.status != "placed":
-            self._early.keep(order)
+            self._pending_updates.keep(order)
             self._counts["skipped:change_before_order"] += 1
-        elif order.version != order.placed and self._early.is_past_dedup_window(order):
+        elif order.version != order.placed and self._pending_updates.is_past_dedup_window(order):
             self._counts["skipped:old_news"] += 1
-        elif (new := self._early.apply(order)) is not None:
+        elif (new := self._pending_updates.apply(order)) is not None:
             self._admitted.remember(new.id, self._holder.key_of(new), new.at)
             self._counts["orders"] += 1
             if new.consumer is None:
@@ -97,15 +97,15 @@ class OrderAdmission:
         else:
             self._counts["skipped:command_too_late"] += 1
 
-    def _change(self, key: str, word: Order) -> None:
-        order = self._holder.find(key, word.id)
+    def _change(self, key: str, update: Order) -> None:
+        order = self._holder.find(key, update.id)
         if order is None:
-            self._counts["skipped:duplicate" if word.status == "placed" else f"skipped:{word.status}_too_late"] += 1
-        elif word.status == "cancelled":
-            self._holder.replace(key, word.id, None, word.at)
+            self._counts["skipped:duplicate" if update.status == "placed" else f"skipped:{update.status}_too_late"] += 1
+        elif update.status == "cancelled":
+            self._holder.replace(key, update.id, None, update.at)
             self._counts["cancelled_in_hold"] += 1
-        elif (edit := edited(order, word)) is not None:
-            self._holder.replace(key, word.id, edit, word.at)
+        elif (edit := edited(order, update)) is not None:
+            self._holder.replace(key, update.id, edit, update.at)
             self._counts["edits"] += 1
         else:
             self._counts["skipped:duplicate"] += 1

@@ -133,29 +133,29 @@ class OffersMachine:
         context.counts[f"offers:{reason}"] += 1
         self._quotes.remember(checkout.id, Quote(cycles.end(cycle), checkout.weight or customer.weight), checkout.at)
 
-    def _on_order(self, word: Order, cycle: int) -> None:
+    def _on_order(self, order: Order, cycle: int) -> None:
         """Bring the order's booking up to date, and write the promise of its window into the record."""
-        window = word.window if word.window in self._network.windows else None
-        if window != word.window:
+        window = order.window if order.window in self._network.windows else None
+        if window != order.window:
             self._context.counts["unknown_windows"] += 1
-        known = self._terms.get(word.id) or Terms()
-        terms = amended(known, word, window)
-        is_new = word.status == "placed" and not known.first_cycle_end
+        known = self._terms.get(order.id) or Terms()
+        terms = amended(known, order, window)
+        is_new = order.status == "placed" and not known.first_cycle_end
         # The customer was shown dates, and these stand even if the cycle ends while they pay.
-        quote = self._quotes.get(word.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
+        quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
         if is_new:
             terms = replace(terms, first_cycle_end=quote.cycle_end, weight=terms.weight or quote.weight)
         if terms != known:
-            self._terms.remember(word.id, terms, word.at)
+            self._terms.remember(order.id, terms, order.at)
             if terms.cancelled:
-                self._bookings.remove(word.id)
-            elif is_new or self._bookings.get(word.id):
-                self._bookings.put(word.id, Booking(self._due(terms, cycle), terms.weight))
+                self._bookings.remove(order.id)
+            elif is_new or self._bookings.get(order.id):
+                self._bookings.put(order.id, Booking(self._due(terms, cycle), terms.weight))
                 self._close_at_end_of(cycle)
         # By the record's own window, so that the next stage sees a redelivery as the same record.
-        if window := window or (terms.window if word.promised_by else None):
+        if window := window or (terms.window if order.promised_by else None):
             promise = self._cycles.end(self._cycles.of(terms.first_cycle_end or quote.cycle_end) + window - 1)
-            word.promised_by = min(promise, word.promised_by or promise)
+            order.promised_by = min(promise, order.promised_by or promise)
 
     def _due(self, terms: Terms, cycle: int) -> int:
         """The end of the last cycle that keeps both the window and the shop's own promise. With neither, this one."""

@@ -24,13 +24,13 @@ class Terms(Struct, array_like=True, frozen=True, gc=False):
     cancelled: bool = False
 
 
-def amended(terms: Terms, word: Order, window: int | None) -> Terms:
+def amended(terms: Terms, update: Order, window: int | None) -> Terms:
     """The terms after another record of the order. What it omits stays, and an earlier one only fills gaps."""
-    if word.status == "cancelled":
+    if update.status == "cancelled":
         return replace(terms, cancelled=True)
-    said = Terms(0, word.version, window, word.promised_by, word.weight)
-    is_later = word.version > terms.version or (word.version == terms.version and word.status == "updated")
-    later, earlier = (said, terms) if is_later else (terms, said)
+    given = Terms(0, update.version, window, update.promised_by, update.weight)
+    is_later = update.version > terms.version or (update.version == terms.version and update.status == "updated")
+    later, earlier = (given, terms) if is_later else (terms, given)
     return replace(
         terms,
         version=later.version,

@@ -8,26 +8,26 @@ from msgspec.structs import replace
 from schemas.orders import Order
 
 _EDITABLE = ("lines", "address", "warehouse", "method", "do_not_merge", "promised_by", "region", "weight", "warehouses")
-_REMEMBERED = 20
+_MAX_FINGERPRINTS = 20
 
 
-def edited(order: Order, word: Order) -> Order | None:
+def edited(order: Order, update: Order) -> Order | None:
     """The order after another record with its id, or None if that changes nothing. What an edit omits stays."""
-    if word.version > word.at and (word.status != "placed" or word.placed > word.at):
+    if update.version > update.at and (update.status != "placed" or update.placed > update.at):
         # A date in the future would overrule every later edit. Such a record may also be the original, sent again.
-        word = replace(word, version=max(0 if word.status == "placed" else word.at, order.version))
-    if word.version < order.version:
+        update = replace(update, version=max(0 if update.status == "placed" else update.at, order.version))
+    if update.version < order.version:
         # The original, overtaken by an edit that may have named only what changed.
-        changes = {name: getattr(word, name) for name in _EDITABLE if not order.lines and not getattr(order, name)}
-    elif word.version == order.version and _fingerprint(word) in (order.superseded or ()):
+        changes = {name: getattr(update, name) for name in _EDITABLE if not order.lines and not getattr(order, name)}
+    elif update.version == order.version and _fingerprint(update) in (order.superseded or ()):
         return None
     else:
-        changes = {name: getattr(word, name) for name in _EDITABLE}
+        changes = {name: getattr(update, name) for name in _EDITABLE}
     changes = {name: value for name, value in changes.items() if value and value != getattr(order, name)}
-    if not changes and word.version <= order.version:
+    if not changes and update.version <= order.version:
         return None
-    superseded = [*(order.superseded or ()), _fingerprint(order), _fingerprint(word)][-_REMEMBERED:]
-    return replace(order, **changes, version=max(order.version, word.version), superseded=superseded)
+    superseded = [*(order.superseded or ()), _fingerprint(order), _fingerprint(update)][-_MAX_FINGERPRINTS:]
+    return replace(order, **changes, version=max(order.version, update.version), superseded=superseded)
 
 
 def is_material(before: Order, after: Order) -> bool:

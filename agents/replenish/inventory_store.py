@@ -30,7 +30,7 @@ class Sale(Struct, array_like=True, frozen=True, gc=False):
     cancelled: bool = False
 
 
-class Books:
+class InventoryStore:
     def __init__(self, context: Context) -> None:
         settings, state = context.settings, context.state
         self._counts = context.counts
@@ -51,15 +51,15 @@ class Books:
                 self._skus.add(sku)
                 self.items.put(sku, Item(self.days.of(now)))
 
-    def enter(self, event: Order | Stock) -> list[tuple[str, Item]]:
+    def apply(self, event: Order | Stock) -> list[tuple[str, Item]]:
         """Returns the items that the event has touched."""
-        touched = self._enter_order(event) if isinstance(event, Order) else self._enter_stock(event)
+        touched = self._apply_order(event) if isinstance(event, Order) else self._apply_stock(event)
         for sku, item in touched:
-            item.heard_at = max(item.heard_at, event.at)
+            item.updated_at = max(item.updated_at, event.at)
             self.items.put(sku, item)
         return touched
 
-    def _enter_stock(self, stock: Stock) -> list[tuple[str, Item]]:
+    def _apply_stock(self, stock: Stock) -> list[tuple[str, Item]]:
         if stock.event_id is not None:
             if self._changes.get(key := f"{stock.id}\n{stock.location}\n{stock.event_id}"):
                 self._counts["skipped:duplicate_stock"] += 1
@@ -72,35 +72,35 @@ class Books:
             return []
         reason = stock.reason and stock.reason.lower()
         is_sale = delta < 0 and reason in SALES
-        is_news = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
-        if is_news and reason in RECEIPTS:
+        applied = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
+        if applied and reason in RECEIPTS:
             item.receive(delta)
         if is_sale:
             _add(item.taken, self.days.of(time), -delta)
         if stock.on_hand is not None:
-            is_news = item.count(stock.location, time, stock.on_hand)
-        if not is_news:
+            applied = item.count(stock.location, time, stock.on_hand)
+        if not applied:
             self._counts["skipped:stale_stock"] += 1
         return [(stock.id, item)]
 
-    def _enter_order(self, word: Order) -> list[tuple[str, Item]]:
-        known = self._sales.get(word.id)
+    def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
+        known = self._sales.get(order.id)
         units: Counter[str] = Counter()
-        if word.status != "cancelled":
-            is_later = known is None or word.version >= known.version + (word.status == "placed")
-            if not (word.lines and is_later) or (known and known.cancelled):
+        if order.status != "cancelled":
+            is_later = known is None or order.version >= known.version + (order.status == "placed")
+            if not (order.lines and is_later) or (known and known.cancelled):
                 return []
-            for line in word.lines:
+            for line in order.lines:
                 if line.sku in self._skus:
                     units[line.sku] += line.quantity
         elif known is None:
-            self._sales.remember(word.id, Sale(word.at, word.version, {}, cancelled=True), word.at)
+            self._sales.remember(order.id, Sale(order.at, order.version, {}, cancelled=True), order.at)
             return []
         # An edit that leaves nothing here is remembered too, in case it has overtaken an order that does not.
-        if known is None and not units and word.status == "placed":
+        if known is None and not units and order.status == "placed":
             return []
-        placed = known.placed if known else min(word.placed, word.at)
-        self._sales.remember(word.id, Sale(placed, word.version, dict(units), word.status == "cancelled"), word.at)
+        placed = known.placed if known else min(order.placed, order.at)
+        self._sales.remember(order.id, Sale(placed, order.version, dict(units), order.status == "cancelled"), order.at)
         if len(units) > _MANY_SKUS:
             self._sales.end_page()
         if known:
@@ -122,5 +122,5 @@ def weekday(day: int) -> int:
     return (day - 1) % 7
 
 
-def _add(account: dict[int, int], day: int, units: int) -> None:
-    account[day] = max(account.get(day, 0) + units, 0)
+def _add(by_day: dict[int, int], day: int, units: int) -> None:
+    by_day[day] = max(by_day.get(day, 0) + units, 0)

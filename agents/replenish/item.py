@@ -30,7 +30,7 @@ class Delivery(Struct, array_like=True, gc=False):
 
 class Item(Struct, array_like=True, gc=False):
     first_day: int
-    heard_at: int = 0
+    updated_at: int = 0
     """The time of its latest event."""
     shelves: dict[str, Shelf] = {}
     counted_at: int = -1
@@ -60,7 +60,7 @@ class Item(Struct, array_like=True, gc=False):
     @property
     def sales(self) -> dict[int, int]:
         """Units by day, by the fuller of the two accounts."""
-        return max(self.ordered, self.taken, key=lambda account: sum(account.values()))
+        return max(self.ordered, self.taken, key=lambda by_day: sum(by_day.values()))
 
     def count(self, location: str, time: int, units: int) -> bool:
         """Take a snapshot, unless a later one has been taken. A rise that no change explains is a receipt."""
@@ -111,9 +111,9 @@ class Item(Struct, array_like=True, gc=False):
 
     def forget_sales_before(self, day: int) -> bool:
         """Returns whether there were any."""
-        old = [(account, each) for account in (self.ordered, self.taken) for each in account if each < day]
-        for account, each in old:
-            del account[each]
+        old = [(by_day, each) for by_day in (self.ordered, self.taken) for each in by_day if each < day]
+        for by_day, each in old:
+            del by_day[each]
         return bool(old)
 
     def _record(self, move: Move) -> None:

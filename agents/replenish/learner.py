@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.replenish.books import Books, weekday
+from agents.replenish.inventory_store import InventoryStore, weekday
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
 from policies.arrays import BoolArray, FloatArray
@@ -25,7 +25,7 @@ from streams.runtime.machine import Context, History, Proposal
 
 DAYS_READ = 182
 """Older days would count for under 1% of the fit."""
-LEAST_DAYS = 14
+MIN_DAYS = 14
 TRIAL_DAYS = 7
 
 
@@ -47,7 +47,7 @@ class Sales(NamedTuple):
 class ReplenishLearner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._days = Books(Context(settings)).days
+        self._days = InventoryStore(Context(settings)).days
 
     def fit(self, history: History) -> dict[str, Any] | None:
         sales = self._sales(history)
@@ -55,8 +55,8 @@ class ReplenishLearner:
 
     def propose(self, history: History, current: Model | None) -> Proposal | str:
         sales = self._sales(history)
-        if sales is None or (cut := len(sales.days) - TRIAL_DAYS) < LEAST_DAYS:
-            return f"a fit and its trial need {LEAST_DAYS + TRIAL_DAYS} whole days of sales"
+        if sales is None or (cut := len(sales.days) - TRIAL_DAYS) < MIN_DAYS:
+            return f"a fit and its trial need {MIN_DAYS + TRIAL_DAYS} whole days of sales"
         try:
             incumbent = DemandModel.model_validate(current.parameters if current else {"items": {}})
         except ValueError:
@@ -85,22 +85,22 @@ class ReplenishLearner:
         first = next((event for event in events if isinstance(event, Order)), events[0])
         end = self._days.of(events[-1].at + 1)
         days = range(max(self._days.of(first.at) + 1, end - DAYS_READ), end)
-        books = Books(Context(self._settings))
+        inventory = InventoryStore(Context(self._settings))
         empty_since: dict[str, int] = {}
         gaps: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         recent = bisect_right(events, self._days.end(days.start - 1), key=attrgetter("at"))
         for event in [*(each for each in events[:recent] if isinstance(each, Stock)), *events[recent:]]:
             assert isinstance(event, Order | Stock)
             if isinstance(event, Order):
-                books.open((line.sku for line in event.lines), event.at)
-            for sku, item in books.enter(event):
+                inventory.open((line.sku for line in event.lines), event.at)
+            for sku, item in inventory.apply(event):
                 if item.is_counted and item.on_hand <= 0:
                     empty_since.setdefault(sku, event.at)
                 elif sku in empty_since:
                     gaps[sku].append((empty_since.pop(sku), event.at))
         for sku, since in empty_since.items():
             gaps[sku].append((since, events[-1].at + 1))
-        if not (items := dict(sorted(books.items.items()))) or not days:
+        if not (items := dict(sorted(inventory.items.items()))) or not days:
             return None
         sold_out = np.array([item.first_day for item in items.values()])[:, None] > np.array(days)
         # With backorders, an empty shelf hides no demand.

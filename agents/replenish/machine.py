@@ -1,7 +1,7 @@
 """The replenish state machine. At each review it raises every item's position to its order-up-to level."""
 
 from agents.bursts import Bursts, Steps
-from agents.replenish.books import Books
+from agents.replenish.inventory_store import InventoryStore
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
 from policies.offers.cycles import Cycles
@@ -21,7 +21,7 @@ REORDERS = "reorders"
 class ReplenishMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings = context, context.settings.replenish
-        self._books, self._policy = Books(context), Policy(context)
+        self._inventory, self._policy = InventoryStore(context), Policy(context)
         self._periods = Cycles(self._settings.review_days * DAY, self._settings.review)
         self._clock = context.state.table("clock", int)
         self._cursor = context.state.table("review_cursor", str)
@@ -36,17 +36,17 @@ class ReplenishMachine:
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
-        return {"items": len(self._books), "fallback": int(self._policy.model is None)}
+        return {"items": len(self._inventory), "fallback": int(self._policy.model is None)}
 
     def on_event(self, event: Order | Stock) -> None:
         self._bursts.interrupt()
-        if self._books.enter(event) and self._next_review is None:
+        if self._inventory.apply(event) and self._next_review is None:
             self._review_after(max(event.at - 1, self._clock.get("last") or 0))
 
     def recall(self, event: Event) -> None:
         if isinstance(event, Order):
-            self._books.open((line.sku for line in event.lines), event.at)
-            self._books.enter(event)
+            self._inventory.open((line.sku for line in event.lines), event.at)
+            self._inventory.apply(event)
 
     def on_timer(self, now: int, key: str) -> None:
         self._bursts.run(now, key)
@@ -54,12 +54,12 @@ class ReplenishMachine:
     def _review(self, now: int, key: str) -> Steps:
         if now != self._next_review:
             return
-        table, counts, today = self._books.items, self._context.counts, self._books.days.of(now) + 1
-        active = {sku: item for sku, item in sorted(table.items()) if now <= self._falls_silent(sku, item)}
+        table, counts, today = self._inventory.items, self._context.counts, self._inventory.days.of(now) + 1
+        active = {sku: item for sku, item in sorted(table.items()) if now <= self._reviewed_until(sku, item)}
         last_done = self._cursor.get("sku") or ""
         remaining = {sku: item for sku, item in active.items() if sku > last_done}
         for sku, item in remaining.items():
-            if overdue := item.write_off(self._books.days.end(today - 1 - self._settings.overdue_days)):
+            if overdue := item.write_off(self._inventory.days.end(today - 1 - self._settings.overdue_days)):
                 counts["reorders_written_off"] += overdue
             if item.forget_sales_before(today - RECENT_DAYS) or overdue:
                 table.put(sku, item)
@@ -80,13 +80,13 @@ class ReplenishMachine:
         if active:
             self._review_after(now)
 
-    def _falls_silent(self, sku: str, item: Item) -> int:
+    def _reviewed_until(self, sku: str, item: Item) -> int:
         """An item with no news is reviewed for long enough to replace one lost delivery, and then left alone."""
         lead_days, _ = self._settings.terms(sku)
-        return item.heard_at + (lead_days + self._settings.overdue_days + 2 * self._settings.review_days) * DAY
+        return item.updated_at + (lead_days + self._settings.overdue_days + 2 * self._settings.review_days) * DAY
 
     def _reorder(self, sku: str, item: Item, level: int, model: str | None, now: int) -> None:
-        counts, days = self._context.counts, self._books.days
+        counts, days = self._context.counts, self._inventory.days
         counts["item_reviews"] += 1
         if model is None:
             counts["fallback_decisions"] += 1
@@ -113,7 +113,7 @@ class ReplenishMachine:
         }
         self._context.publish(REORDERS, sku, reorder)
         item.deliveries.append(Delivery(due, quantity))
-        self._books.items.put(sku, item)
+        self._inventory.items.put(sku, item)
         counts["reorders"] += 1
         counts["reordered_units"] += quantity
 

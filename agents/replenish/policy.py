@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from agents.replenish.books import weekday
+from agents.replenish.inventory_store import weekday
 from agents.replenish.item import Item
 from policies.arrays import FloatArray
 from policies.replenishment.demand import Demand, from_model

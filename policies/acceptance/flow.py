@@ -110,13 +110,13 @@ def _shortest_paths(
 ) -> tuple[FloatArray, FloatArray]:
     """Bellman-Ford on all cycles together: any route leads from far to near, and one in use also leads back."""
     near, far = near.T.copy(), far.T.copy()
-    refund, settled = cost[far_end, near_end], np.full(far.shape, np.inf)
+    refund, previous = cost[far_end, near_end], np.full(far.shape, np.inf)
     for _ in range(len(cost) + 1):
         np.minimum.at(far.ravel(), far_end * far.shape[1] + cycle, near[near_end, cycle] - refund)
-        moved = np.flatnonzero((far < settled - 1e-9).any(axis=0))
+        moved = np.flatnonzero((far < previous - 1e-9).any(axis=0))
         if not moved.size:
             break
-        settled, reached = far.copy(), near.take(moved, axis=1)
+        previous, reached = far.copy(), near.take(moved, axis=1)
         for start, onward in zip(far.take(moved, axis=1), cost, strict=True):
             np.minimum(reached, onward[:, None] + start, out=reached)
         near[:, moved] = reached

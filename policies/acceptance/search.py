@@ -39,7 +39,7 @@ class Search:
         alone = one_store_thresholds(self._network.stock, self._network.store_demand, self._network.critical_share)
         # Starting no higher than demand reaches keeps the first gradients from being zero.
         start = np.minimum(alone, self._cycles.online.max(axis=0))
-        return self._settle(np.r_[alone, NO_LIMIT], self._descend(np.r_[start, NO_LIMIT]))
+        return self._local_search(np.r_[alone, NO_LIMIT], self._descend(np.r_[start, NO_LIMIT]))
 
     @cached_property
     def total(self) -> IntArray:
@@ -47,34 +47,34 @@ class Search:
         spare = self._cycles.spare.sum(axis=1)
         pooled = int(np.quantile(spare, 1 - self._network.critical_share, method="inverted_cdf"))
         start = np.r_[np.full(len(self._network.stock), NO_LIMIT), pooled]
-        return self._settle(start, self._descend(start))
+        return self._local_search(start, self._descend(start))
 
     @cached_property
     def nested(self) -> IntArray:
         """Never worse on the sample than either parent, since both are among its starting points."""
         local, total = self.local[:-1], self.total[-1]
         parents = np.r_[local, local.sum()], np.r_[np.full_like(local, total), total]
-        return self._settle(*parents, self._descend(np.r_[local + 1, total]))
+        return self._local_search(*parents, self._descend(np.r_[local + 1, total]))
 
     def _descend(self, start: IntArray) -> IntArray:
         """Stochastic gradient descent on fractional limits, each rounded at random for each cycle."""
         free, limits = start < NO_LIMIT, start.astype(np.float64)
         online = self._cycles.online
         stride = np.maximum(np.r_[online.std(axis=0), online.sum(axis=1).std() / 2], 1)
-        stakes = self._network.cancel_cost + self._network.lost_sale_cost
-        batch, energy = max(len(online) // 16, 16), np.zeros(len(start))
+        cost_scale = self._network.cancel_cost + self._network.lost_sale_cost
+        batch, squared_gradients = max(len(online) // 16, 16), np.zeros(len(start))
         for step in range(GRADIENT_STEPS):
             cycles = Cycles.draw(self._network, batch, self._rng)
             rounded_up = self._rng.random((batch, len(start))) < limits % 1
             up, down = self._slopes(self._try(limits.astype(np.int64) + rounded_up, cycles))
-            gradient = np.where(rounded_up, -down, up).mean(axis=0) / stakes
+            gradient = np.where(rounded_up, -down, up).mean(axis=0) / cost_scale
             # AdaGrad: a limit that seldom binds has a faint gradient, and still has to travel.
-            energy += gradient**2
+            squared_gradients += gradient**2
             fading = 1 - step / GRADIENT_STEPS
-            limits = np.maximum(limits - free * stride * fading * gradient / np.sqrt(energy + 1e-8), 0)
+            limits = np.maximum(limits - free * stride * fading * gradient / np.sqrt(squared_gradients + 1e-8), 0)
         return np.rint(limits).astype(np.int64)
 
-    def _settle(self, *starts: IntArray) -> IntArray:
+    def _local_search(self, *starts: IntArray) -> IntArray:
         """From the cheapest start, move to a cheaper neighbour while there is one."""
         best = min((self._try(start, self._cycles) for start in starts), key=lambda trial: trial.cost)
         for _ in range(MAX_MOVES):

@@ -19,7 +19,7 @@ from schemas.orders import Attribute
 
 MAX_ATTRIBUTES = 100
 MAX_LEVELS = 50
-FEWEST_CASES = 20
+MIN_CASES = 20
 """A category, a gap or an attribute seen less often than this gets no coefficient."""
 
 _NUMBER, _MISSING = -1, 0
@@ -69,7 +69,7 @@ class Dataset:
         for spelled, cases in Counter(map(tuple, attributes)).items():  # most orders have the same names
             names.update(dict.fromkeys(spelled, cases))
         for name, cases in names.most_common(MAX_ATTRIBUTES):
-            if cases >= FEWEST_CASES:
+            if cases >= MIN_CASES:
                 columns[ATTRIBUTE_PREFIX + name] = Column.of([*map(dict.get, attributes, repeat(name))])
         periods = [scale.periods if e.delay is None else scale.period_of(e.delay) for e in examples]
         return cls(scale, examples, columns, np.array(periods, np.int64))
@@ -112,7 +112,7 @@ class Design:
 
     def _add_numbers(self, name: str, column: Column) -> None:
         rows = np.flatnonzero(column.codes == _NUMBER)
-        if len(rows) < FEWEST_CASES:
+        if len(rows) < MIN_CASES:
             return
         low, high = np.quantile(column.numbers[rows], [0.0005, 0.9995])
         clipped = np.clip(column.numbers[rows], low, high)
@@ -125,6 +125,6 @@ class Design:
         cases = np.bincount(column.codes[column.codes != _NUMBER], minlength=1)
         self._levels[name] = {}
         for code in np.argsort(-cases, kind="stable")[:MAX_LEVELS]:
-            if FEWEST_CASES <= cases[code] < len(column.codes):
+            if MIN_CASES <= cases[code] < len(column.codes):
                 self._levels[name][column.levels[code]] = len(self._parts)
                 self._parts.append((np.flatnonzero(column.codes == code), np.ones(cases[code])))

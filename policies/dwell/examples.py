@@ -48,7 +48,7 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
     """
     examples: list[Example] = []
     seen: set[str] = set()
-    trails: dict[str, OrderHistory] = {}
+    order_histories: dict[str, OrderHistory] = {}
     by_parcel: dict[tuple[str | None, ...], Example] = {}
     by_consumer: dict[str, Example] = {}
     horizon = scale.horizon
@@ -58,13 +58,15 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
                 continue
             seen.add(event.id)
             placed = min(event.placed, event.at)
-            trail = trails.get(event.consumer) or trails.setdefault(event.consumer, OrderHistory())
-            gap = extend(trail, placed, horizon, scale.history)
+            order_history = order_histories.get(event.consumer) or order_histories.setdefault(
+                event.consumer, OrderHistory()
+            )
+            gap = extend(order_history, placed, horizon, scale.history)
             if event.at < start:
                 continue
             if (before := by_parcel.get(key := merge_key(event))) and placed - before.placed <= horizon:
                 before.delay = max(placed - before.placed, 0)
-            example = Example(placed, features(event, trail, gap), event.attributes)
+            example = Example(placed, features(event, order_history, gap), event.attributes)
             by_parcel[key] = by_consumer[event.consumer] = example
             examples.append(example)
         elif isinstance(event, Click) and (last := by_consumer.get(event.id)) and event.at - last.placed <= horizon:

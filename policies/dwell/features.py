@@ -44,36 +44,36 @@ class Browsing(Struct, array_like=True, gc=False):
         self.last_click = max(self.last_click, -(-delay // period), 1)
 
 
-def extend(trail: OrderHistory, placed: int, horizon: int, history: int) -> int | None:
+def extend(order_history: OrderHistory, placed: int, horizon: int, history: int) -> int | None:
     """Add an order to a trail, and return the time since the one before. A gap beyond `history` starts it afresh."""
-    gap = max(placed - trail.last_order, 0) if trail.orders else None
+    gap = max(placed - order_history.last_order, 0) if order_history.orders else None
     if gap is None or gap > history:
-        gap, trail.orders, trail.follow_ups = None, 0, 0
+        gap, order_history.orders, order_history.follow_ups = None, 0, 0
     if gap is not None and gap <= horizon:
-        trail.position = min(trail.position + 1, 4)
-        trail.follow_ups += 1
+        order_history.position = min(order_history.position + 1, 4)
+        order_history.follow_ups += 1
     else:
-        trail.position = 1
-    trail.orders += 1
-    trail.last_order = max(placed, trail.last_order)
+        order_history.position = 1
+    order_history.orders += 1
+    order_history.last_order = max(placed, order_history.last_order)
     return gap
 
 
-def features(order: Order, trail: OrderHistory, gap: int | None) -> Features:
+def features(order: Order, order_history: OrderHistory, gap: int | None) -> Features:
     """The features of an order that `extend` has just added to its trail."""
     units, value = 0, 0.0
     for line in order.lines:
         units += line.quantity
         value += line.quantity * (line.unit_price or 0.0)
-    earlier = trail.orders - 1
+    earlier = order_history.orders - 1
     return (
-        _POSITIONS[trail.position],
+        _POSITIONS[order_history.position],
         log1p(len(order.lines)),
         log1p(units),
         log1p(value) if value > 0 else 0.0,
         log1p(earlier),
-        log1p(trail.follow_ups),
-        trail.follow_ups / (earlier + 2),
+        log1p(order_history.follow_ups),
+        order_history.follow_ups / (earlier + 2),
         None if gap is None else log1p(gap / MINUTE),
     )
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from policies.arrays import FloatArray, IntArray
-from policies.dwell.design import FEWEST_CASES, Dataset, Design
+from policies.dwell.design import MIN_CASES, Dataset, Design
 from schemas.dwell import ClickEffects, HazardModel
 
 RIDGE = 10.0
@@ -70,7 +70,7 @@ def _maximise(
 def _fit_clicks(data: Dataset, scores: FloatArray, shape: FloatArray) -> ClickEffects | None:
     periods, period = data.scale.periods, data.scale.period
     clicks = [(row, *click) for row, example in enumerate(data.examples) for click in example.clicks or ()]
-    if len(clicks) < FEWEST_CASES or periods < 2:
+    if len(clicks) < MIN_CASES or periods < 2:
         return None
     owners, delays, cart_adds = np.array(clicks, np.int64).T
     known_at = np.maximum(-(-delays // period), 1)

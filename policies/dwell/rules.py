@@ -17,7 +17,7 @@ from schemas.dwell import DwellModel, HazardModel, PersonalModel
 from schemas.orders import Attribute
 from schemas.times import MINUTE
 
-_WIDEST_SCORE = 40.0
+_MAX_SCORE = 40.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class PersonalRule:
         return self._period * closed_form_periods(probability, self._search_cost, self._periods, self._costs)
 
     def follow_up_probability(self, score: float) -> float:
-        return 1 / (1 + math.exp(min(-score, _WIDEST_SCORE)))
+        return 1 / (1 + math.exp(min(-score, _MAX_SCORE)))
 
     def hold_after_click(self, score: float, browsing: Browsing, delay: int, adds_to_cart: bool) -> int | None:
         return None
@@ -93,9 +93,9 @@ class HazardRule:
         self.name = "hazard"
         self.score: Callable[[Features, dict[str, Attribute] | None], float] | None = Scorer(model.score)
         self._period, self._clicks = period, model.clicks
-        shape = np.clip(model.shape, -_WIDEST_SCORE, _WIDEST_SCORE)
+        shape = np.clip(model.shape, -_MAX_SCORE, _MAX_SCORE)
         self._total_rate = float(np.exp(shape).sum())
-        low, high = np.full(len(shape), -_WIDEST_SCORE), np.full(len(shape), _WIDEST_SCORE)
+        low, high = np.full(len(shape), -_MAX_SCORE), np.full(len(shape), _MAX_SCORE)
         for _ in range(40):
             middle = (low + high) / 2
             waits = worth_waiting(-np.expm1(-np.exp(shape[:, None] + middle)), costs).diagonal()
@@ -107,7 +107,7 @@ class HazardRule:
         return self._period * bisect_left(self._silent_cuts, score)
 
     def follow_up_probability(self, score: float) -> float:
-        return -math.expm1(-self._total_rate * math.exp(min(score, _WIDEST_SCORE)))
+        return -math.expm1(-self._total_rate * math.exp(min(score, _MAX_SCORE)))
 
     def hold_after_click(self, score: float, browsing: Browsing, delay: int, adds_to_cart: bool) -> int | None:
         if (effects := self._clicks) is None:

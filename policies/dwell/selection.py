@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from policies.arrays import FloatArray
-from policies.dwell.design import FEWEST_CASES, Dataset
+from policies.dwell.design import MIN_CASES, Dataset
 from policies.dwell.examples import Example
 from policies.dwell.features import Browsing
 from policies.dwell.fixed import fit_fixed
@@ -21,7 +21,7 @@ from schemas.times import MINUTE
 MARGIN = 3.0
 """Standard errors that count as proof. With no signal a fit only adds noise, so the best fixed hold is the default."""
 
-_PLENTY = 100_000
+_ORDERS_FOR_ONE_TRIAL = 100_000
 
 
 def fit_dwell(data: Dataset, prices: Prices) -> DwellModel:
@@ -36,7 +36,9 @@ def fit_dwell(data: Dataset, prices: Prices) -> DwellModel:
     costs = prices.costs(model)
     same_prices = Prices(costs.parcel, costs.period * MINUTE / model.period)
     # Few orders need several trials to tell policies apart. With plenty, one is enough.
-    cuts = [count * fifths // 5 for fifths in (2, 3, 4, 5)] if count < _PLENTY else [count * 3 // 4, count]
+    cuts = (
+        [count * fifths // 5 for fifths in (2, 3, 4, 5)] if count < _ORDERS_FOR_ONE_TRIAL else [count * 3 // 4, count]
+    )
     savings: dict[str, list[FloatArray]] = {"personal": [], "hazard": []}
     foresight: dict[str, list[FloatArray]] = {"personal": [], "hazard": []}
     for start, stop in pairwise(cuts):
@@ -60,7 +62,7 @@ def _is_proven(parts: list[FloatArray]) -> bool:
 
 def _fit(data: Dataset) -> DwellModel:
     follow_ups = int((data.follow_up_period < data.scale.periods).sum())
-    enough = min(follow_ups, len(data.examples) - follow_ups) >= FEWEST_CASES
+    enough = min(follow_ups, len(data.examples) - follow_ups) >= MIN_CASES
     with ThreadPoolExecutor(1) as beside:  # both fits spend most of their time outside the interpreter
         personal = beside.submit(fit_personal, data) if enough else None
         hazard = fit_hazard(data) if enough else None

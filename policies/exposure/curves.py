@@ -82,8 +82,8 @@ def fit_cancel_curves(tree: Hierarchy, history: History) -> FloatArray:
 
     def score(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
         chance, design = cancel_curve(parameters, history.levels)
-        curvature = (history.settled * chance * (1 - chance))[..., None]
-        return (history.cancels - history.settled * chance) @ design, (curvature * design).mT @ design
+        curvature = (history.resolved * chance * (1 - chance))[..., None]
+        return (history.cancels - history.resolved * chance) @ design, (curvature * design).mT @ design
 
     return tree.fit(score, CANCEL_PRIOR, learn_spread=False)[0]
 

@@ -20,9 +20,9 @@ def nudge(
 
 def dynamic_thresholds(history: History, budget: Budget) -> IntArray:
     """Nudge the thresholds in force by the outcomes in `history`, which should hold only those since the last nudge."""
-    settled, cancels = history.settled.sum(axis=1), history.cancels.sum(axis=1)
-    rate = min(budget.allowance(settled.sum(), history.periods) / max(settled.sum(), 1), 0.99)
+    resolved, cancels = history.resolved.sum(axis=1), history.cancels.sum(axis=1)
+    rate = min(budget.allowance(resolved.sum(), history.periods) / max(resolved.sum(), 1), 0.99)
     # A closed category would have no outcomes, and so could never reopen.
-    return np.minimum(np.rint(nudge(history.thresholds, cancels, settled - cancels, rate)), history.levels).astype(
+    return np.minimum(np.rint(nudge(history.thresholds, cancels, resolved - cancels, rate)), history.levels).astype(
         np.int64
     )

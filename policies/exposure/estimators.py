@@ -13,8 +13,8 @@ from schemas.base import TarryError
 def sample_average(history: History) -> Forecast:
     """SAA: the next period repeats the average one. A level that was never on sale looks free of risk."""
     price = history.value / np.maximum(history.orders, 1)
-    settled, cancels = history.settled / history.periods, history.cancels / history.periods
-    return Forecast(settled, cancels, (settled - cancels) * price)
+    resolved, cancels = history.resolved / history.periods, history.cancels / history.periods
+    return Forecast(resolved, cancels, (resolved - cancels) * price)
 
 
 def maximum_likelihood(history: History) -> Forecast:

@@ -71,23 +71,23 @@ class Hierarchy:
         precision, shift = np.zeros((nodes, *identity.shape)), np.zeros((nodes, len(identity)))
         precision[: self._size], shift[: self._size] = information, evidence
         covariance, mean = np.empty_like(precision), np.empty_like(shift)
-        for members, stray in zip(self._generations[::-1], variance[::-1], strict=True):
-            covariance[members] = np.linalg.inv(precision[members] + identity / stray)
-            passed_up = covariance[members] / stray[:, None]
+        for members, step_variance in zip(self._generations[::-1], variance[::-1], strict=True):
+            covariance[members] = np.linalg.inv(precision[members] + identity / step_variance)
+            passed_up = covariance[members] / step_variance[:, None]
             np.add.at(precision, self._parent[members], passed_up @ precision[members])
             np.add.at(shift, self._parent[members], np.matvec(passed_up, shift[members]))
 
-        doubt = (2 * prior.spread) ** 2
-        covariance[self._root] = np.linalg.inv(precision[self._root] + identity / doubt)
-        mean[self._root] = covariance[self._root] @ (shift[self._root] + prior.guess / doubt)
+        uncertainty = (2 * prior.spread) ** 2
+        covariance[self._root] = np.linalg.inv(precision[self._root] + identity / uncertainty)
+        mean[self._root] = covariance[self._root] @ (shift[self._root] + prior.guess / uncertainty)
         learned = np.empty_like(variance)
-        for depth, (members, stray) in enumerate(zip(self._generations, variance, strict=True)):
+        for depth, (members, step_variance) in enumerate(zip(self._generations, variance, strict=True)):
             parent, given_parent = self._parent[members], covariance[members]
-            pull = given_parent / stray
-            mean[members] = np.matvec(given_parent, shift[members] + mean[parent] / stray)
+            pull = given_parent / step_variance
+            mean[members] = np.matvec(given_parent, shift[members] + mean[parent] / step_variance)
             covariance[members] = given_parent + pull @ covariance[parent] @ pull.mT
             step_covariance = given_parent + (pull - identity) @ covariance[parent] @ (pull - identity).mT
-            measured = (1 - step_covariance.diagonal(axis1=1, axis2=2) / stray).sum(axis=0)
+            measured = (1 - step_covariance.diagonal(axis1=1, axis2=2) / step_variance).sum(axis=0)
             squares = ((mean[members] - mean[parent]) ** 2).sum(axis=0)
             learned[depth] = (squares + SPREAD_PRIOR_WEIGHT * (prior.spread / 2) ** 2) / (
                 measured + SPREAD_PRIOR_WEIGHT

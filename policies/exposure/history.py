@@ -20,7 +20,7 @@ class History:
     periods: float
     orders: FloatArray  # All that were seen.
     value: FloatArray  # The sum of their prices.
-    settled: FloatArray  # Those accepted whose outcome is known.
+    resolved: FloatArray  # Those accepted whose outcome is known.
     cancels: FloatArray
     watched: FloatArray  # For how many periods an order in this cell would have been seen.
     thresholds: FloatArray  # Per category, the mean threshold in force.
@@ -60,7 +60,7 @@ class History:
 
         # An order for what is out of stock is not demand that a lower threshold could win.
         counted = (~rejected | (stocks >= 1)).astype(np.float64)
-        settled = ~rejected & ~np.isnan(outcome)
+        resolved = ~rejected & ~np.isnan(outcome)
         orders = table(stocks, counted)
         open_share = np.ones(orders.shape) if rejected_logged else _open_share(orders, table(limits, 1))
         return cls(
@@ -68,8 +68,8 @@ class History:
             periods=periods,
             orders=orders,
             value=table(stocks, counted * prices),
-            settled=table(stocks, settled),
-            cancels=table(stocks, settled & (outcome == 1)),
+            resolved=table(stocks, resolved),
+            cancels=table(stocks, resolved & (outcome == 1)),
             watched=periods * open_share,
             thresholds=np.bincount(row, np.clip(limits, 1, levels + 1)) / np.bincount(row),
         )

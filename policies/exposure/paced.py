@@ -23,6 +23,6 @@ def paced_thresholds(history: History, budget: Budget) -> IntArray:
     planned = on_sale(optimal_thresholds(forecast, budget), history.levels)
     allowance = budget.allowance((forecast.orders * planned).sum(), periods=1)
     margin = min(np.sqrt(allowance / MARGIN_PERIODS), MAX_REPAYMENT * allowance)
-    overspent = history.cancels.sum() - budget.allowance(history.settled.sum(), history.periods)
+    overspent = history.cancels.sum() - budget.allowance(history.resolved.sum(), history.periods)
     reserve = np.clip(overspent + margin * history.periods, -MAX_SAVINGS * allowance, MAX_REPAYMENT * allowance)
     return optimal_thresholds(forecast, budget, reserve)

@@ -24,7 +24,7 @@ def pooled_forecast(history: History) -> Forecast:
     curve = demand_curve(demand, history.levels)[0] + 1e-3
     orders = (history.orders + PERIODS_TO_TRUST * curve) / (history.watched + PERIODS_TO_TRUST)
     chance = _cancel_chance(tree, history)
-    chance *= (history.cancels + CANCELS_TO_TRUST) / (history.settled * chance + CANCELS_TO_TRUST)
+    chance *= (history.cancels + CANCELS_TO_TRUST) / (history.resolved * chance + CANCELS_TO_TRUST)
     return Forecast.of(orders, np.minimum(chance, 1), fit_prices(tree, history))
 
 
@@ -39,14 +39,14 @@ def _cancel_chance(tree: Hierarchy, history: History) -> FloatArray:
         chance = floor + (1 - floor) * short
         # The gradient of `chance`, divided by 1 - chance.
         slopes = np.dstack([short[..., None] * design, np.broadcast_to(floor, short.shape)])
-        curvature = history.settled * (1 - chance) / chance
-        gradient = np.vecmat(history.cancels / chance - history.settled, slopes)
+        curvature = history.resolved * (1 - chance) / chance
+        gradient = np.vecmat(history.cancels / chance - history.resolved, slopes)
         return gradient, (curvature[..., None] * slopes).mT @ slopes
 
     parameters, covariance = tree.fit(score, FLOORED_PRIOR, learn_spread=True)
     design = cancel_curve(parameters[:, :2], history.levels)[1]
-    doubt = ((design @ covariance[:, :2, :2]) * design).sum(axis=2)
+    uncertainty = ((design @ covariance[:, :2, :2]) * design).sum(axis=2)
     # The mean over the posterior, by the probit approximation: doubt makes a small risk larger.
-    short = logistic(parameters[:, :2] @ design.T / np.sqrt(1 + np.pi * doubt / 8))
+    short = logistic(parameters[:, :2] @ design.T / np.sqrt(1 + np.pi * uncertainty / 8))
     floor = logistic(parameters[:, 2:])
     return floor + (1 - floor) * short

@@ -41,7 +41,7 @@ def learn_thresholds(history: History, budget: Budget, policy: Policy = "default
     """Thresholds for the next period. A parent gets its descendants' median, for categories yet to be seen."""
     if policy not in RULES:
         raise TarryError(f"Unknown exposure policy {policy!r}. Choose from {', '.join(RULES)}.")
-    if not history.settled.any():
+    if not history.resolved.any():
         raise TarryError("The exposure log has no accepted order whose outcome is known, so there is nothing to learn.")
     own = dict(zip(history.categories, RULES[policy](history, budget).tolist(), strict=True))
     families = defaultdict(list)

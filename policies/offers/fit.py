@@ -16,7 +16,7 @@ PROFILE_PARTS = 24
 # An even spread counts as this many checkouts in each part of the cycle, so that a short history stays smooth.
 PROFILE_PRIOR = 10.0
 # One customer of a type not seen before must not decide between two models.
-LEAST_CHANCE = 1e-6
+MIN_CHANCE = 1e-6
 
 
 class Outcome(NamedTuple):
@@ -89,5 +89,5 @@ def log_likelihood(network: Network, model: ChoiceModel, outcomes: Sequence[Outc
         chances = choice_probabilities(customers[kind], shown)
         chance = 1 - sum(chances) if chosen is None else chances[shown.index(chosen)]
         total += log(rates[min(int(elapsed * len(rates)), len(rates) - 1)])
-        total += log(max(customers[kind].share * chance, LEAST_CHANCE))
+        total += log(max(customers[kind].share * chance, MIN_CHANCE))
     return total

@@ -12,8 +12,8 @@ CLICK_FEATURES = ("clicks", "cart_adds", "periods_to_last_click")
 
 MAX_ATTRIBUTES = 50
 MAX_LEVELS = 50
-LONGEST_LEVEL = 100
-FEWEST_CASES = 20
+MAX_LEVEL_LENGTH = 100
+MIN_CASES = 20
 
 Levels = Mapping[str, Mapping[str, float]]
 """For each attribute that the trees use, the number that stands for each of its categories."""
@@ -42,7 +42,7 @@ def with_clicks(row: Row, browsing: Browsing) -> Row:
 def fit_levels(examples: Sequence[Example]) -> dict[str, dict[str, float]]:
     """A category stands as its share of follow-ups, so that one split can part the keen categories from the rest."""
     present = Counter(name for example in examples for name in example.attributes or ())
-    names = [name for name, cases in present.most_common(MAX_ATTRIBUTES) if cases >= FEWEST_CASES]
+    names = [name for name, cases in present.most_common(MAX_ATTRIBUTES) if cases >= MIN_CASES]
     levels = {}
     for name in names:
         cases: Counter[str] = Counter()
@@ -54,6 +54,6 @@ def fit_levels(examples: Sequence[Example]) -> dict[str, dict[str, float]]:
         levels[name] = {
             level: round(follow_ups[level] / count, 6)
             for level, count in cases.most_common(MAX_LEVELS)
-            if count >= FEWEST_CASES and len(level) <= LONGEST_LEVEL
+            if count >= MIN_CASES and len(level) <= MAX_LEVEL_LENGTH
         }
     return levels

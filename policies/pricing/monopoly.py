@@ -10,7 +10,7 @@ FIRST, SECOND, BUNDLE = (0,), (1,), (0, 1)
 
 def product_line(market: Market) -> Outcome:
     """The best outcome when each consumer wants one product at most."""
-    return _best(list(_outcomes(market, [FIRST, SECOND], most=1)))
+    return _best(list(_outcomes(market, [FIRST, SECOND], max_offers=1)))
 
 
 def bundling(market: Market) -> dict[str, Outcome | None]:
@@ -19,18 +19,18 @@ def bundling(market: Market) -> dict[str, Outcome | None]:
     A mixed strategy is None if no prices sell both of its offers. Offering all three adds nothing (Prop. III.13).
     """
     strategies: dict[str, Outcome | None] = {
-        "pure_bundle": _best(list(_outcomes(market, [BUNDLE], most=1))),
-        "pure_components": _best(list(_outcomes(market, [FIRST, SECOND], most=2))),
+        "pure_bundle": _best(list(_outcomes(market, [BUNDLE], max_offers=1))),
+        "pure_components": _best(list(_outcomes(market, [FIRST, SECOND], max_offers=2))),
     }
     for name, single in (("bundle_and_product_1", FIRST), ("bundle_and_product_2", SECOND)):
-        mixed = [outcome for outcome in _outcomes(market, [BUNDLE, single], most=1) if len(outcome.prices) == 2]
+        mixed = [outcome for outcome in _outcomes(market, [BUNDLE, single], max_offers=1) if len(outcome.prices) == 2]
         strategies[name] = _best(mixed) if mixed else None
     return strategies
 
 
-def _outcomes(market: Market, offers: Sequence[Basket], most: int) -> Iterator[Outcome]:
-    """Every way in which the two groups can each take up to `most` offers. Offers that neither takes are withdrawn."""
-    choices: list[Choice] = [choice for size in range(most + 1) for choice in combinations(offers, size)]
+def _outcomes(market: Market, offers: Sequence[Basket], max_offers: int) -> Iterator[Outcome]:
+    """Every way in which the two groups can each take up to `max_offers` offers. Untaken offers are withdrawn."""
+    choices: list[Choice] = [choice for size in range(max_offers + 1) for choice in combinations(offers, size)]
     for snobs, followers in product(choices, repeat=2):
         on_sale = [choice for choice in choices if set(choice) <= {*snobs, *followers}]
         if outcome := best_prices(market, snobs, followers, on_sale):

@@ -8,7 +8,7 @@ from policies.replenishment.demand import Demand
 
 RECENT_DAYS = 28
 # One freak order must not decide between two forecasts.
-LEAST_LOG_CHANCE = -20.0
+MIN_LOG_CHANCE = -20.0
 
 
 def recent_demand(sales: FloatArray, days: IntArray) -> Demand:
@@ -34,4 +34,4 @@ def log_likelihood(demand: Demand, sales: FloatArray, sold_out: BoolArray, first
     size, success = mean / (dispersion - 1), 1 / dispersion
     chances = nbinom.pmf(sales, size, success)
     chances[sold_out] = nbinom.sf(sales[sold_out] - 1, size[sold_out], success[sold_out])
-    return float(np.log(np.fmax(chances, np.exp(LEAST_LOG_CHANCE))).mean())
+    return float(np.log(np.fmax(chances, np.exp(MIN_LOG_CHANCE))).mean())

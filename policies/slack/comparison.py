@@ -70,9 +70,9 @@ def _search(cost: Callable[[Settings, float], float], choices: Sequence[int], st
             if costs[settings] < costs[best] * (1 - 1e-8):
                 best = settings
 
-    settled = None
-    while settled != best:
-        settled = best
+    previous = None
+    while previous != best:
+        previous = best
         for index, choice in product(range(len(start)), choices):
             consider((*best[:index], choice, *best[index + 1 :]))
     complete = len(choices) ** len(start) * states <= _MAX_COMPLETE_SEARCH

@@ -80,7 +80,7 @@ def finder(rules: Rules) -> Finder:
     return finders[0] if len(finders) == 1 else first
 
 
-def word(value: Any) -> str:
+def normalised(value: Any) -> str:
     """A value as it is compared with the words in the settings."""
     return _text(value).strip().casefold()
 
@@ -133,8 +133,10 @@ def follow(value: Any, route: list[str | int]) -> Any:
 def _conversions(rule: Rule) -> list[Callable[[Any], Any]]:
     conversions: list[Callable[[Any], Any]] = []
     if rule.values is not None:
-        words = {word(theirs): ours for theirs, ours in rule.values.items()}
-        conversions.append(lambda value: words.get(word(value), value if rule.otherwise is None else rule.otherwise))
+        words = {normalised(theirs): ours for theirs, ours in rule.values.items()}
+        conversions.append(
+            lambda value: words.get(normalised(value), value if rule.otherwise is None else rule.otherwise)
+        )
     if rule.scale is not None:
         factor = Decimal(str(rule.scale))
         conversions.append(lambda value: plain(_number(value) * factor))

@@ -14,7 +14,7 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message_factory import GetMessageClass
 
-_LONGEST_FRAME = 64
+_MAX_FRAME_BYTES = 64
 """Bytes of schema id and message indexes. Without a limit, one endless index takes minutes to read."""
 
 
@@ -36,7 +36,7 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
 
     def read(data: bytes) -> Any:
         frame = SchemaId("PROTOBUF")
-        frame.from_bytes(io.BytesIO(data[:_LONGEST_FRAME]))
+        frame.from_bytes(io.BytesIO(data[:_MAX_FRAME_BYTES]))
         message = deserializer(tuple(frame.message_indexes or ()))(data)
         return MessageToDict(message, preserving_proto_field_name=True, descriptor_pool=pool)
 

@@ -33,27 +33,27 @@ class Client(SchemaRegistryClient):
         self._url = registry.url
         for library in ("httpx", "httpx2"):  # whichever is installed logs every request
             logging.getLogger(library).setLevel(logging.WARNING)
-        with self._asking():
+        with self._translating_errors():
             super().__init__(_options(security, registry))
 
     def get_schema(self, *arguments: Any, **options: Any) -> Schema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_schema(*arguments, **options)
 
     def get_schema_by_guid(self, *arguments: Any, **options: Any) -> Schema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_schema_by_guid(*arguments, **options)
 
     def get_version(self, *arguments: Any, **options: Any) -> RegisteredSchema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_version(*arguments, **options)
 
-    def greet(self) -> None:
-        with self._asking():
+    def ping(self) -> None:
+        with self._translating_errors():
             self.get_schema_types()
 
     @contextmanager
-    def _asking(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except TarryError:
@@ -82,7 +82,7 @@ class Registry:
         if len(data) < size:
             raise ValueError("the record ends within its schema id")
         frame = data[:size]
-        reader = self._readers.get(frame) or self._learn(frame, written)
+        reader = self._readers.get(frame) or self._load_reader(frame, written)
         try:
             return reader(data)
         except TarryError:
@@ -92,7 +92,7 @@ class Registry:
                 f"the record does not fit schema {_id(frame)}: {str(error) or type(error).__name__}"
             ) from None
 
-    def _learn(self, frame: bytes, written: int) -> Reader:
+    def _load_reader(self, frame: bytes, written: int) -> Reader:
         if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
         # A run of records with one unknown id must not become a run of requests, but a newer record may know better.

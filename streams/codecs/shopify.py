@@ -47,12 +47,12 @@ def open_shopify(document: Any, scope: Scope) -> Opened | None:
         fields["lines"] = [line for line in fields["lines"] if line.get("quantity") != 0]  # taken out by an edit
     if follow(order, ["cancelled_at"]) or topic == "orders/cancelled":
         fields["status"] = "cancelled"
-    elif topic in _CHANGES or (topic is None and _is_past_dedup_window(order, fields)):
+    elif topic in _CHANGES or (topic is None and _looks_like_an_update(order, fields)):
         fields["status"] = "updated"
     return Opened(order, headers, fields=fields)
 
 
-def _is_past_dedup_window(order: Any, fields: dict[str, Any]) -> bool:
+def _looks_like_an_update(order: Any, fields: dict[str, Any]) -> bool:
     """Every webhook repeats the whole order. Without its topic, a late one must not pass for a new order."""
     if follow(order, ["fulfillment_status"]):
         return True

@@ -10,7 +10,7 @@ from schemas.settings.sources import SourceSettings
 from streams.codecs.documents import Documents
 from streams.codecs.envelopes import Opened, open_cloudevent, open_debezium, without_schema
 from streams.codecs.json_text import unpacked
-from streams.codecs.mapping import Scope, finder, object_finder, plain, word
+from streams.codecs.mapping import Scope, finder, normalised, object_finder, plain
 from streams.codecs.shopify import open_shopify
 from streams.records import Record
 
@@ -32,7 +32,7 @@ class Translator:
         self._unmapped = frozenset(source.record_type.__annotations__) - own.fields.keys()
         self._find_fields = object_finder(own.fields)
         self._find_order_id = finder(own.fields.get("order_id", (Rule(path="order_id"),)))
-        self._only = [(finder((Rule(path=path),)), set(map(word, words))) for path, words in own.only.items()]
+        self._only = [(finder((Rule(path=path),)), set(map(normalised, words))) for path, words in own.only.items()]
         self._tombstones = own.tombstones
         if own.tombstones is None and own.envelope == "debezium":
             self._tombstones = "cancel" if source.name == "orders" else "ignore"
@@ -69,7 +69,7 @@ class Translator:
         return fields
 
     def _passes(self, content: Any, scope: Scope) -> bool:
-        return not self._only or all(word(find(content, scope)) in words for find, words in self._only)
+        return not self._only or all(normalised(find(content, scope)) in words for find, words in self._only)
 
     def _fields(self, opened: Opened, scope: Scope) -> dict[str, Any]:
         named = opened.content if opened.fields is None else opened.fields
@@ -86,7 +86,7 @@ class Translator:
 
     def _date_change(self, fields: dict[str, Any], opened: Opened, scope: Scope) -> None:
         """Tell a new order from a later word on one, and give that word its own time."""
-        status = word(fields["status"]) if isinstance(fields.get("status"), str) else ""
+        status = normalised(fields["status"]) if isinstance(fields.get("status"), str) else ""
         if status in _CANCELLED:
             fields.pop("lines", None)  # a cancellation needs none, so none may spoil it
         elif opened.change == "update" and (opened.before is None or self._passes(opened.before, scope)):
@@ -104,7 +104,7 @@ class Translator:
         """A row that leaves the filter by being cancelled must still leave its parcel."""
         fields = self._fields(opened, scope)
         self._date_change(fields, opened, scope)
-        return fields if word(fields.get("status")) in _CANCELLED else None
+        return fields if normalised(fields.get("status")) in _CANCELLED else None
 
     def _cancellation(self, row: dict[str, Any], scope: Scope, time: Any) -> dict[str, Any]:
         """It names no consumer: a database may fill a deleted row's other columns with zeros."""

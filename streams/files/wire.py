@@ -54,7 +54,7 @@ class WireRun:
         try:
             self._check(record)
         except ValidationError:
-            if not self._mend(record):
+            if not self._drop_empty_lines(record):
                 return
             try:
                 self._check(record)
@@ -106,7 +106,7 @@ class WireRun:
         except ValueError:
             raise ValueError(f"{field}: {quote(value)} is not an ISO 8601 time or a count since 1970") from None
 
-    def _mend(self, record: Record) -> bool:
+    def _drop_empty_lines(self, record: Record) -> bool:
         """Take out lines of no positive quantity, as from a table. False if that leaves nothing of an order."""
         lines = record.get("lines")
         if not isinstance(lines, list) or not lines or not all(isinstance(line, dict) for line in lines):

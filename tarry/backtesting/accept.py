@@ -30,20 +30,20 @@ NOTES = (
 )
 
 
-class Contender:
+class AcceptRun:
     """One policy's state machine, and what it has earned."""
 
     def __init__(self, settings: Settings, policy: str, state: State | None = None) -> None:
         self.settings = settings.but(accept=settings.plain().get("accept", {}) | {"policy": policy})
         rows = {name: dict(table) for name, table in state.rows.items()} if state else {}
         self.driver = Driver(stages(self.settings)[0], Context(self.settings, State(rows)))
-        self.takings = RevenueScore(all_or_nothing=settings.accept.all_or_nothing)
+        self.revenue = RevenueScore(all_or_nothing=settings.accept.all_or_nothing)
 
     def run(self, events: list[Event], until: int) -> None:
         context = self.driver.context
         self.driver.run(map(copy, events), until)
         for _, _, decision in context.take_decisions():
-            self.takings.add(decision)
+            self.revenue.add(decision)
         context.forwarded = []
 
     def learn(self, history: MemoryHistory, now: int, *, afresh: bool) -> None:
@@ -66,23 +66,23 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
         raise TarryError("There are no orders to back-test.")
     history, outcomes = MemoryHistory(settings.retrain), Outcomes()
     # Every policy starts from the stock and reservations that the safety stock would have left.
-    warm_up, contenders = Contender(settings, "safety_stock"), list[Contender]()
+    warm_up, runs = AcceptRun(settings, "safety_stock"), list[AcceptRun]()
     events = past.events([ORDERS, INVENTORY, FULFILMENTS])
     start = learned_at = stock_records = 0
     for chunk, scored in _parts(events, int(records * study.train_share), study.retrain_every):
         stock_records += sum(isinstance(event, Stock) for event in chunk)
-        if scored and not contenders:
+        if scored and not runs:
             start = learned_at = chunk[0].at
             warm_up.driver.context.state.flush()
             for policy in dict.fromkeys((*settings.accept.compare, settings.accept.policy)):
-                contenders.append(Contender(settings, policy, warm_up.driver.context.state))
-                contenders[-1].learn(history, start, afresh=True)
+                runs.append(AcceptRun(settings, policy, warm_up.driver.context.state))
+                runs[-1].learn(history, start, afresh=True)
         elif scored and study.retrain_every and chunk[0].at >= learned_at + study.retrain_every:
             learned_at = chunk[0].at - (chunk[0].at - start) % study.retrain_every
-            for contender in contenders:
-                contender.learn(history, learned_at, afresh=False)
-        for contender in contenders or [warm_up]:
-            contender.run(chunk, chunk[-1].at)
+            for run in runs:
+                run.learn(history, learned_at, afresh=False)
+        for run in runs or [warm_up]:
+            run.run(chunk, chunk[-1].at)
         if scored:
             outcomes.add(chunk)
         if not scored or study.retrain_every:
@@ -92,12 +92,12 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
     notes = list(NOTES)
     if not outcomes.picked and not outcomes.unfilled:
         notes.append("There are no fulfilments, so an order counts as cancelled only if the records ran out of stock.")
-    for contender in contenders:
-        contender.run([], NEVER)
-        if contender.driver.context.counts["fallback_decisions"]:
-            notes.append(f"{contender.settings.accept.policy} lacked a model, so the safety stock decided for it.")
-    policies = {each.settings.accept.policy: each.takings.score(outcomes) for each in contenders}
-    reasons = {each.settings.accept.policy: dict(+each.takings.rejections) for each in contenders}
+    for run in runs:
+        run.run([], NEVER)
+        if run.driver.context.counts["fallback_decisions"]:
+            notes.append(f"{run.settings.accept.policy} lacked a model, so the safety stock decided for it.")
+    policies = {each.settings.accept.policy: each.revenue.score(outcomes) for each in runs}
+    reasons = {each.settings.accept.policy: dict(+each.revenue.rejections) for each in runs}
     return {"policies": policies, "rejections": reasons, "scored_from": iso(start), "notes": notes}
 
 

@@ -32,7 +32,7 @@ class Bound:
 
     def __init__(self, settings: Settings, minute_cost: float, longest_wait: int) -> None:
         context = Context(settings)
-        self._desk, self._counts = OrderAdmission(context, self), context.counts
+        self._admission, self._counts = OrderAdmission(context, self), context.counts
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
         self._visits: OrderedDict[str, _Visit] = OrderedDict()
 
@@ -42,7 +42,7 @@ class Bound:
             if isinstance(event, Order):
                 while visits and event.at - next(iter(visits.values())).last_order > self._longest_wait:
                     self._pack(visits.popitem(last=False)[1])
-                self._desk.on_order(replace(event))  # a copy, since the desk corrects dates in the future
+                self._admission.on_order(replace(event))  # a copy, since the desk corrects dates in the future
 
     def counts(self) -> dict[str, float]:
         """The totals that a policy's machine would have, once every event has been added."""

@@ -18,14 +18,14 @@ from tarry.backtesting.bound import Bound
 from tarry.backtesting.past import Past
 from tarry.backtesting.policy_runs import SCORING_POLICIES, PolicyRuns, only_dwells
 from tarry.backtesting.scores import describe_dwell, score
-from tarry.backtesting.second_process import open_annex
+from tarry.backtesting.second_process import start_subprocess
 from tarry.backtesting.study import Study
 from tarry.backtesting.training import Training
 
-WORTH_SPLITTING = 30_000
+MIN_ORDERS_FOR_SUBPROCESS = 30_000
 """Scored orders that repay the start of a second process."""
 
-_RUN = 250
+_CHUNK_EVENTS = 250
 """Events at a time: few enough that each policy finds them still in the processor's cache."""
 
 
@@ -34,32 +34,36 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
         reasons = "".join(f" Skipped {count:,}: {why}." for why, count in past.skipped.items())
         raise TarryError(f"There are no orders to back-test.{reasons}")
     can_split = study.totals_only and not study.retrain_every and set(study.policies) & set(SCORING_POLICIES)
-    with open_annex() if can_split and records * (1 - study.train_share) >= WORTH_SPLITTING else nullcontext() as annex:
-        return _contest(study, past, records, PolicyRuns(study, annex))
+    with (
+        start_subprocess()
+        if can_split and records * (1 - study.train_share) >= MIN_ORDERS_FOR_SUBPROCESS
+        else nullcontext() as subprocess
+    ):
+        return _compare_policies(study, past, records, PolicyRuns(study, subprocess))
 
 
-def _contest(study: Study, past: Past, records: int, contenders: PolicyRuns) -> dict[str, Any]:
+def _compare_policies(study: Study, past: Past, records: int, runs: PolicyRuns) -> dict[str, Any]:
     settings = study.settings
     training, history = Training(settings, study.watchers), MemoryHistory(settings.retrain)
-    rest = training.take(chunks(past.events(contenders.sources), _RUN), int(records * study.train_share), history)
-    dwell = contenders.fit(history, training.end)
+    rest = training.take(chunks(past.events(runs.sources), _CHUNK_EVENTS), int(records * study.train_share), history)
+    dwell = runs.fit(history, training.end)
     minute_cost = _minute_cost(settings, dwell)
 
-    bound, last = Bound(settings, minute_cost, _longest_wait(settings, contenders)), training.end
+    bound, last = Bound(settings, minute_cost, _longest_wait(settings, runs)), training.end
     for events, until, retrain in _rounds(rest, training.end, study.retrain_every):
         last = events[-1].at if events else last
         bound.add(events)
         for watcher in study.watchers:
             watcher.on_events(events, scored=True)
-        contenders.step(events, until)
+        runs.step(events, until)
         if study.retrain_every:
             history.add(events)
         if retrain:
-            contenders.retrain(history, until)
-    contenders.finish(last)
+            runs.retrain(history, until)
+    runs.finish(last)
 
-    counts = {policy: contenders.pipelines[policy].counts() for policy in study.policies}
-    baseline = contenders.pipelines["immediate"].counts()
+    counts = {policy: runs.pipelines[policy].counts() for policy in study.policies}
+    baseline = runs.pipelines["immediate"].counts()
     skipped = Counter({k.removeprefix("skipped:"): int(n) for k, n in baseline.items() if k.startswith("skipped:")})
     del skipped["click_moves_no_hold"]  # true of every click under `immediate`
     result = {
@@ -72,7 +76,7 @@ def _contest(study: Study, past: Past, records: int, contenders: PolicyRuns) -> 
         "minute_cost": minute_cost,
         "policies": {
             policy: score(totals, baseline, settings, minute_cost)
-            | {"models": contenders.latest_version(policy), "fallback_orders": int(totals.get("fallback_decisions", 0))}
+            | {"models": runs.latest_version(policy), "fallback_orders": int(totals.get("fallback_decisions", 0))}
             for policy, totals in counts.items()
         },
         "hindsight": score(bound.counts(), baseline, settings, minute_cost),
@@ -101,9 +105,9 @@ def _minute_cost(settings: Settings, dwell: DwellModel | None) -> float:
     return prices_of(settings).costs(dwell).period * MINUTE / dwell.period
 
 
-def _longest_wait(settings: Settings, contenders: PolicyRuns) -> int:
+def _longest_wait(settings: Settings, runs: PolicyRuns) -> int:
     """The longest that any of the policies could wait for a next order."""
-    if not all(map(only_dwells, contenders.pipelines.values())):
+    if not all(map(only_dwells, runs.pipelines.values())):
         return settings.max_hold
     return min(settings.max_hold, max(timescale_of(settings).horizon, settings.hold or FALLBACK_HOLD))
 

@@ -32,14 +32,14 @@ def only_dwells(pipeline: Pipeline) -> bool:
 
 
 class PolicyRuns:
-    def __init__(self, study: Study, annex: BacktestSubprocess | None) -> None:
-        self._study, self._annex = study, annex
+    def __init__(self, study: Study, subprocess: BacktestSubprocess | None) -> None:
+        self._study, self._subprocess = study, subprocess
         names = dict.fromkeys(("immediate", *study.policies))  # savings are against `immediate`
         self.pipelines = {
             policy: Pipeline(_holding_alone(study.settings, policy), totals_only=study.totals_only) for policy in names
         }
         self.sources = sources_of([node for pipeline in self.pipelines.values() for node in pipeline.nodes])
-        self._regulars = WarmupHistory()
+        self._warmup = WarmupHistory()
 
     def fit(self, history: History, now: int) -> DwellModel | None:
         """Fit each system's model once, and give it to every policy that uses it."""
@@ -60,9 +60,9 @@ class PolicyRuns:
         for pipeline in self._distinct():
             if not only_dwells(pipeline):
                 pipeline.recall(history.events(ORDERS, INVENTORY))
-        self._regulars = WarmupHistory(history.events(ORDERS))
-        if self._annex:
-            self._annex.take([each for each in self._distinct() if each.settings.policy in SCORING_POLICIES])
+        self._warmup = WarmupHistory(history.events(ORDERS))
+        if self._subprocess:
+            self._subprocess.take([each for each in self._distinct() if each.settings.policy in SCORING_POLICIES])
         return dwell
 
     def retrain(self, history: History, now: int) -> None:
@@ -76,9 +76,9 @@ class PolicyRuns:
                         self._use(policy, to_model(stage.system, current.version + 1 if current else 1, proposal, now))
 
     def step(self, events: list[Event], until: int) -> None:
-        earlier = self._regulars.returning_in(events)
-        if self._annex:
-            self._annex.step(earlier, events, until)
+        earlier = self._warmup.returning_in(events)
+        if self._subprocess:
+            self._subprocess.step(earlier, events, until)
         for pipeline in self._distinct():
             if only_dwells(pipeline):
                 pipeline.recall(earlier)
@@ -87,8 +87,8 @@ class PolicyRuns:
     def finish(self, last_event: int) -> None:
         """Release what is still held. Going on for ever would also expire every remembered consumer, one by one."""
         self.step([], last_event + self._study.settings.max_hold + 1)
-        if self._annex:
-            self._annex.finish()
+        if self._subprocess:
+            self._subprocess.finish()
         for pipeline in self._distinct():
             counts = pipeline.counts()
             if counts.get("orders", 0) > counts.get("released_orders", 0) + counts.get("cancelled_in_hold", 0):
@@ -113,7 +113,7 @@ class PolicyRuns:
 
     def _distinct(self) -> list[Pipeline]:
         """Those that run in this process."""
-        elsewhere = self._annex.pipelines if self._annex else ()
+        elsewhere = self._subprocess.pipelines if self._subprocess else ()
         return [pipeline for pipeline in dict.fromkeys(self.pipelines.values()) if pipeline not in elsewhere]
 
     def _use(self, policy: str, model: Model) -> None:

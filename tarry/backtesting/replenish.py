@@ -15,7 +15,7 @@ from schemas.orders import ORDERS, Order
 from schemas.times import DAY, iso
 from streams.runtime.machine import Proposal
 from tarry.backtesting.past import Past
-from tarry.backtesting.stockroom import Stockroom
+from tarry.backtesting.simulated_stock import SimulatedStock
 from tarry.backtesting.study import Study
 from tarry.backtesting.watchers import DecisionLog
 
@@ -43,7 +43,7 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
     for order in orders[len(earlier) :]:
         by_day[days.of(order.at)].append(order)
 
-    learned, fallback = (Stockroom(settings, earlier, start) for _ in range(2))
+    learned, fallback = (SimulatedStock(settings, earlier, start) for _ in range(2))
     learner, history, model = ReplenishLearner(settings), MemoryHistory(settings.retrain), None
     history.add([*earlier, *learned.opening])
     if parameters := learner.fit(history):
@@ -51,17 +51,17 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
         learned.pipeline.use(model)
     retrained_at = start
     for day in range(days.of(start) + 1, max(by_day) + 1):
-        dawn, dusk = days.end(day - 1), days.end(day)
-        if dawn >= retrained_at + (study.retrain_every or RETRAIN_EVERY):
-            retrained_at = dawn
+        day_start, day_end = days.end(day - 1), days.end(day)
+        if day_start >= retrained_at + (study.retrain_every or RETRAIN_EVERY):
+            retrained_at = day_start
             if not isinstance(proposal := learner.propose(history, model), str):
-                model = to_model("replenish", model.version + 1 if model else 1, proposal, dawn)
+                model = to_model("replenish", model.version + 1 if model else 1, proposal, day_start)
                 learned.pipeline.use(model)
-        events, reorders = learned.trade(dawn, dusk, by_day[day])
+        events, reorders = learned.run_day(day_start, day_end, by_day[day])
         history.add(events)
         for log in (watcher for watcher in study.watchers if isinstance(watcher, DecisionLog)):
             log.on_decisions("replenish:order_up_to", reorders)
-        fallback.trade(dawn, dusk, by_day[day])
+        fallback.run_day(day_start, day_end, by_day[day])
     if not learned.periods:
         raise TarryError("The scored orders end within one lead time. Lower --train-share, or give a longer history.")
     return {
@@ -80,14 +80,14 @@ def _standing_orders(past: Past) -> list[Order]:
     """Each order once, with its last lines, unless it was cancelled."""
     orders: dict[str, Order] = {}
     cancelled = set()
-    for word in past.events([ORDERS]):
-        assert isinstance(word, Order)
-        if word.status == "cancelled":
-            cancelled.add(word.id)
-        elif word.status == "placed":
-            orders.setdefault(word.id, Order(word.at, word.id, None, word.at, word.at, lines=word.lines))
-        elif word.lines and word.id in orders:
-            orders[word.id].lines = word.lines
+    for record in past.events([ORDERS]):
+        assert isinstance(record, Order)
+        if record.status == "cancelled":
+            cancelled.add(record.id)
+        elif record.status == "placed":
+            orders.setdefault(record.id, Order(record.at, record.id, None, record.at, record.at, lines=record.lines))
+        elif record.lines and record.id in orders:
+            orders[record.id].lines = record.lines
     return [order for order in orders.values() if order.id not in cancelled]
 
 
@@ -99,11 +99,11 @@ def _best_sellers(orders: list[Order]) -> set[str]:
     return {sku for sku, _ in sold.most_common(BEST_SELLERS)}
 
 
-def _score(room: Stockroom) -> dict[str, float | None]:
-    cover = [room.held[sku] / units for sku, units in room.demanded.items() if units]
+def _score(stock: SimulatedStock) -> dict[str, float | None]:
+    cover = [stock.held[sku] / units for sku, units in stock.demanded.items() if units]
     return {
-        "service_percent": round(100 * (1 - len(room.shortages) / len(room.periods)), 2),
-        "units_from_stock_percent": round(100 * room.met / room.demanded.total(), 2) if cover else None,
+        "service_percent": round(100 * (1 - len(stock.shortages) / len(stock.periods)), 2),
+        "units_from_stock_percent": round(100 * stock.met / stock.demanded.total(), 2) if cover else None,
         "median_days_of_stock": round(median(cover), 1) if cover else None,
-        "reorders": int(room.pipeline.counts().get("reorders", 0)),
+        "reorders": int(stock.pipeline.counts().get("reorders", 0)),
     }

@@ -57,7 +57,7 @@ class BacktestSubprocess:
 
 
 @contextmanager
-def open_annex() -> Iterator[BacktestSubprocess]:
+def start_subprocess() -> Iterator[BacktestSubprocess]:
     # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
     process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, pipesize=1 << 20)

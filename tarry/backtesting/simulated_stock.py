@@ -17,7 +17,7 @@ from streams.runtime.machine import Published
 _PLACE = "stockroom"
 
 
-class Stockroom:
+class SimulatedStock:
     """An item's first reorder arrives at once, as its opening stock, and it is scored from one lead time later.
 
     Until then an item sells whatever is asked of it, as it did in the history.
@@ -43,19 +43,19 @@ class Stockroom:
         """Units in stock at the end of a day, summed over the days."""
         self.met = 0
 
-    def trade(self, dawn: int, dusk: int, orders: Sequence[Order]) -> tuple[list[Event], list[Published]]:
+    def run_day(self, day_start: int, day_end: int, orders: Sequence[Order]) -> tuple[list[Event], list[Published]]:
         """One day: the review, the deliveries, then the orders. Returns what the shop sent, and what Tarry decided."""
-        reorders = self.pipeline.step([], dawn + 1)
+        reorders = self.pipeline.step([], day_start + 1)
         for _, sku, reorder in reorders:
             due = from_iso(reorder["expected_at"])
-            self._arrivals[due if sku in self._scored_from else dawn].append((sku, reorder["quantity"]))
+            self._arrivals[due if sku in self._scored_from else day_start].append((sku, reorder["quantity"]))
             self._scored_from.setdefault(sku, due)
         events: list[Event] = []
-        for sku, units in self._arrivals.pop(dawn, ()):
+        for sku, units in self._arrivals.pop(day_start, ()):
             self._stock[sku] += units
-            events.append(Stock(dawn + 1, sku, _PLACE, dawn + 1, None, units, reason="receipt"))
-        scored = {sku for sku, since in self._scored_from.items() if since <= dawn}
-        period, unstocked = self._reviews.of(dusk), set()
+            events.append(Stock(day_start + 1, sku, _PLACE, day_start + 1, None, units, reason="receipt"))
+        scored = {sku for sku, since in self._scored_from.items() if since <= day_start}
+        period, unstocked = self._reviews.of(day_end), set()
         for order in orders:
             for sku in sorted({line.sku for line in order.lines} - self._stock.keys()):
                 self._stock[sku] = 0
@@ -63,8 +63,8 @@ class Stockroom:
             unstocked |= {line.sku for line in order.lines if line.sku not in self._scored_from}
             sold = [self._sell(line, period, line.sku in scored) for line in order.lines]
             events.append(replace(order, lines=[line for line in sold if line.quantity]))
-        events += [Stock(dusk, sku, _PLACE, dusk, 0) for sku in sorted(unstocked)]
-        self.pipeline.step(events, dusk)
+        events += [Stock(day_end, sku, _PLACE, day_end, 0) for sku in sorted(unstocked)]
+        self.pipeline.step(events, day_end)
         for sku in scored:
             self.held[sku] += max(self._stock[sku], 0)
             if orders:

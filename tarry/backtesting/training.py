@@ -35,7 +35,7 @@ class Training:
                 watcher.on_events(chunk[:cut], scored=False)
             if rest := chunk[cut:]:
                 self.end = rest[0].at
-                return filter(None, map(self._without_echoes, chain([rest], chunks)))
+                return filter(None, map(self._without_training_orders, chain([rest], chunks)))
         return chunks
 
     def _count(self, events: list[Event]) -> None:
@@ -47,7 +47,7 @@ class Training:
                     self._seen.remember(order.id, True, order.at)
                     self.orders += 1
 
-    def _without_echoes(self, events: list[Event]) -> list[Event]:
+    def _without_training_orders(self, events: list[Event]) -> list[Event]:
         """Drop later words on orders of the training share, which the policies would take for new orders."""
         if events[0].at > self.end + self._span:
             return events

@@ -13,7 +13,7 @@ from policies.exposure.thresholds import RULES, Policy
 from schemas.base import TarryError
 from tarry.simulate.exposure_shop import Catalogue, Normal, Shop
 
-Contender = Policy | Literal["flat", "oracle"]
+ComparedPolicy = Policy | Literal["flat", "oracle"]
 
 # Karp 2017, figure 3.6: percent change in revenue and in the cancellation rate, in the order of `conditions`.
 PRINTED: dict[str, list[tuple[int, int]]] = {
@@ -34,7 +34,7 @@ class Scenario(Catalogue):
     runs: int = Field(default=10, ge=1)
     flat_threshold: int = Field(default=14, ge=1, le=1000)
     budget: Literal["rate", "count"] = "rate"
-    policies: tuple[Contender, ...] = Field(default=("flat", *RULES, "oracle"), min_length=1)
+    policies: tuple[ComparedPolicy, ...] = Field(default=("flat", *RULES, "oracle"), min_length=1)
 
 
 def run(scenario: Scenario, seed: int) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def run(scenario: Scenario, seed: int) -> dict[str, Any]:
     for _ in range(scenario.runs):
         shop = Shop.draw(scenario, scenario.days, scenario.flat_threshold, rng)
         first_day = shop.history([np.full(scenario.categories, scenario.flat_threshold)])
-        cancels, orders = first_day.cancels.sum(), first_day.settled.sum()
+        cancels, orders = first_day.cancels.sum(), first_day.resolved.sum()
         _require(0 < cancels < orders)
         budget = Budget(rate=cancels / orders) if scenario.budget == "rate" else Budget(count=cancels)
         flat = _play("flat", scenario, shop, budget)
@@ -87,7 +87,7 @@ def published() -> list[tuple[str, str, str]]:
     return rows + details
 
 
-def _play(policy: Contender, scenario: Scenario, shop: Shop, budget: Budget) -> History:
+def _play(policy: ComparedPolicy, scenario: Scenario, shop: Shop, budget: Budget) -> History:
     """The scored days under one policy, which sets each day's thresholds from what it has seen so far."""
     thresholds = [np.full(scenario.categories, scenario.flat_threshold)]
     if policy == "flat":
@@ -102,10 +102,10 @@ def _play(policy: Contender, scenario: Scenario, shop: Shop, budget: Budget) -> 
 
 
 def _compare(scored: History, flat: History, budget: Budget) -> dict[str, float]:
-    cancels, orders = scored.cancels.sum(), max(scored.settled.sum(), 1)
+    cancels, orders = scored.cancels.sum(), max(scored.resolved.sum(), 1)
     return {
         "revenue_lift_percent": 100 * (_revenue(scored) / _revenue(flat) - 1),
-        "cancel_rate_change_percent": 100 * (cancels / orders / (flat.cancels.sum() / flat.settled.sum()) - 1),
+        "cancel_rate_change_percent": 100 * (cancels / orders / (flat.cancels.sum() / flat.resolved.sum()) - 1),
         "over_budget_percent": 100 * (cancels / budget.allowance(orders, scored.periods) - 1),
     }
 

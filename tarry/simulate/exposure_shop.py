@@ -84,7 +84,7 @@ class Shop:
             periods=len(in_force),
             orders=orders,
             value=orders * self.price[:, None],
-            settled=orders,
+            resolved=orders,
             cancels=(self.cancels[days] * selling).sum(axis=0),
             watched=selling.sum(axis=0),
             thresholds=in_force.mean(axis=0),

@@ -55,7 +55,7 @@ def run(scenario: Scenario, seed: int) -> dict[str, Any]:
             return {"equilibrium": True, **found._asdict()}
         note = "No equilibrium in pure prices was found: the firms' best responses jump past each other."
         return {"equilibrium": False, "note": note}
-    outcomes = [_contest(candidate) for candidate in candidates(market)]
+    outcomes = [_duopoly_outcome(candidate) for candidate in candidates(market)]
     if stable := next((outcome for outcome in outcomes if not outcome["deviation"]), None):
         return {"equilibrium": True, **stable, "candidates": outcomes}
     note = "No equilibrium in pure prices exists: at each candidate, one firm gains by changing its price."
@@ -73,7 +73,7 @@ def _sale(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _contest(candidate: Candidate) -> dict[str, Any]:
+def _duopoly_outcome(candidate: Candidate) -> dict[str, Any]:
     move = candidate.deviation
     return {
         "prices": [_tidy(price) for price in candidate.prices],

@@ -28,7 +28,7 @@ SEGMENTS: dict[str, dict[str, tuple[float, float]]] = {
 }
 SKUS = 200
 START = from_iso("2026-03-02T00:00:00Z")
-_LONGEST_TRIP = 100
+_MAX_TRIP_ORDERS = 100
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def simulate_shop(orders: int, days: float = 30, seed: int = 0, *, signal: bool 
     weights = np.exp(SEARCH_COST * np.arange(PERIODS))
     trips, times = np.arange(orders), start + random.integers(0, int(days * DAY), orders)
     steps = []
-    for position in range(_LONGEST_TRIP):
+    for position in range(_MAX_TRIP_ORDERS):
         periods = random.choice(PERIODS, len(trips), p=weights / weights.sum())
         delays = periods * MINUTE + random.integers(1, MINUTE + 1, len(trips))
         follows = random.random(len(trips)) < chances[min(position, 3), trips]
@@ -107,10 +107,10 @@ def _chances(log_odds: FloatArray) -> FloatArray:
     return np.array(chances)
 
 
-def _clicks(random: np.random.Generator, delays: IntArray, keen: Any) -> tuple[IntArray, IntArray, IntArray]:
+def _clicks(random: np.random.Generator, delays: IntArray, orders_again: Any) -> tuple[IntArray, IntArray, IntArray]:
     """Most who will order again browse until they do. A fifth of the others browse for a few minutes, and leave."""
-    browses = random.random(len(delays)) < np.where(keen, 0.8, 0.2)
-    spans = np.where(keen, delays, random.exponential(3 * MINUTE, len(delays))) * browses
+    browses = random.random(len(delays)) < np.where(orders_again, 0.8, 0.2)
+    spans = np.where(orders_again, delays, random.exponential(3 * MINUTE, len(delays))) * browses
     owners = np.repeat(np.arange(len(delays)), random.poisson(spans / (1.5 * MINUTE)))
-    carts = random.random(len(owners)) < np.where(keen[owners], 0.25, 0.05)
+    carts = random.random(len(owners)) < np.where(orders_again[owners], 0.25, 0.05)
     return (random.random(len(owners)) * spans[owners]).astype(np.int64), owners, carts.astype(np.int64)

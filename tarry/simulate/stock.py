@@ -53,7 +53,7 @@ def simulate_stock(orders: Sequence[Mapping[str, Any]], seed: int = 0) -> Feeds:
                 for store in STORES
                 for time in random.integers(9 * HOUR, 21 * HOUR, random.poisson(WALK_INS))
             ]
-            accepted = _trade(sku, shelves, demand[day, sku], sales, feeds)
+            accepted = _run_day(sku, shelves, demand[day, sku], sales, feeds)
             real = sum(shelves.values()) - int(random.poisson(PHANTOM_UNITS[category]))
             for place, order_id in enumerate(accepted):
                 outcome = {"order_id": order_id, "time": day + DAY + 1, "outcome": "cancelled"}
@@ -69,7 +69,7 @@ def simulate_stock(orders: Sequence[Mapping[str, Any]], seed: int = 0) -> Feeds:
     return feeds
 
 
-def _trade(
+def _run_day(
     sku: str, shelves: dict[str, int], orders: list[tuple[int, str]], sales: list[tuple[int, str]], feeds: Feeds
 ) -> list[str]:
     """Play one day of one SKU, and return the online orders that were accepted."""

@@ -40,10 +40,10 @@ class CatalogueLearner:
         self._entries, self._has_rejections = read_log(history, settings)
 
     def fit(self) -> AcceptModel | str:
-        return self._lacking() or self._fit(self._entries)
+        return self._too_little_data() or self._fit(self._entries)
 
     def propose(self, incumbent: AcceptModel | None, name: str, since: int) -> Proposal | str:
-        if lacking := self._lacking():
+        if lacking := self._too_little_data():
             return lacking
         entries, share = self._entries, self._retrain.holdout_share
         unseen = sum(entry.time > since for entry in entries)
@@ -51,8 +51,8 @@ class CatalogueLearner:
         earlier, later = entries[: len(entries) - held_out], entries[len(entries) - held_out :]
         if self._settings.policy == "dynamic":  # it moves the thresholds in force, by what has happened under them
             earlier = [entry for entry in earlier if entry.time > since]
-        if _settled(later) < max(1, int(self._retrain.min_orders * share)) or not _settled(earlier):
-            return f"only {_settled(later)} later order lines have a known outcome"
+        if _known_outcomes(later) < max(1, int(self._retrain.min_orders * share)) or not _known_outcomes(earlier):
+            return f"only {_known_outcomes(later)} later order lines have a known outcome"
         challenger, trial = self._fit(earlier), self._table(later)
         # Counts where the later orders show an outcome, and their own curves at levels that were not on sale.
         forecast = pooled_forecast(trial)
@@ -62,9 +62,9 @@ class CatalogueLearner:
         verdict = f"{challenger.policy} earns {new} on {held_out} later order lines, against {old} for {name}"
         return Proposal(challenger.model_dump(mode="json"), earlier[-1].time, verdict) if new.beats(old) else verdict
 
-    def _lacking(self) -> str | None:
-        if (settled := _settled(self._entries)) < self._retrain.min_orders:
-            return f"{settled} order lines have a known outcome, and retrain.min_orders is {self._retrain.min_orders}"
+    def _too_little_data(self) -> str | None:
+        if (known := _known_outcomes(self._entries)) < self._retrain.min_orders:
+            return f"{known} order lines have a known outcome, and retrain.min_orders is {self._retrain.min_orders}"
         if not any(entry.cancelled for entry in self._entries) and not self._settings.safety_stock:
             return "no order has been cancelled, so there is no reason to keep stock back"
         return None
@@ -75,7 +75,9 @@ class CatalogueLearner:
         if (rate := self._settings.cancel_rate) is not None:
             return Budget(rate=rate)
         # Laplace's rule, since a budget of exactly nothing would close every category.
-        return Budget(rate=(sum(bool(entry.cancelled) for entry in self._entries) + 1) / (_settled(self._entries) + 2))
+        return Budget(
+            rate=(sum(bool(entry.cancelled) for entry in self._entries) + 1) / (_known_outcomes(self._entries) + 2)
+        )
 
     def _fit(self, entries: list[Entry]) -> AcceptModel:
         table, policy = self._table(entries), self._settings.policy
@@ -116,5 +118,5 @@ class CatalogueLearner:
         return Result(max(cancels - allowed - sqrt(allowed + 1), 0), revenue, 100 * cancels / max(orders, 1))
 
 
-def _settled(entries: list[Entry]) -> int:
+def _known_outcomes(entries: list[Entry]) -> int:
     return sum(entry.cancelled is not None for entry in entries)

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from agents.accept.cycles import Cycles
-from agents.accept.feed import Feed
+from agents.accept.inventory_updates import InventoryUpdates
 from agents.accept.learning.log import valid
 from agents.accept.shelf import Item
 from agents.accept.stores import Stores
@@ -32,7 +32,7 @@ class Demand(NamedTuple):
 
 
 @dataclass
-class Trade:
+class ItemCycle:
     """One item in one cycle."""
 
     end: int
@@ -48,7 +48,7 @@ class Trade:
         return units
 
 
-def past_trade(history: History, settings: Settings) -> dict[str, list[Trade]]:
+def past_cycles(history: History, settings: Settings) -> dict[str, list[ItemCycle]]:
     """By SKU, the latest whole cycles."""
     events = history.events(ORDERS, INVENTORY, FULFILMENTS)
     orders = {each.id: each for each in reversed(events) if isinstance(each, Order) and each.status == "placed"}
@@ -57,11 +57,13 @@ def past_trade(history: History, settings: Settings) -> dict[str, list[Trade]]:
     stocked, value = {each.id for each in events if isinstance(each, Stock)}, defaultdict[str, float](float)
     for line in (line for order in orders.values() for line in order.lines if line.sku in stocked):
         value[line.sku] += line.quantity * (line.unit_price or 1)
-    books = _Books(settings, sorted(value, key=lambda sku: (-value[sku], sku))[: settings.accept.max_items], orders)
+    builder = _CycleBuilder(
+        settings, sorted(value, key=lambda sku: (-value[sku], sku))[: settings.accept.max_items], orders
+    )
     if not any(isinstance(each, Fulfilment) for each in events):
         events = list(merge(events, _presumed_picks(history, orders), key=attrgetter("at")))
     last = max(order.at for order in orders.values())
-    return books.read(events, since=last - MAX_CYCLES * settings.accept.cycle, until=last)
+    return builder.read(events, since=last - MAX_CYCLES * settings.accept.cycle, until=last)
 
 
 def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:
@@ -76,24 +78,26 @@ def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:
     return sorted(picks, key=attrgetter("at"))
 
 
-class _Books:
+class _CycleBuilder:
     def __init__(self, settings: Settings, skus: list[str], orders: dict[str, Order]) -> None:
         context = Context(settings)
-        self._feed, self._cycles = Feed(context), Cycles(settings.accept)
+        self._updates, self._cycles = InventoryUpdates(context), Cycles(settings.accept)
         self._stores, self._orders = Stores(settings.accept, context.state), orders
         self._items = {sku: Item({}, {}) for sku in skus}
-        self._trades: dict[str, list[Trade]] = {sku: [] for sku in skus}
+        self._item_cycles: dict[str, list[ItemCycle]] = {sku: [] for sku in skus}
         self._unseen = Counter[tuple[str, str]]()
         """By SKU and store, the units picked for online orders that the feed has yet to show."""
         self._picked: set[tuple[str, str]] = set()
         self._end = 0
 
-    def read(self, events: list[Event], since: int, until: int) -> dict[str, list[Trade]]:
+    def read(self, events: list[Event], since: int, until: int) -> dict[str, list[ItemCycle]]:
         for event in events:
             while since < event.at <= until and self._end < event.at:
                 self._end = self._cycles.end(self._end + 1 if self._end else event.at)
                 for sku, item in self._items.items():
-                    self._trades[sku].append(Trade(self._end, {name: self._level(sku, name) for name in item.shelves}))
+                    self._item_cycles[sku].append(
+                        ItemCycle(self._end, {name: self._level(sku, name) for name in item.shelves})
+                    )
             if event.at > until:
                 break
             if isinstance(event, Stock) and event.id in self._items:
@@ -105,12 +109,12 @@ class _Books:
                     if line.sku in self._items:
                         origin = self._stores.origin(event, self._items[line.sku].shelves)
                         self._note(line.sku, Demand(True, origin, line.quantity))
-        return {sku: [trade for trade in trades[:-1] if trade.opening] for sku, trades in self._trades.items()}
+        return {sku: [cycle for cycle in cycles[:-1] if cycle.opening] for sku, cycles in self._item_cycles.items()}
 
     def _on_stock(self, record: Stock) -> None:
         item, key = self._items[record.id], (record.id, record.location)
         before = item.shelves[record.location].on_hand if record.location in item.shelves else 0
-        self._feed.apply(record, item, picks_are_reported=True)
+        self._updates.apply(record, item, picks_are_reported=True)
         fall = before - item.shelves[record.location].on_hand
         if fall > 0 and record.reason in (None, "pick"):
             picked = fall if record.reason else min(fall, max(self._unseen[key], 0))
@@ -121,24 +125,29 @@ class _Books:
             self._note(record.id, Demand(False, record.location, fall))
         if fall and record.on_hand is not None:
             self._unseen[key] = 0
-        if trades := self._trades[record.id]:
-            opening = trades[-1].opening
+        if cycles := self._item_cycles[record.id]:
+            opening = cycles[-1].opening
             opening[record.location] = max(opening.get(record.location, 0), self._level(*key))
 
-    def _on_pick(self, word: Fulfilment) -> None:
-        for line in self._orders[word.id].lines:
-            item, name = self._items.get(line.sku), (word.id, line.sku)
-            if item and item.shelves and word.sku in (None, line.sku) and (word.quantity or name not in self._picked):
+    def _on_pick(self, fulfilment: Fulfilment) -> None:
+        for line in self._orders[fulfilment.id].lines:
+            item, name = self._items.get(line.sku), (fulfilment.id, line.sku)
+            if (
+                item
+                and item.shelves
+                and fulfilment.sku in (None, line.sku)
+                and (fulfilment.quantity or name not in self._picked)
+            ):
                 self._picked.add(name)
-                store = word.location or max(item.shelves, key=partial(self._level, line.sku))
-                self._unseen[line.sku, store] += word.quantity or line.quantity
+                store = fulfilment.location or max(item.shelves, key=partial(self._level, line.sku))
+                self._unseen[line.sku, store] += fulfilment.quantity or line.quantity
                 # Last cycle's orders, picked before this one's trade began, were never part of its stock.
-                if (trades := self._trades[line.sku]) and not trades[-1].demands and store in item.shelves:
-                    trades[-1].opening[store] = self._level(line.sku, store)
+                if (cycles := self._item_cycles[line.sku]) and not cycles[-1].demands and store in item.shelves:
+                    cycles[-1].opening[store] = self._level(line.sku, store)
 
     def _level(self, sku: str, store: str) -> int:
         return max(self._items[sku].shelves[store].on_hand - max(self._unseen[sku, store], 0), 0)
 
     def _note(self, sku: str, demand: Demand) -> None:
-        if trades := self._trades[sku]:
-            trades[-1].demands.append(demand)
+        if cycles := self._item_cycles[sku]:
+            cycles[-1].demands.append(demand)

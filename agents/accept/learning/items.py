@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from agents.accept.learning.trade import Trade, past_trade
+from agents.accept.learning.item_cycles import ItemCycle, past_cycles
 from agents.accept.stores import Stores
 from policies.acceptance.estimation import fit_network
 from policies.acceptance.flow import Fulfilment
@@ -19,7 +19,7 @@ from schemas.settings import Settings
 from streams.runtime.machine import History, Proposal
 from streams.runtime.tables import State
 
-LEAST_CYCLES = 7
+MIN_CYCLES = 7
 MAX_UNITS = 2000
 """Per cycle, of stock or of demand. The search grows slow beyond it, and such an item is not scarce."""
 
@@ -28,18 +28,18 @@ class ItemLearner:
     def __init__(self, settings: Settings, history: History) -> None:
         self._settings, self._share, self._seed = settings.accept, settings.retrain.holdout_share, settings.seed
         self._stores = Stores(settings.accept, State())
-        self._trades = past_trade(history, settings)
-        self._ends = sorted({trade.end for trades in self._trades.values() for trade in trades})
+        self._item_cycles = past_cycles(history, settings)
+        self._ends = sorted({cycle.end for cycles in self._item_cycles.values() for cycle in cycles})
 
     def fit(self) -> AcceptModel | str:
         networks = self._networks(max(self._ends, default=0))
-        return self._model(networks) if networks else self._lacking()
+        return self._model(networks) if networks else self._too_little_data()
 
     def propose(self, incumbent: AcceptModel | None, name: str, since: int) -> Proposal | str:
         unseen = sum(end > since for end in self._ends)
         held_out = min(round(len(self._ends) * self._share), unseen // 2 if incumbent else unseen)
         if not 0 < held_out < len(self._ends) or not (networks := self._networks(until := self._ends[-held_out - 1])):
-            return f"only {unseen} cycles have ended since {name}" if incumbent else self._lacking()
+            return f"only {unseen} cycles have ended since {name}" if incumbent else self._too_little_data()
         challenger = self._model(networks)
         new, old = (
             sum(
@@ -54,23 +54,23 @@ class ItemLearner:
         )
         return Proposal(challenger.model_dump(mode="json"), until, verdict) if new < old else verdict
 
-    def _lacking(self) -> str:
-        return f"{len(self._ends)} cycles of orders and stock, and no item has {LEAST_CYCLES} to learn from"
+    def _too_little_data(self) -> str:
+        return f"{len(self._ends)} cycles of orders and stock, and no item has {MIN_CYCLES} to learn from"
 
     def _networks(self, until: int) -> dict[str, tuple[list[str], Network]]:
         """Each item's stores, and its demand in them as the cycles up to a time show it."""
         networks = {}
-        for sku, every in self._trades.items():
-            trades = [trade for trade in every if trade.end <= until]
-            stores = sorted({store for trade in trades for store in trade.opening} - self._stores.off)
-            if len(trades) < LEAST_CYCLES or not stores:
+        for sku, every in self._item_cycles.items():
+            cycles = [cycle for cycle in every if cycle.end <= until]
+            stores = sorted({store for cycle in cycles for store in cycle.opening} - self._stores.off)
+            if len(cycles) < MIN_CYCLES or not stores:
                 continue
-            opening = _table([trade.opening for trade in trades], stores)
-            sales = _table([trade.units(online=False) for trade in trades], stores)
-            online = _table([trade.units(online=True) for trade in trades], stores, spread=True)
+            opening = _table([cycle.opening for cycle in cycles], stores)
+            sales = _table([cycle.units(online=False) for cycle in cycles], stores)
+            online = _table([cycle.units(online=True) for cycle in cycles], stores, spread=True)
             if max(table.sum(axis=1).max() for table in (opening, sales, online)) <= MAX_UNITS:
                 network = fit_network(
-                    np.median(opening[-LEAST_CYCLES:], axis=0).astype(int).tolist(),
+                    np.median(opening[-MIN_CYCLES:], axis=0).astype(int).tolist(),
                     store_sales=sales,
                     shelf_stock=opening,
                     online_orders=online,
@@ -90,21 +90,21 @@ class ItemLearner:
 
     def _cost(self, sku: str, stores: list[str], network: Network, limits: ItemLimits | None, since: int) -> float:
         """Karp 2017, eq. 1.1, over the later cycles as they happened. With no limits, the safety stock decides."""
-        trades = [trade for trade in self._trades[sku] if trade.end > since]
-        if not trades:
+        cycles = [cycle for cycle in self._item_cycles[sku] if cycle.end > since]
+        if not cycles:
             return 0.0
-        accepted = _table([self._accepted(trade, stores, limits) for trade in trades], stores, spread=True)
-        opening = _table([trade.opening for trade in trades], stores)
-        sales = _table([trade.units(online=False) for trade in trades], stores)
+        accepted = _table([self._accepted(cycle, stores, limits) for cycle in cycles], stores, spread=True)
+        opening = _table([cycle.opening for cycle in cycles], stores)
+        sales = _table([cycle.units(online=False) for cycle in cycles], stores)
         flows = Fulfilment(network).solve(np.maximum(opening - sales, 0), accepted)
-        rejected = np.array([trade.units(online=True).total() for trade in trades]) - accepted.sum(axis=1)
+        rejected = np.array([cycle.units(online=True).total() for cycle in cycles]) - accepted.sum(axis=1)
         lost = np.minimum(flows.unused.sum(axis=1), rejected).sum()
         return float(network.lost_sale_cost * lost + network.cancel_cost * flows.cancelled.sum() + flows.shipping.sum())
 
-    def _accepted(self, trade: Trade, stores: list[str], limits: ItemLimits | None) -> Counter[str]:
-        opening = {store: trade.opening.get(store, 0) for store in stores}
+    def _accepted(self, cycle: ItemCycle, stores: list[str], limits: ItemLimits | None) -> Counter[str]:
+        opening = {store: cycle.opening.get(store, 0) for store in stores}
         stock, accepted = sum(opening.values()), Counter[str]()
-        for online, store, units in trade.demands:
+        for online, store, units in cycle.demands:
             if not online:
                 stock -= units if store in opening else 0
                 continue

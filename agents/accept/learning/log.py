@@ -82,9 +82,9 @@ def _entries(verdicts: list[Acceptance], assignments: list[Assignment], fulfilme
             outcomes[assignment["order_id"]][None] = False
         for short in assignment["cancelled"]:
             outcomes[assignment["order_id"]][short["sku"] if assignment["action"] == "assign" else None] = True
-    for word in fulfilments:
-        if word.outcome != "other":
-            outcomes[word.id][word.sku] = word.outcome == "cancelled"
+    for fulfilment in fulfilments:
+        if fulfilment.outcome != "other":
+            outcomes[fulfilment.id][fulfilment.sku] = fulfilment.outcome == "cancelled"
     entries = []
     for verdict in {each["decision_id"]: each for each in verdicts}.values():
         levels = [

@@ -18,11 +18,11 @@ from streams.runtime.machine import Context
 
 MAX_PARCELS = 50
 
-_REVIEW = ""
+_EXPIRY = ""
 """The key of the timers that forget old trails. No consumer has it."""
 
 
-def _is_crowded(consumer: Consumer) -> bool:
+def _is_near_row_limit(consumer: Consumer) -> bool:
     """Whether a consumer has so much open that their row could outgrow a Kafka record."""
     lines = sum(parcel.bulk + len(parcel.order_ids) for parcel in consumer.parcels)
     return lines > MAX_LINES or len(consumer.parcels) >= MAX_PARCELS
@@ -35,17 +35,17 @@ class DwellMachine:
         self._policy = Policy(context)
         self._admission = OrderAdmission(context, self)
         scale = timescale_of(context.settings)
-        self._horizon, self._history = scale.horizon, scale.history
-        self._keeps_trails = context.settings.policy not in ("immediate", "fixed")
+        self._horizon, self._history_span = scale.horizon, scale.history
+        self._keeps_histories = context.settings.policy not in ("immediate", "fixed")
         self._consumers = context.state.table("dwell", Consumer)
         self._waiting = 0
-        self._reviews: dict[int, list[str]] = {}
+        self._expiries: dict[int, list[str]] = {}
         for key, consumer in self._consumers.items():
             if consumer.parcels:
                 self._waiting += sum(len(parcel.order_ids) for parcel in consumer.parcels)
                 context.wake_at(min(consumer.wakes_at, self._admission.latest_timer), key)
-            if consumer.trail:
-                self._review_later(key, consumer.trail.last_order)
+            if consumer.order_history:
+                self._schedule_expiry(key, consumer.order_history.last_order)
 
     def use(self, model: Model | None) -> None:
         self._policy.use(model)
@@ -63,8 +63,8 @@ class DwellMachine:
             self._admission.on_command(event)
 
     def on_timer(self, now: int, key: str) -> None:
-        if key == _REVIEW:
-            self._review_trails(now)
+        if key == _EXPIRY:
+            self._expire_histories(now)
         elif (consumer := self._consumers.get(key)) is not None and (
             consumer.wakes_at == now or self._admission.stopped
         ):
@@ -86,7 +86,7 @@ class DwellMachine:
             return
         if event.consumer is not None and not event.do_not_merge:
             consumer = self._consumers.get(event.consumer) or Consumer([])
-            self._extend_trail(event.consumer, consumer, min(event.placed, event.at))
+            self._extend_history(event.consumer, consumer, min(event.placed, event.at))
             self._store(event.consumer, consumer)
 
     def key_of(self, order: Order) -> str:
@@ -98,8 +98,8 @@ class DwellMachine:
             publish_release(self._context, [order], now, at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
-        gap = self._extend_trail(key, consumer, placed) if self._keeps_trails else None
-        name, model, score, hold, chance = policy.assess(order, consumer.trail, gap)
+        gap = self._extend_history(key, consumer, placed) if self._keeps_histories else None
+        name, model, score, hold, chance = policy.assess(order, consumer.order_history, gap)
         order.attributes = None  # scored already, and not worth storing
         if not consumer.parcels or (parcel := self._join(consumer, order, now)) is None:
             parcel, reason = self._open(consumer, order, placed, placed + hold, name, model, score), "new_order"
@@ -108,8 +108,8 @@ class DwellMachine:
             if placed >= parcel.last_order:
                 parcel.last_order, parcel.planned, parcel.browsing = placed, placed + hold, None
                 parcel.policy, parcel.model, parcel.score = name, model, score
-        decision = self._announce(key, consumer, parcel, now, reason)
-        if self._keeps_trails:
+        decision = self._publish_plan(key, consumer, parcel, now, reason)
+        if self._keeps_histories:
             self._track_calibration(consumer, gap, chance, decision)
         self._store(key, consumer)
 
@@ -133,8 +133,8 @@ class DwellMachine:
                 publish_release(self._context, [by], now, "do_not_merge", parcel.policy, parcel.model)
             elif by is not None:
                 plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
-                home = self._join(consumer, by, now) or self._open(consumer, by, *plan)
-                self._announce(key, consumer, home, now, "edited")
+                joined = self._join(consumer, by, now) or self._open(consumer, by, *plan)
+                self._publish_plan(key, consumer, joined, now, "edited")
         self._store(key, consumer)
 
     def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
@@ -158,41 +158,41 @@ class DwellMachine:
             ) is not None:
                 before, parcel.planned, parcel.browsing = parcel.release_at, parcel.last_order + hold, browsing
                 if parcel.release_at != before:
-                    self._announce(click.id, consumer, parcel, click.at, "click")
+                    self._publish_plan(click.id, consumer, parcel, click.at, "click")
                 self._store(click.id, consumer)
                 self._context.counts["clicks_used"] += 1
                 return
         self._context.counts["skipped:click_moves_no_hold"] += 1
 
-    def _extend_trail(self, key: str, consumer: Consumer, placed: int) -> int | None:
-        if consumer.trail is None:
-            consumer.trail = OrderHistory()
-            self._review_later(key, placed)
-        return extend(consumer.trail, placed, self._horizon, self._history)
+    def _extend_history(self, key: str, consumer: Consumer, placed: int) -> int | None:
+        if consumer.order_history is None:
+            consumer.order_history = OrderHistory()
+            self._schedule_expiry(key, placed)
+        return extend(consumer.order_history, placed, self._horizon, self._history_span)
 
-    def _review_later(self, key: str, last_order: int) -> None:
+    def _schedule_expiry(self, key: str, last_order: int) -> None:
         """Trails expire in groups, since a timer each would make every hold's timer dearer."""
-        step = self._history // 64 + 1
-        due = ((last_order + self._history) // step + 1) * step
-        if due not in self._reviews:
-            self._reviews[due] = []
-            self._context.wake_at(due, _REVIEW)
-        self._reviews[due].append(key)
+        step = self._history_span // 64 + 1
+        due = ((last_order + self._history_span) // step + 1) * step
+        if due not in self._expiries:
+            self._expiries[due] = []
+            self._context.wake_at(due, _EXPIRY)
+        self._expiries[due].append(key)
 
-    def _review_trails(self, now: int) -> None:
-        waiting = self._reviews[now]
+    def _expire_histories(self, now: int) -> None:
+        waiting = self._expiries[now]
         keys, waiting[-MAX_STEPS:] = waiting[-MAX_STEPS:], []
         if waiting:
-            self._context.wake_at(now, _REVIEW)
+            self._context.wake_at(now, _EXPIRY)
         else:
-            del self._reviews[now]
+            del self._expiries[now]
         for key in keys:
-            if (consumer := self._consumers.get(key)) is not None and consumer.trail:
-                if consumer.trail.last_order + self._history < now:
-                    consumer.trail = None
+            if (consumer := self._consumers.get(key)) is not None and consumer.order_history:
+                if consumer.order_history.last_order + self._history_span < now:
+                    consumer.order_history = None
                     self._store(key, consumer)
                 else:
-                    self._review_later(key, consumer.trail.last_order)
+                    self._schedule_expiry(key, consumer.order_history.last_order)
 
     def _track_calibration(self, consumer: Consumer, gap: int | None, chance: float | None, hold: Hold | None) -> None:
         counts = self._context.counts
@@ -206,7 +206,7 @@ class DwellMachine:
 
     def _join(self, consumer: Consumer, order: Order, now: int) -> Parcel | None:
         """Add an order to the open parcel that it belongs with, if there is one with room."""
-        if len(consumer.parcels) > 1 and _is_crowded(consumer):
+        if len(consumer.parcels) > 1 and _is_near_row_limit(consumer):
             for parcel in consumer.parcels[:]:
                 self._release(consumer, parcel, now, "full")
         route = merge_key(order)[1:]
@@ -238,7 +238,7 @@ class DwellMachine:
         self._waiting += 1
         return parcel
 
-    def _announce(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
+    def _publish_plan(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
         """Publish what the parcel's plan now means: a hold, or a release if there is nothing to wait for."""
         release_at = parcel.release_at
         if release_at <= now:
@@ -268,7 +268,7 @@ class DwellMachine:
     def _store(self, key: str, consumer: Consumer) -> None:
         if consumer.parcels:
             self._consumers.put(key, consumer)
-        elif consumer.trail:
+        elif consumer.order_history:
             consumer.wakes_at = NEVER
             self._consumers.put(key, consumer)
         else:

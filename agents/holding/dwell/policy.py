@@ -52,11 +52,11 @@ class Policy:
         self.model = model.name if model and needs_model(self._settings) else None
         self._for_all = self._fallback if self.rule.score else _flat(self.rule, self.model)
 
-    def assess(self, order: Order, trail: OrderHistory | None, gap: int | None) -> Assessment:
+    def assess(self, order: Order, order_history: OrderHistory | None, gap: int | None) -> Assessment:
         """A rule that fails gives way to the fallback."""
-        if trail is not None and (rule := self.rule).score is not None:
+        if order_history is not None and (rule := self.rule).score is not None:
             try:
-                score = rule.score(features(order, trail, gap), order.attributes)
+                score = rule.score(features(order, order_history, gap), order.attributes)
                 if not -1e300 < score < 1e300:
                     raise ArithmeticError(f"the score is {score}")
                 return rule.name, self.model, score, rule.hold(score), rule.follow_up_probability(score)

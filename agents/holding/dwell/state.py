@@ -63,7 +63,7 @@ class Consumer(Struct, array_like=True, gc=False):
     parcels: list[Parcel]
     wakes_at: int = NEVER
     """The consumer's one timer, which is never after a parcel's release. A hold that grows longer needs no new one."""
-    trail: OrderHistory | None = None
+    order_history: OrderHistory | None = None
     """Kept only under a policy that can learn from it."""
     awaits_outcome: bool = False
     """Whether their last order was given a probability, which the next one would bear out."""

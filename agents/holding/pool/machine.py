@@ -158,8 +158,8 @@ class PoolMachine:
         self._table.put(key, parcel)
         self._plan_next(warehouse, now)
         reason = reason or ("joined" if len(parcel.orders) > 1 else "new_order")
-        ids, author = [each.id for each in parcel.orders], self._author(self._is_planned(parcel))
-        publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *author)
+        ids, decided_by = [each.id for each in parcel.orders], self._policy_and_model(self._is_planned(parcel))
+        publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *decided_by)
 
     def _plan(self, now: int, timer: str) -> Steps:
         """Called again, it plans the parcels that remain. Those that have left still count against the capacity."""
@@ -191,12 +191,12 @@ class PoolMachine:
 
     def _send(self, orders: list[Order], now: int, reason: str, planned: bool) -> None:
         self._traffic.depart(orders[0].warehouse or "", now)
-        publish_release(self._context, orders, now, reason, *self._author(planned))
+        publish_release(self._context, orders, now, reason, *self._policy_and_model(planned))
 
     def _is_planned(self, parcel: Parcel) -> bool:
         return parcel.score is not None and self._planner.model is not None
 
-    def _author(self, planned: bool) -> tuple[str, str | None]:
+    def _policy_and_model(self, planned: bool) -> tuple[str, str | None]:
         """The policy and the model that a decision names."""
         return (self._context.settings.policy, self._planner.model) if planned else ("fallback", None)
 

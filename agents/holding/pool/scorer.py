@@ -28,7 +28,7 @@ class LastOrder(Struct, array_like=True, gc=False):
 
 
 class Consumer(Struct, array_like=True, gc=False):
-    trail: OrderHistory
+    order_history: OrderHistory
     review_at: int = 0
     """When to see whether the last order, or the whole trail, has grown too old to keep."""
     last: LastOrder | None = None
@@ -72,7 +72,7 @@ class ScoreMachine:
         consumer = self._consumers.get(key)
         if consumer is None or consumer.review_at > now:
             return
-        if consumer.trail.last_order + self._scale.history <= now:
+        if consumer.order_history.last_order + self._scale.history <= now:
             self._consumers.delete(key)
         else:
             consumer.last = None
@@ -88,7 +88,7 @@ class ScoreMachine:
         if self._scorer is not None:
             placed = min(order.placed, order.at)
             hour = (placed - self._calendar.day(order.warehouse or "", placed).start) / HOUR
-            row = order_row(features(order, consumer.trail, gap), hour, order.attributes, self._levels)
+            row = order_row(features(order, consumer.order_history, gap), hour, order.attributes, self._levels)
             consumer.last = LastOrder(order.id, row, self._model, Browsing())
             score = self._score(self._scorer, consumer.last)
         self._store(order.consumer or "", consumer)
@@ -98,7 +98,9 @@ class ScoreMachine:
         consumer = self._consumers.get(click.id)
         # A row means something only to the model that it was made for.
         if consumer and (last := consumer.last) and self._scorer and last.model == self._model:
-            last.browsing.add(max(click.at - consumer.trail.last_order, 0), self._scale.period, click.adds_to_cart)
+            last.browsing.add(
+                max(click.at - consumer.order_history.last_order, 0), self._scale.period, click.adds_to_cart
+            )
             self._consumers.put(click.id, consumer)
             if (score := self._score(self._scorer, last)) is not None:
                 self._context.forward(Rescored(click.at, last.id, score))
@@ -107,7 +109,9 @@ class ScoreMachine:
 
     def _extended(self, order: Order) -> tuple[Consumer, int | None]:
         consumer = self._consumers.get(order.consumer or "") or Consumer(OrderHistory())
-        return consumer, extend(consumer.trail, min(order.placed, order.at), self._scale.horizon, self._scale.history)
+        return consumer, extend(
+            consumer.order_history, min(order.placed, order.at), self._scale.horizon, self._scale.history
+        )
 
     def _score(self, scorer: Scorer, last: LastOrder) -> float | None:
         try:
@@ -120,7 +124,7 @@ class ScoreMachine:
         return score
 
     def _store(self, key: str, consumer: Consumer) -> None:
-        review_at = consumer.trail.last_order + (self._scale.horizon if consumer.last else self._scale.history)
+        review_at = consumer.order_history.last_order + (self._scale.horizon if consumer.last else self._scale.history)
         if review_at != consumer.review_at:
             consumer.review_at = review_at
             self._context.wake_at(review_at, key)

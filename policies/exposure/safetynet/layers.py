@@ -11,22 +11,22 @@ from policies.exposure.history import History
 from policies.exposure.safetynet.greedy import greedy_layer
 
 # Keeps cells that the curve all but rules out in the ranking, where they fall in line by their cancellation chance.
-LEAST_ORDERS = 1e-9
+MIN_ORDERS = 1e-9
 
 
 def generate(parameters: FloatArray, price: FloatArray, levels: int) -> Forecast:
     """The generative model of 3.5.3: per category, three parameters of demand and then two of cancellation."""
-    orders = demand_curve(parameters[:, :3], levels)[0] + LEAST_ORDERS
+    orders = demand_curve(parameters[:, :3], levels)[0] + MIN_ORDERS
     return Forecast.of(orders, cancel_curve(parameters[:, 3:], levels)[0], price)
 
 
 def outcomes(history: History, model: Forecast) -> Forecast:
     """Observed plus latent outcomes (3.5.5): the log for the time that it covers, and the model for the rest."""
-    unsettled = history.orders - history.settled
+    unsettled = history.orders - history.resolved
     latent = history.periods - history.watched + unsettled / model.orders
-    revenue = (history.settled - history.cancels) * history.value / np.maximum(history.orders, 1)
+    revenue = (history.resolved - history.cancels) * history.value / np.maximum(history.orders, 1)
     return Forecast(
-        (history.settled + latent * model.orders) / history.periods,
+        (history.resolved + latent * model.orders) / history.periods,
         (history.cancels + latent * model.cancels) / history.periods,
         (revenue + latent * model.revenue) / history.periods,
     )
@@ -38,7 +38,7 @@ def through_knapsack(
     """From generative parameters through the greedy layer. The backward pass gives both inputs' gradients."""
     orders, demand_slopes = demand_curve(parameters[:, :3], levels)
     chance, design = cancel_curve(parameters[:, 3:], levels)
-    model = Forecast.of(orders + LEAST_ORDERS, chance, price)
+    model = Forecast.of(orders + MIN_ORDERS, chance, price)
     weight = budget.weights(model)
     greedy = greedy_layer(model.revenue, weight, capacity)
 

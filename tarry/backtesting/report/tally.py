@@ -12,7 +12,7 @@ from schemas.decisions import Release
 GROUPS = 1024
 """Consumers are resampled in so many random groups, which gives the spread of resampling them one by one."""
 
-FEWEST_GROUPS = 20
+MIN_GROUPS = 20
 _RESAMPLES = 2000
 
 
@@ -43,7 +43,7 @@ def saving_interval(tally: Tally, other: Tally, parcel_cost: float, minute_cost:
     A consumer's orders are not independent, so whole consumers are resampled, with their costs under both policies.
     """
     seen = other.parcels > 0
-    if (groups := int(seen.sum())) < FEWEST_GROUPS:
+    if (groups := int(seen.sum())) < MIN_GROUPS:
         return None
     spent, before = (each.costs(parcel_cost, minute_cost)[seen] for each in (tally, other))
     draws = np.random.default_rng(0).integers(0, groups, (_RESAMPLES, groups))

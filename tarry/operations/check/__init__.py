@@ -66,7 +66,7 @@ def _check_registry(settings: Settings) -> Iterator[Finding]:
         from streams.codecs.registry import Client
 
         try:
-            Client(settings.security, registry).greet()
+            Client(settings.security, registry).ping()
         except TarryError as error:
             yield Finding("problem", "registry", str(error))
         else:

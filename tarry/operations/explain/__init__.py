@@ -19,7 +19,7 @@ class UnknownOrderError(TarryError):
 def explain_from_topics(cluster: Cluster, order_id: str, records: int = 5_000_000) -> Story:
     """Searches the newest `records` of each topic, since Kafka has no index by order."""
     evidence = from_topics(cluster, order_id, records)
-    if not (evidence.words or evidence.decisions or evidence.letters):
+    if not (evidence.records or evidence.decisions or evidence.letters):
         where = f"{cluster.settings.source_topic('orders')}, in Tarry's decisions or in its dead letters"
         raise UnknownOrderError(" ".join([f"There is no order {order_id} in the topic {where}.", *evidence.notes]))
     return tell(evidence, cluster.settings, wall_clock())

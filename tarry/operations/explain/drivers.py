@@ -9,7 +9,7 @@ from policies.dwell.scorecard import Scorer
 from schemas.dwell import DwellModel, Effect, Scorecard
 from schemas.orders import Attribute, Order
 from schemas.times import MINUTE
-from tarry.operations.explain.words import span
+from tarry.operations.explain.wording import span
 
 SHOWN = 4
 _NEGLIGIBLE = 0.02
@@ -28,10 +28,10 @@ def drivers(model: DwellModel, policy: str, order: Order, earlier: Sequence[int]
     card = personal.log_odds if personal else hazard.score if hazard else None
     if card is None:
         return [f"That is the hold that cost least over the {model.orders:,} orders that the model learned from."]
-    trail, gap = OrderHistory(), None
+    order_history, gap = OrderHistory(), None
     for placed in (*earlier[: bisect_left(earlier, order.placed)], order.placed):
-        gap = extend(trail, placed, model.period * model.periods, history)
-    own = features(order, trail, gap)
+        gap = extend(order_history, placed, model.period * model.periods, history)
+    own = features(order, order_history, gap)
     values: dict[str, Attribute] = dict(zip(OWN_FEATURES, own, strict=True))
     values |= {ATTRIBUTE_PREFIX + name: value for name, value in (order.attributes or {}).items()}
     parts = {

@@ -32,7 +32,7 @@ _OUTPUTS = ("acceptances", "assignments", "holds", "offers")
 @dataclass
 class Evidence:
     order_id: str
-    words: list[Order] = field(default_factory=list)
+    records: list[Order] = field(default_factory=list)
     """The order, its edits and its cancellation."""
     decisions: list[Decision] = field(default_factory=list)
     letters: list[Decision] = field(default_factory=list)
@@ -68,7 +68,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
 
     for order in orders_that_may_name(order_id):
         if order.id == order_id:
-            _keep(evidence.words, order)
+            _keep(evidence.records, order)
     dead_letters, may_name = settings.output_topic("dead-letters"), _sieve(order_id)
     for record in search([*map(settings.output_topic, _OUTPUTS), dead_letters]):
         with suppress(ValueError, KeyError, TypeError):  # not a record of Tarry's
@@ -80,7 +80,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
     if named := {decision.get("model") for decision in evidence.decisions} - {None}:
         shelved = (model for versions in ModelRegistry.load(cluster).versions.values() for model in versions.values())
         evidence.models = {model.name: model for model in shelved if model.name in named}
-        if consumer := next((word.consumer for word in evidence.words if word.consumer), None):
+        if consumer := next((word.consumer for word in evidence.records if word.consumer), None):
             others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
             placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
             evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)

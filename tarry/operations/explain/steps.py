@@ -12,7 +12,7 @@ from schemas.times import SECOND, from_iso, iso
 from tarry.operations.explain.drivers import drivers
 from tarry.operations.explain.evidence import Decision, Evidence
 from tarry.operations.explain.facts import facts
-from tarry.operations.explain.words import (
+from tarry.operations.explain.wording import (
     ACTIONS,
     HOLD_REASONS,
     HOLD_TO_A_DEADLINE,
@@ -43,28 +43,28 @@ class Step:
     details: list[str] = field(default_factory=list)
 
 
-def order_steps(words: list[Order]) -> Iterator[Step]:
+def order_steps(records: list[Order]) -> Iterator[Step]:
     order: Order | None = None
-    for word in sorted(words, key=lambda each: (each.status != "placed", each.version)):
-        if word.status == "cancelled":
-            yield Step(iso(word.version), "cancel", "Cancelled.")
-        elif order is None and word.status == "placed":
-            order = word
-            value = sum(line.quantity * (line.unit_price or 0) for line in word.lines)
-            by = f" by consumer {word.consumer}" if word.consumer else ""
-            basket = f": {plural(len(word.lines), 'line')}" if word.lines else ""
-            yield Step(iso(word.placed), "order", f"Placed{by}{basket}{f', worth {value:,.2f}' if value else ''}.")
+    for record in sorted(records, key=lambda each: (each.status != "placed", each.version)):
+        if record.status == "cancelled":
+            yield Step(iso(record.version), "cancel", "Cancelled.")
+        elif order is None and record.status == "placed":
+            order = record
+            value = sum(line.quantity * (line.unit_price or 0) for line in record.lines)
+            by = f" by consumer {record.consumer}" if record.consumer else ""
+            basket = f": {plural(len(record.lines), 'line')}" if record.lines else ""
+            yield Step(iso(record.placed), "order", f"Placed{by}{basket}{f', worth {value:,.2f}' if value else ''}.")
         elif order is None:
-            yield Step(iso(word.version), "edit", "Edited.")
-        elif (edit := edited(order, word)) is not None and is_material(order, edit):
+            yield Step(iso(record.version), "edit", "Edited.")
+        elif (edit := edited(order, record)) is not None and is_material(order, edit):
             changes = [label for name, label in _EDITS.items() if getattr(edit, name) != getattr(order, name)]
-            yield Step(iso(word.version), "edit", f"Edited: its {listed(changes or ['details'])} changed.")
+            yield Step(iso(record.version), "edit", f"Edited: its {listed(changes or ['details'])} changed.")
             order = edit
         else:
-            yield Step(iso(word.version), "duplicate", "Sent again with no change, and counted once.")
+            yield Step(iso(record.version), "duplicate", "Sent again with no change, and counted once.")
 
 
-def letter_step(letter: Decision) -> Step:
+def dead_letter_step(letter: Decision) -> Step:
     place = f"It is in the dead letters, from {letter['topic']}, partition {letter['partition']}"
     details = [f"{place}, offset {letter['offset']}."]
     return Step(letter["time"], "dead_letter", f"A record of it could not be read: {letter['cause']}", details)
@@ -72,15 +72,15 @@ def letter_step(letter: Decision) -> Step:
 
 def decision_steps(evidence: Evidence, decisions: list[Decision], settings: Settings | None) -> Iterator[Step]:
     holding: list[str] | None = None
-    author = None
+    decided_by = None
     for decision in decisions:
         action, reason = str(decision.get("action", "decision")), str(decision.get("reason"))
-        details = [] if author == (author := _author(decision)) else [author]
+        details = [] if decided_by == (decided_by := _decided_by(decision)) else [decided_by]
         if action == "hold":
             text = _hold(decision, evidence.order_id, holding)
         elif action == "release":
             text = f"Released {wait_of(decision, evidence.order_id)}: {RELEASE_REASONS.get(reason, plain(reason))}."
-            details.insert(0, f"It left {company_of(decision, evidence)}, as {decision.get('parcel_id')}.")
+            details.insert(0, f"It left {parcel_of(decision, evidence)}, as {decision.get('parcel_id')}.")
         else:
             text = f"{ACTIONS.get(action) or plain(action).capitalize()}: {plain(reason)}."
             details += facts(decision)
@@ -106,7 +106,9 @@ def _hold(hold: Decision, order_id: str, before: list[str] | None) -> str:
 
 def _drivers(evidence: Evidence, decision: Decision, settings: Settings) -> list[str]:
     model = evidence.models.get(decision.get("model") or "")
-    order = min((word for word in evidence.words if word.status == "placed"), key=lambda w: w.version, default=None)
+    order = min(
+        (record for record in evidence.records if record.status == "placed"), key=lambda r: r.version, default=None
+    )
     if model is None:
         return []
     lines = [f"{model.name} dates from {model.created[:10]}: {model.summary.rstrip('.')}."]
@@ -117,7 +119,7 @@ def _drivers(evidence: Evidence, decision: Decision, settings: Settings) -> list
     return lines
 
 
-def _author(decision: Decision) -> str:
+def _decided_by(decision: Decision) -> str:
     policy, model = str(decision.get("policy")), decision.get("model")
     return f"Decided by {POLICIES.get(policy, f'the {policy} policy')}{f', with the model {model}' if model else ''}."
 
@@ -127,6 +129,6 @@ def wait_of(release: Decision, order_id: str) -> str:
     return f"after {span(seconds * SECOND)}" if seconds else "at once"
 
 
-def company_of(release: Decision, evidence: Evidence) -> str:
+def parcel_of(release: Decision, evidence: Evidence) -> str:
     others = [other for other in release["order_ids"] if other != evidence.order_id]
     return f"in one parcel with {listed(others)}" if others else "alone"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from schemas.settings import Settings
 from schemas.times import SECOND, from_iso
 from tarry.operations.explain.evidence import Decision, Evidence
-from tarry.operations.explain.steps import Step, company_of, decision_steps, letter_step, order_steps, wait_of
-from tarry.operations.explain.words import plain, span
+from tarry.operations.explain.steps import Step, dead_letter_step, decision_steps, order_steps, parcel_of, wait_of
+from tarry.operations.explain.wording import plain, span
 
 _LATE = 10 * SECOND
 
@@ -26,7 +26,7 @@ def tell(evidence: Evidence, settings: Settings | None = None, now: int | None =
     """Without `now`, the evidence is a finished back-test's."""
     decisions = list({decision["decision_id"]: decision for decision in evidence.decisions}.values())
     decisions.sort(key=lambda decision: from_iso(decision["time"]))
-    steps = [*order_steps(evidence.words), *map(letter_step, evidence.letters)]
+    steps = [*order_steps(evidence.records), *map(dead_letter_step, evidence.letters)]
     steps += decision_steps(evidence, decisions, settings)
     steps.sort(key=lambda step: from_iso(step.time))
     notes = list(evidence.notes)
@@ -38,11 +38,11 @@ def tell(evidence: Evidence, settings: Settings | None = None, now: int | None =
 
 def _outcome(evidence: Evidence, decisions: list[Decision], now: int | None) -> tuple[str, str]:
     last = {decision.get("action"): decision for decision in decisions}
-    cancelled = any(word.status == "cancelled" for word in evidence.words)
+    cancelled = any(record.status == "cancelled" for record in evidence.records)
     if release := last.get("release"):
         too_late = " Its cancellation came too late, since a release is final." if cancelled else ""
         too_late += " It was cancelled all the same, for want of stock." if "cancel" in last else ""
-        return "released", f"released {wait_of(release, evidence.order_id)}, {company_of(release, evidence)}.{too_late}"
+        return "released", f"released {wait_of(release, evidence.order_id)}, {parcel_of(release, evidence)}.{too_late}"
     if rejection := last.get("reject"):
         return "rejected", f"rejected ({plain(rejection.get('reason'))})."
     if "cancel" in last:
@@ -54,9 +54,9 @@ def _outcome(evidence: Evidence, decisions: list[Decision], now: int | None) -> 
         if left < -_LATE:
             return "overdue", f"overdue: it should have left {span(-left)} ago. Is a worker running? See `tarry lag`."
         return "held", f"being held. It leaves in {span(left)} if nothing more happens."
-    if evidence.letters and not evidence.words and not decisions:
+    if evidence.letters and not evidence.records and not decisions:
         return "unreadable", "its record could not be read, so nothing was decided."
-    if evidence.words and not decisions and all(word.status != "placed" for word in evidence.words):
+    if evidence.records and not decisions and all(record.status != "placed" for record in evidence.records):
         return "undecided", "only a change to it has come, and waits for the order itself."
     if "accept" in last:
         return "accepted", "accepted, with no hold or release so far."

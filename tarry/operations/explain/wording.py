@@ -61,10 +61,10 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+def listed(names: Sequence[str], limit: int = 8) -> str:
+    shown = [*names[:limit], f"{len(names) - limit:,} more"] if len(names) > limit else list(names)
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
-def plain(word: object) -> str:
-    return str(word).replace("_", " ")
+def plain(name: object) -> str:
+    return str(name).replace("_", " ")

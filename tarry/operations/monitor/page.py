@@ -11,7 +11,7 @@ from schemas.times import SECOND, iso
 from streams.kafka.burrow import Status, group_status
 from streams.kafka.lag import PartitionLag
 from tarry.operations.explain import Story
-from tarry.operations.explain.words import span
+from tarry.operations.explain.wording import span
 from tarry.operations.monitor.snapshot import WORST_DRIFT, Snapshot
 
 ASSETS = Path(__file__).with_name("assets")

@@ -3,8 +3,8 @@
 import pytest
 
 from agents.accept.learning import AcceptLearner
+from agents.accept.learning.item_cycles import past_cycles
 from agents.accept.learning.log import read_log
-from agents.accept.learning.trade import past_trade
 from agents.pipeline import Pipeline
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
@@ -112,5 +112,5 @@ def test_picks_for_online_orders_are_not_taken_for_sales_over_the_counter():
     picked = FULFILMENTS.parse({"order_id": "A", "time": at(2, 11), "outcome": "picked"})
     events = [stock(at(2, 8), on_hand=9), order("A", at(2, 10)), picked, stock(at(2, 12), on_hand=6)]
     events += [stock(at(2, 13), delta=-2, reason="sale"), stock(at(2, 14), delta=-1, reason="transfer")]
-    (trade,) = past_trade(history_of([*events, order("B", at(3, 10))]), settings_of())["mug"]
+    (trade,) = past_cycles(history_of([*events, order("B", at(3, 10))]), settings_of())["mug"]
     assert (trade.opening, trade.units(online=False), trade.units(online=True)) == ({"north": 9}, {"north": 3}, {"": 2})

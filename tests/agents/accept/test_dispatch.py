@@ -102,8 +102,8 @@ def test_busy_days_keep_stock_and_caps_and_end_alike_through_restarts(monkeypatc
             stores[decision["time"], pick["location"]] += pick["quantity"]
     assert max(shelves.values()) <= 11
     assert max(units for (_, store), units in stores.items() if store == "west") == 15
-    stockroom = crashing.drivers["accept"].machine._stockroom
-    assert {shelf.reserved for sku in "abcdef" for shelf in stockroom.item(sku, 0).shelves.values()} == {0}
+    inventory = crashing.drivers["accept"].machine._inventory
+    assert {shelf.reserved for sku in "abcdef" for shelf in inventory.item(sku, 0).shelves.values()} == {0}
 
 
 def test_a_worker_loads_no_solver_to_give_verdicts():

@@ -39,7 +39,7 @@ def test_dear_and_reliable_categories_sell_deepest_within_the_budget(policy, bud
     found = {name: model.threshold(name) or 41 for name in seen.categories}
     sold = on_sale(np.array(list(found.values())), seen.levels)
     assert found["coats"] < min(found["socks"], found["vases"])
-    assert 0.65 < (seen.cancels * sold).sum() / budget.allowance((seen.settled * sold).sum(), 10) < 1.12
+    assert 0.65 < (seen.cancels * sold).sum() / budget.allowance((seen.resolved * sold).sum(), 10) < 1.12
 
 
 def test_the_time_under_each_threshold_is_recovered_from_the_orders_alone():
@@ -68,14 +68,14 @@ def test_the_default_keeps_its_budget_when_cancellations_never_fall_to_zero():
     model = learn_thresholds(history(shop, thresholds=(4, 9), floor=0.05), Budget(rate=0.09))
     future = history(shop, seed=1, floor=0.05)
     sold = on_sale(np.array([model.threshold(name) for name in future.categories]), future.levels)
-    assert 0.08 < (future.cancels * sold).sum() / (future.settled * sold).sum() < 0.09 * 1.03
+    assert 0.08 < (future.cancels * sold).sum() / (future.resolved * sold).sum() < 0.09 * 1.03
 
 
 def test_rejected_and_pending_orders_show_demand_but_no_outcome():
     seen = History.from_log(
         ["hats"] * 4, [2, 9, 9, 500], [5] * 4, [10] * 4, [False, None, True, False], levels=10, rejected_logged=True
     )
-    assert (seen.orders.sum(), seen.settled.sum(), seen.cancels.sum(), seen.watched.min()) == (4, 2, 1, 1)
+    assert (seen.orders.sum(), seen.resolved.sum(), seen.cancels.sum(), seen.watched.min()) == (4, 2, 1, 1)
     assert seen.orders[0, -1] == 1
 
 

@@ -33,30 +33,30 @@ def test_a_savepoint_changes_nothing_that_is_read_or_flushed():
     assert len(state) == 99
 
 
-def test_a_bulky_ledger_shares_rows_between_small_values_but_not_large_ones():
+def test_an_encoded_store_shares_rows_between_small_values_but_not_large_ones():
     state = State()
-    ledger = EncodedDedupStore(state, "l", str, span=100)
+    store = EncodedDedupStore(state, "l", str, span=100)
     values = {f"small-{n}": "s" for n in range(64)} | {f"large-{n}": "L" * 100_000 for n in range(5)}
     for key, value in values.items():
-        ledger.remember(key, value, 1)
+        store.remember(key, value, 1)
     assert len(state.flush()) == 1 + 5
     restarted = EncodedDedupStore(State(state.rows), "l", str, span=100)
     assert {key: restarted.get(key) for key in [*values, "other"]} == values | {"other": None}
 
 
 @given(st.lists(st.tuples(st.sampled_from("abcdef"), st.integers(0, 60), st.booleans()), max_size=60))
-def test_a_ledger_remembers_for_its_span_through_restarts_and_then_forgets(steps):
+def test_a_dedup_store_remembers_for_its_span_through_restarts_and_then_forgets(steps):
     state, now, last = State(), 0, {}
-    ledger = DedupStore(state, "l", int, span=100)
+    store = DedupStore(state, "l", int, span=100)
     for key, pause, restart in steps:
         now += pause
-        ledger.remember(key, now, now)
+        store.remember(key, now, now)
         last[key] = now
         if restart:
             state.flush()
             state = State(state.rows)
-            ledger = DedupStore(state, "l", int, span=100)
-        assert all(ledger.get(key) == time for key, time in last.items() if now - time <= 100)
-    ledger.remember("z", 0, now + 1000)
+            store = DedupStore(state, "l", int, span=100)
+        assert all(store.get(key) == time for key, time in last.items() if now - time <= 100)
+    store.remember("z", 0, now + 1000)
     state.flush()
-    assert len(ledger) == len(state) == 1
+    assert len(store) == len(state) == 1

@@ -70,12 +70,12 @@ def test_auto_decides_alike_whether_or_not_it_shares_its_winners_run(tmp_path):
 def test_a_second_process_changes_no_figure(tmp_path, monkeypatch):
     files = write_records(tmp_path, traders_and_households(1000))
     alone = backtest(files, decisions=tmp_path / "log")
-    monkeypatch.setattr(holding, "WORTH_SPLITTING", 0)
+    monkeypatch.setattr(holding, "MIN_ORDERS_FOR_SUBPROCESS", 0)
     assert backtest(files) == alone
 
 
 def test_a_second_process_that_dies_is_reported(shop_file, monkeypatch):
-    monkeypatch.setattr(holding, "WORTH_SPLITTING", 0)
+    monkeypatch.setattr(holding, "MIN_ORDERS_FOR_SUBPROCESS", 0)
     monkeypatch.setattr(sys, "executable", "false")
     with pytest.raises(TarryError, match="second process has stopped"):
         backtest(shop_file)

@@ -9,7 +9,7 @@ from schemas.times import from_iso
 from tarry.operations.explain import UnknownOrderError, explain_from_file
 from tarry.operations.explain.evidence import Evidence
 from tarry.operations.explain.story import tell
-from tarry.operations.explain.words import span
+from tarry.operations.explain.wording import span
 from tests.bus import tarry
 from tests.shop import Shop, instant, model_of
 
