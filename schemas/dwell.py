@@ -35,7 +35,7 @@ class PersonalModel(Strict):
     """The Markovian logit model (Chen et al. 2024, eq. 13), in the three factors of its likelihood."""
 
     log_odds: Scorecard
-    """Of another order within the horizon."""
+    """The log odds of another order within the horizon."""
     search_cost: float = Field(lt=0)
     """The paper's `a`: each period of delay is `exp(a)` times as likely as the one before."""
     leave_utilities: list[float]
@@ -46,9 +46,9 @@ class ClickEffects(Strict):
     """What browsing since the order adds to its score."""
 
     silent: list[float]
-    """With no click so far, by periods since the order."""
+    """The effect while there has been no click, by periods since the order."""
     quiet: list[float]
-    """By periods since the last click."""
+    """The effect after a click, by periods since the last one."""
     per_log_click: float
     per_log_cart_add: float
 

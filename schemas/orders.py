@@ -38,7 +38,7 @@ class LineRecord(TypedDict):
 
 
 class OrderRecord(TypedDict):
-    """An order, or a later word on it under the same `order_id`."""
+    """An order, or a later edit or cancellation under the same `order_id`."""
 
     order_id: Id
     consumer_id: NotRequired[Annotated[OptionalId, Field(description="Without one, the order is released at once.")]]
@@ -78,7 +78,7 @@ class Order(Event):
     consumer: str | None
     placed: int
     version: int
-    """The time of this word on the order. A later one overrules an earlier one, whichever arrives first."""
+    """The time of this record of the order. A later record overrules an earlier one, whichever arrives first."""
     status: Status = "placed"
     lines: list[Line] = []  # noqa: RUF012 - msgspec gives each instance its own list
     address: str | None = None
@@ -102,7 +102,10 @@ class Order(Event):
         return self.status != "placed" or self.version > self.placed
 
     def redate(self, at: int) -> None:
-        """Its hold counts from `placed`. Its `version` stays, since that is compared with the shop's other dates."""
+        """Also move `placed`, from which a hold counts.
+
+        `version` stays, as it is compared with the shop's own dates.
+        """
         if self.status == "placed":
             self.placed = at
         self.at = at

@@ -39,7 +39,7 @@ Instant = Annotated[
 
 
 def millis(instant: float | datetime) -> int:
-    """An instant in milliseconds. A number's size tells its unit, without doubt from 1974 to the year 5000."""
+    """An instant in milliseconds. A number's unit is inferred from its size, unambiguously from 1974 to 5000."""
     if isinstance(instant, datetime):
         count = (instant if instant.tzinfo else instant.replace(tzinfo=UTC)).timestamp() * 1e3
     elif instant < 1e11:
@@ -64,7 +64,10 @@ def _iso_hour(hour: int) -> str:
 
 
 def iso(instant: int) -> str:
-    """ISO 8601 in UTC, to the millisecond. Every decision needs some, and tables are ten times as fast as datetime."""
+    """ISO 8601 in UTC, to the millisecond.
+
+    Every decision calls this, so it uses look-up tables, which are ten times as fast as `datetime`.
+    """
     hour, rest = divmod(instant, HOUR)
     return f"{_iso_hour(hour)}{_SECONDS[rest // SECOND]}{_FRACTIONS[rest % SECOND]}"
 

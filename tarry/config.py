@@ -39,7 +39,7 @@ def load_settings(config: str | Path | None = None, overrides: Mapping[str, Any]
 
 
 def changed(settings: Settings, flag: str, changes: dict[str, Any]) -> Settings:
-    """The settings after a command's own flag."""
+    """The settings with the changes that one of a command's own flags makes. An error names that flag."""
     try:
         return Settings.model_validate(_overlay(settings.plain(), changes))
     except ValidationError as error:

@@ -74,7 +74,7 @@ def write_contracts(settings: Settings, folder: Path) -> int:
 
 
 def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
-    """The schema as AsyncAPI's own dialect, a superset of draft 7, spells it, with no references to resolve."""
+    """The schema in AsyncAPI's own dialect, a superset of draft 7, with every reference inlined."""
     if isinstance(schema, list):
         return [_inlined(each, definitions) for each in schema]
     if not isinstance(schema, dict):

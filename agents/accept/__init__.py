@@ -16,9 +16,9 @@ def _learner(settings: Settings) -> Learner:
 
 
 def stages(settings: Settings) -> list[Stage]:
-    """Whole orders, stores' caps and the cycle's assignment span SKUs, so every event has the same key.
+    """Every event has the same key, since orders, stores' caps and the cycle's assignment all span several SKUs.
 
-    That keeps them together even where the stage's topic was made beforehand with several partitions.
+    One key keeps the events together even if the stage's topic was created beforehand with several partitions.
     """
     stage = Stage(
         "accept",

@@ -1,4 +1,7 @@
-"""Which shelves ship a cycle's orders. Most bookings stand as they are, and only contested SKUs need the flow."""
+"""Choosing the stores that ship a cycle's orders.
+
+Most provisional bookings are kept. The min-cost flow is solved only for the SKUs whose bookings may have to move.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -8,11 +11,12 @@ from agents.accept.inventory_store import Booking
 from agents.accept.stores import Stores
 from policies.acceptance.shipping import ShippingCosts
 
-# Sizes in routes from a shelf to an order line. They bound a cycle's time alike on every machine.
+# Limits on one flow, and on all of a cycle's flows, in routes from a shelf to an order line. Unlike a time limit, they
+# give the same result on every computer.
 MAX_FLOW_ROUTES = 10_000
 MAX_CYCLE_ROUTES = 150_000
 _ROUTES_PER_LINE = 4
-"""What a line costs the solver apart from its routes."""
+"""The solver's overhead for each order line, counted in routes."""
 
 
 @dataclass(slots=True)
@@ -22,9 +26,9 @@ class Claim:
     order_id: str
     destination: str
     only: str | None
-    """The one store that may ship it, under the siloed policy."""
+    """Under the siloed policy, the only store that may ship the order."""
     loss: dict[str, float]
-    """By SKU, what cancelling a unit loses."""
+    """The loss from cancelling one unit, by SKU."""
     bookings: list[Booking]
     short: Counter[str]
     method: Literal["cheapest_store", "min_cost_flow", "greedy"] = "cheapest_store"
@@ -39,11 +43,14 @@ class Claim:
 
 class Allocation:
     def __init__(self, stock: dict[str, dict[str, int]], room: dict[str, int], stores: Stores, *, whole: bool) -> None:
-        """`stock` is by SKU and store, without the stores that are off. `room` is by capped store."""
+        """`stock` is by SKU and store, and omits disabled stores.
+
+        `room` is the units that each capped store has left.
+        """
         self._stock, self._room, self._stores, self._whole = stock, dict(room), stores, whole
 
     def allocate(self, claims: list[Claim]) -> None:
-        """`claims` come in the order of their right to scarce units."""
+        """Give each claim its final bookings. When units are scarce, earlier claims have priority."""
         contested, budget = self._contested(claims), MAX_CYCLE_ROUTES
         for claim in claims:
             self._load(claim.bookings, 1)
@@ -153,7 +160,7 @@ class Allocation:
 
 
 def _groups(claims: list[Claim], contested: set[str]) -> list[tuple[set[str], list[Claim]]]:
-    """The contested SKUs that orders tie together, each set with its orders."""
+    """Split the contested SKUs into groups that share no order, and return each group with its orders."""
     parents = {sku: sku for sku in contested}
 
     def root(sku: str) -> str:

@@ -1,4 +1,4 @@
-"""Whether each line of an order can be sold, and from which shelves. Judging changes no stock."""
+"""Checking whether each line of an order can be sold, and from which shelves. A check changes no stock."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from schemas.settings.accept import AcceptSettings
 class Verdict:
     lines: list[JudgedLine]
     bookings: list[Booking]
-    """For the lines that can be sold."""
+    """The bookings for the lines that can be sold."""
     refusals: list[JudgedLine]
     policy: str
 
@@ -61,7 +61,7 @@ class AvailabilityCheck:
         return verdict
 
     def overbook(self, order: Order, line: Line, now: int) -> list[Booking]:
-        """Units promised whatever the stock. The cycle's end finds stores for them, or cancels the order."""
+        """Book a line whatever the stock. At the cycle's end its units are found in some store, or cancelled."""
         if (item := self._inventory.item(line.sku, now)) is None:
             return []
         store = max(item.shelves, key=lambda name: item.shelves[name].level - item.shelves[name].reserved)
@@ -71,7 +71,7 @@ class AvailabilityCheck:
         stores, shelves, units = self._stores, item.shelves, line["quantity"]
         origin = stores.origin(order, shelves)
         names = stores.by_cost(tuple(shelves), stores.destination(order))
-        # What is reserved in a store that is off, or on a stale shelf, has to come from the others.
+        # Units reserved in a disabled store, or on a stale shelf, will have to come from the other stores.
         stock = -sum(shelves[name].reserved for name in stores.off if name in shelves) if stores.off else 0
         if origin and self._settings.policy == "siloed":
             names, stock = [origin] if origin in names else [], 0
@@ -103,7 +103,7 @@ class AvailabilityCheck:
     def _place(
         self, sku: str, units: int, free_units: list[tuple[str, int]], now: int, bookings: list[Booking]
     ) -> bool:
-        """Add the cheapest shelves that have the units, if their stores have room for them all."""
+        """Book the units at the cheapest shelves. Returns False, and books none, if the stores' caps prevent it."""
         stores, found = self._stores, []
         for store, free in free_units:
             if store in stores.caps:

@@ -1,4 +1,4 @@
-"""When cycles and days end. An instant belongs to the cycle that ends at it or next after it."""
+"""When cycles and days end. An instant exactly at the end of a cycle belongs to that cycle."""
 
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -8,7 +8,7 @@ from schemas.times import DAY, to_datetime
 
 
 class Cycles:
-    """Cycles count from the start of the local day, and the day's last one ends with it."""
+    """Cycles count from the start of the local day. The day's last cycle is cut short at the end of the day."""
 
     def __init__(self, settings: AcceptSettings) -> None:
         self._length, self._clock, self._zone = (

@@ -39,7 +39,7 @@ class Dispatch:
             yield max(len(reservation.order.lines), len(reservation.bookings))
 
     def _claims(self, reservation: Reservation) -> list[Claim]:
-        """One for the whole order, or one for each line if lines may be cancelled alone."""
+        """One claim for the whole order, or one for each line if lines may be cancelled separately."""
         order, stores, settings = reservation.order, self._inventory.stores, self._settings
         loss = {line.sku: settings.cancel_cost + max(line.unit_price or 0, 0) for line in by_sku(order.lines)}
         only = None

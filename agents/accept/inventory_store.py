@@ -28,13 +28,13 @@ class Reservation(Struct, array_like=True, gc=False):
     """An accepted order that is not yet known to be picked."""
 
     order: Order
-    """As it was asked for, with its edits. `at` is its place in the queue for scarce units."""
+    """The order as the consumer placed it, with its edits. An earlier `at` has priority for scarce units."""
     bookings: list[Booking]
-    """Its units still to pick. Until the cycle ends, their stores are provisional."""
+    """The units that remain to be picked. Their stores are provisional until the cycle ends."""
     due: int = 0
-    """When it is taken to be picked. 0 until it is assigned."""
+    """When the order is assumed to be picked if no pick is reported. 0 until the order is assigned."""
     dropped: list[str] | None = None
-    """The SKUs that it goes without."""
+    """The SKUs that were refused or cancelled. The order ships without them."""
     picked: dict[str, int] | None = None
 
 
@@ -64,21 +64,21 @@ class InventoryStore:
         return record.on_hand is not None or (record.delta or 0) > 0
 
     def book(self, reservation: Reservation, bookings: Iterable[Booking]) -> None:
-        """Subtract these units of an order: as reserved, or as taken if it is due to be picked."""
+        """Subtract an order's units from the stock: as reserved before its assignment, and as taken after it."""
         self._move(reservation, bookings, 1)
 
     def give_back(self, reservation: Reservation, bookings: Iterable[Booking]) -> None:
         self._move(reservation, bookings, -1)
 
     def pick(self, reservation: Reservation, booking: Booking, store: str, time: int) -> None:
-        """Booked units left a store's shelf, which need not be the one that they were booked on."""
+        """Record that booked units were picked in `store`, which need not be the store where they were booked."""
         if not self._picks_are_reported:
             self._picks_are_reported = True
             self._facts.put("picks_are_reported", True)
         if (item := self._items.get(booking.sku)) is None:
             return
         booked = item.shelves[booking.store]
-        # Units that are missing from those taken have been seen to leave already.
+        # Units that are no longer counted as taken have already been shown by the inventory feed to have left.
         units = min(booking.units, (booked.taken or {}).get(reservation.due, 0)) if reservation.due else booking.units
         _subtract(booked, reservation.due, -units)
         if (shelf := item.shelves.get(store)) is not None:
@@ -99,7 +99,7 @@ class InventoryStore:
         reservation.bookings, reservation.due = bookings, due
 
     def recount(self, reservation: Reservation, order: Order) -> None:
-        """Put an edit with the same units in the order's place, and count them under the origin that it has now."""
+        """Replace the order by an edit that has the same units, and count those units under the edit's origin."""
         for booking in reservation.bookings:
             if (item := self._items.get(booking.sku)) is not None:
                 self._count(item, reservation.order, -booking.units)

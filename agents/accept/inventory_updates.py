@@ -7,13 +7,13 @@ from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
 MAX_CHANGES = 32
-"""Per shelf, the deltas kept so that they can be applied again on top of a snapshot that comes late."""
+"""How many deltas are kept for each shelf, so that they can be applied again on top of a late snapshot."""
 
 _ALL = 10**18
 
 
 def time_of(at: int, claimed: int) -> int:
-    """A record dated far ahead counts as of now, or it would outrank every true one until then."""
+    """A record's own time, or `at` if that is far in the future. Otherwise it would overrule every correct record."""
     return claimed if claimed <= at + MINUTE else at
 
 
@@ -43,7 +43,7 @@ class InventoryUpdates:
             shelf.shown += max(before - shelf.on_hand, 0)
             item.trim_shown()
         if shelf.taken:
-            # Where nobody reports picks, any fall in stock after the assignment may be one.
+            # If the shop reports no picks, any fall in stock after an assignment may be a pick.
             due_by = time if picks_are_reported else NEVER
             shelf.shown -= shelf.forget(shelf.shown, due_by)
             if record.reason is None or (record.reason == "pick" and record.on_hand is not None):
@@ -66,7 +66,7 @@ class InventoryUpdates:
     def _change(self, key: str, shelf: Shelf, time: int, delta: int) -> None:
         shelf.on_hand += delta
         changes = sorted([*(self._changes.get(key) or ()), (time, delta)])
-        # A snapshot from before a forgotten change could not be brought up to date.
+        # Once a delta is dropped, an earlier snapshot can no longer be brought up to date, so it must be ignored.
         if len(changes) > MAX_CHANGES:
             shelf.counted_at = max(shelf.counted_at, changes.pop(0)[0] - 1)
         self._changes.put(key, changes)

@@ -1,4 +1,4 @@
-"""The accept state machine. Each order gets one verdict, and only what is accepted goes on."""
+"""The accept state machine. Each order gets one verdict, and only accepted orders go on to the next stage."""
 
 from collections.abc import Iterable
 
@@ -25,7 +25,7 @@ _RESTOCKED = "restocked"
 
 
 def _identity(pick: Fulfilment) -> str:
-    """What a redelivery of a partial pick has in common with it. This is a stored key, so its spelling is fixed."""
+    """The key by which a redelivered partial pick is recognised. It is stored, so its format must not change."""
     fields = (f"{name}={getattr(pick, name)!r}" for name in ("id", "time", "outcome", "location", "sku", "quantity"))
     return f"Fulfilment(at=0, {', '.join(fields)})"
 
@@ -100,7 +100,7 @@ class AcceptMachine:
                 # The order may have been held since before this stage was switched on.
                 self._context.forward(replace(order))
         elif order.id in self._wait_queue:
-            self._pending_updates.keep(order)  # it may be a changed copy
+            self._pending_updates.keep(order)  # a second copy may differ from the first
             self._counts["skipped:duplicate"] += 1
         elif self._pending_updates.is_past_dedup_window(order):
             self._counts["skipped:old_news"] += 1
@@ -108,13 +108,13 @@ class AcceptMachine:
             self._decide(order, order.at, final=False)
 
     def _after_verdict(self, update: Order, *, accepted: bool) -> None:
-        """A record of an order that is rejected, picked, cancelled or long assigned."""
+        """Handle a record of an order with no open reservation: rejected, picked, cancelled, or assigned long ago."""
         if update.status == "placed":
             self._counts["skipped:duplicate"] += 1
         elif not accepted:
             self._counts["skipped:change_to_rejected_order"] += 1
         if accepted:
-            # Its lines are settled, but it may still be held, and a changed copy may have a new address.
+            # The lines can no longer change. But the order may still be held, and the record may give a new address.
             self._context.forward(
                 replace(update, lines=[], status="updated" if update.status == "placed" else update.status)
             )
@@ -122,7 +122,7 @@ class AcceptMachine:
                 self._retry_waiting(self._reservations.cancel_forgotten(update.id, update.at), update.at)
 
     def _retry_waiting(self, skus: Iterable[str], now: int) -> None:
-        """Units have come free, and the orders that wait for them go before any later order.
+        """Check the orders that wait for these SKUs again, before any later order can take the freed units.
 
         If there are too many for one burst, the rest follow on timers just before `now`, ahead of the next event.
         """
@@ -134,7 +134,8 @@ class AcceptMachine:
         for sku in self._restocked.get(str(now)) or ():
             for order in self._wait_queue.wanting(sku):
                 self._decide(order, max(now, order.at), final=False)
-                # An order that is still short is no step, or a fresh start might never get past the first of them.
+                # Count only verdicts. If orders that are still short counted, a restarted burst might never get past
+                # them.
                 if order.id not in self._wait_queue:
                     yield len(order.lines)
         self._restocked.delete(str(now))

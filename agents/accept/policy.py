@@ -38,7 +38,10 @@ class Policy:
                 self._categories = ExposureThresholds(policy=fitted.policy, thresholds=fitted.categories)
 
     def threshold(self, sku: str, item: Item, stock: int, origin: str) -> int | None:
-        """The least stock at which a unit sells now, or None if none does. Item limits are put in the same terms."""
+        """The least stock at which a unit may be sold now, or None if none may.
+
+        An item's limits are converted to such a threshold.
+        """
         if self._categories is not None:
             return self._categories.threshold(item.category)
         if (limits := self._items.get(sku)) is None:

@@ -31,14 +31,14 @@ class Reservations:
             self._schedule(reservation)
 
     def open(self, order: Order, bookings: list[Booking], dropped: list[str]) -> None:
-        """Reserve an accepted order's units, and pass it on."""
+        """Reserve an accepted order's units, and forward the order to the next stage."""
         reservation = Reservation(replace(order, attributes=None), bookings, self._due(order.at), dropped or None)
         self._inventory.book(reservation, bookings)
         self._keep(reservation)
         self._context.forward(replace(order, lines=_kept_lines(reservation)) if dropped else order)
 
     def assign(self, reservation: Reservation, bookings: list[Booking], short: Collection[str], now: int) -> None:
-        """The cycle has ended. The order ships from these shelves, without the SKUs that are short."""
+        """Record an order's assignment at the cycle's end. It ships from `bookings`, without the SKUs in `short`."""
         self._unschedule(reservation)
         self._inventory.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
         self._keep(reservation)
@@ -57,7 +57,10 @@ class Reservations:
             yield len(reservation.bookings)
 
     def cancel_forgotten(self, order_id: str, now: int) -> list[str]:
-        """Give back those of its units that the feed has not yet shown to have left, and return their SKUs."""
+        """Cancel an order that `forget_due` closed.
+
+        Frees the units that are still subtracted, and returns their SKUs.
+        """
         if (reservation := self._forgotten.get(order_id)) is None:
             return []
         self._inventory.give_back(reservation, reservation.bookings)
@@ -71,11 +74,11 @@ class Reservations:
         self._context.forward(Order(now, order.id, order.consumer, order.placed, now, "cancelled"))
 
     def edit(self, reservation: Reservation, update: Order) -> bool:
-        """Apply a later record of the order and pass it on. Returns whether it changed anything."""
+        """Apply a later record of the order, and forward the result. Returns whether the record changed anything."""
         if (order := edited(reservation.order, update)) is None:
             return False
         if _units(order.lines) == _units(reservation.order.lines):
-            # Its origin may have changed, under which its units are counted.
+            # Units are counted by the order's origin, which the edit may have changed.
             self._inventory.recount(reservation, order)
             self._table.put(order.id, reservation)
         else:
@@ -107,7 +110,10 @@ class Reservations:
             self._counts["picked"] += 1
 
     def _rebook(self, reservation: Reservation, order: Order) -> None:
-        """The shop has made the edit already, so it cannot be refused. The order goes to the back of the queue."""
+        """Book an edit that changes the units.
+
+        The shop has already made the edit, so it cannot be refused, but the order loses its priority for scarce units.
+        """
         promised, picked = _units(_kept_lines(reservation)), reservation.picked or {}
         self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation)
@@ -139,13 +145,19 @@ class Reservations:
         self._pass_on(reservation, now)
 
     def _pass_on(self, reservation: Reservation, now: int) -> None:
-        """Edits are put in order here, so each goes on dated now, and outranks those before it."""
+        """Forward the edited order.
+
+        This stage has put the edits in order, so each is dated now, to overrule the last.
+        """
         order = replace(reservation.order, at=now, status="updated", lines=_kept_lines(reservation), superseded=None)
         order.version = max(order.version, now)
         self._context.forward(order)
 
     def _due(self, now: int) -> int:
-        """Without assignment, picking starts at once. Rounding up lets many orders share one entry on a shelf."""
+        """When a new order is assumed to be picked, or 0 if it must first be assigned.
+
+        The time is rounded up, so that many orders share one entry in a shelf's `taken`.
+        """
         if self._settings.assign:
             return 0
         due = max(now + self._settings.pick_within, 1)

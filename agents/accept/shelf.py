@@ -1,7 +1,10 @@
 """The stock of one SKU, and how each unit promised online is subtracted from it exactly once.
 
-A unit is *reserved* from acceptance, *taken* once it is assigned or picked, and forgotten when the inventory feed shows
-that it has left. If the feed shows that before the pick is reported, the unit is *shown*, and added back meanwhile.
+A unit is *reserved* when its order is accepted, and *taken* once the order is assigned or picked. It stops being
+subtracted when the inventory feed shows that it has left.
+
+If the feed shows the unit leaving before its pick is reported, it would be subtracted twice. Until the report comes,
+such a unit is counted as *shown*, and added back.
 """
 
 from msgspec import Struct
@@ -16,17 +19,17 @@ class Shelf(Struct, array_like=True, gc=False):
     updated_at: int = 0
     """The time of the latest inventory record."""
     counted_at: int = -1
-    """Up to this time, `on_hand` is settled: earlier records change nothing."""
+    """`on_hand` allows for everything up to this time, so earlier records are ignored."""
     opening: int = 0
     """The highest `level` in the cycle."""
     reserved: int = 0
     shown: int = 0
     taken: dict[int, int] | None = None
-    """Units, by the time when they left the shelf or should have."""
+    """Assigned or picked units that the feed has not yet shown to have left, by when they left or were due to."""
 
     @property
     def level(self) -> int:
-        """The units that no assigned or picked order accounts for."""
+        """The units on hand, less those that belong to assigned or picked orders."""
         level = self.on_hand + self.shown if self.on_hand > 0 else self.shown
         return level - sum(self.taken.values()) if self.taken else level
 
@@ -34,7 +37,7 @@ class Shelf(Struct, array_like=True, gc=False):
         taken = self.taken = self.taken or {}
         taken[due] = taken.get(due, 0) + units
         if len(taken) > MAX_TAKEN_TIMES:
-            # Dating units later only keeps them subtracted for longer.
+            # Merge the two oldest entries. The later date is safe: it only keeps the units subtracted for longer.
             oldest = taken.pop(min(taken))
             taken[min(taken)] += oldest
 
@@ -43,7 +46,7 @@ class Shelf(Struct, array_like=True, gc=False):
             self.taken[due] = left
 
     def forget(self, units: int, due_by: int) -> int:
-        """The feed has shown up to so many of the units taken by a time. Returns how many there were."""
+        """Stop subtracting up to `units` of the taken units that were due by `due_by`. Returns how many there were."""
         found = 0
         for due in sorted(self.taken or ()):
             if self.taken and due <= due_by and found < units:
@@ -57,7 +60,7 @@ class Item(Struct, array_like=True, gc=False):
 
     shelves: dict[str, Shelf]
     accepted: dict[str, int]
-    """Units in this cycle, by origin. An unknown origin is the empty name."""
+    """The units accepted in this cycle, by origin. An unknown origin has the empty name."""
     cycle: int = 0
     category: str = ""
 
@@ -68,7 +71,7 @@ class Item(Struct, array_like=True, gc=False):
                 shelf.opening = max(shelf.level, 0)
 
     def trim_shown(self) -> None:
-        """A pick that no open order can account for was somebody else's, and must not be added back."""
+        """Limit `shown` to the units of open orders. Any further pick was not for them, and must not be added back."""
         if any(shelf.shown for shelf in self.shelves.values()):
             owed = sum(shelf.reserved + sum((shelf.taken or {}).values()) for shelf in self.shelves.values())
             for shelf in self.shelves.values():

@@ -1,4 +1,4 @@
-"""The stores: which are on, how much more each may ship today, and which is nearest to an order."""
+"""The stores: which are enabled, how many more units each may ship today, and which is cheapest for an order."""
 
 from collections.abc import Container
 from functools import lru_cache
@@ -28,14 +28,17 @@ class Stores:
         return ""
 
     def destination(self, order: Order) -> str:
-        """The name under which shipping to the order is priced: its region's, or failing that its region's store's."""
+        """The place to which shipping is priced: the order's region or, if that has no prices, the region's store."""
         place = order.region or order.warehouse or ""
         if place in self._homes and place not in self.shipping.coordinates:
             return place if any(place in row for row in self.shipping.table.values()) else self._homes[place]
         return place
 
     def room(self, store: str, day: int, without: int = 0) -> int:
-        """The units that a capped store may still be given on the day that ends at a time, `without` some it has."""
+        """The units that a capped store may still be given on the day that ends at `day`.
+
+        `without` is a number of units already given to the store that should not be counted.
+        """
         loaded_on, units = self._loads.get(store) or (0, 0)
         return max(self.caps[store] - (max(units - without, 0) if loaded_on >= day else 0), 0)
 
@@ -52,7 +55,7 @@ class Stores:
         return self.shipping.between(store, destination) or 0.0
 
     def _by_cost(self, stores: tuple[str, ...], destination: str) -> list[str]:
-        """Those that are on, the cheapest first. Between equals, the order's own store, then those with no cap."""
+        """The enabled stores, cheapest first. Ties go to the order's own store, and then to stores with no cap."""
         return sorted(
             (store for store in stores if store not in self.off),
             key=lambda store: (self.cost(store, destination), store != destination, store in self.caps, store),

@@ -1,4 +1,4 @@
-"""Which orders fall due when. It is not stored: its owner fills it again from its table."""
+"""An index of orders by the time when they are due. It is not stored: its owner rebuilds it from a table."""
 
 from streams.runtime.machine import Context
 

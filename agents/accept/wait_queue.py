@@ -1,6 +1,7 @@
 """Orders that wait a moment for their verdict, because an inventory record may be just behind them.
 
-Orders and stock come by different topics from different clocks, so a record written first can be dated a little later.
+Orders and stock come on different topics, dated by different clocks. So an inventory record that was written before an
+order can be dated a little after it.
 """
 
 from collections import defaultdict
@@ -46,7 +47,7 @@ class StockWaitQueue:
         return self._queue(self.deadlines.due(now))
 
     def _queue(self, order_ids: list[str]) -> list[Order]:
-        """In order of arrival."""
+        """These waiting orders, in order of arrival."""
         rows = filter(None, map(self._table.get, order_ids))
         return sorted((order for order, _ in rows), key=lambda order: (order.at, order.id))
 

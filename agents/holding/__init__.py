@@ -1,1 +1,1 @@
-"""What every holding policy shares: the shop's rules, the desk that takes orders in, and the decisions."""
+"""What every holding policy shares: the shop's rules, the admission of orders, and the decisions."""

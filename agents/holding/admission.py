@@ -1,4 +1,4 @@
-"""Admission: the way by which every order and command reaches a holding policy.
+"""Admission, through which every order and command reaches a holding policy.
 
 It admits each order once, applies a cancellation or an edit whether that comes before or after its order, and keeps the
 kill switch. The `Holder` decides when to release.
@@ -49,7 +49,10 @@ class OrderAdmission:
 
     @property
     def latest_timer(self) -> int:
-        """The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
+        """The latest time for a parcel's timer: while the kill switch is on, just before the instant of its command.
+
+        The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
+        Timers at this time fire ahead of the next event.
 
         They are set just before the command's instant, so they fire ahead of the next event.
         """
@@ -91,7 +94,7 @@ class OrderAdmission:
 
     def _release(self, order_id: str, now: int) -> None:
         if (key := self._admitted.get(order_id)) is None:
-            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order: no one partition can tell
+            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order; one partition cannot tell
         elif self._holder.find(key, order_id):
             self._holder.release_order(key, order_id, now, "command")
         else:

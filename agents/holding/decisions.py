@@ -1,7 +1,7 @@
 """Writing holds and releases, and counting them.
 
-These are the busiest decisions, so they are built as structs, which cost half as much as dictionaries. Each encodes to
-its namesake in `schemas.decisions`.
+These are the most frequent decisions, so they are built as structs, which cost half as much as dictionaries. Each
+struct encodes to the JSON that the class of the same name in `schemas.decisions` describes.
 """
 
 from collections.abc import Sequence

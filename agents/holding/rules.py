@@ -13,13 +13,13 @@ from schemas.settings.shop import Warehouse
 from schemas.times import DAY, NEVER, millis, to_datetime
 
 MAX_ORDERS = 500
-"""In one parcel, whatever the settings. With `MAX_LINES`, it keeps a release within the size of a Kafka record."""
+"""The most orders in a parcel, whatever the settings. With `MAX_LINES`, it keeps a release within a Kafka record."""
 
 _weight = attrgetter("weight")
 
 
 def bulk(order: Order) -> int:
-    """Its lines, and its list of warehouses, which takes as much room to store."""
+    """An order's size in storage: the number of its lines, plus the number of warehouses that it lists."""
     return len(order.lines) + len(order.warehouses or ())
 
 
@@ -61,11 +61,11 @@ class ShopRules:
         return deadline, reason
 
     def fits(self, orders: int, bulk: int, weight: float) -> bool:
-        """Whether so much may travel as one parcel."""
+        """Whether a parcel with these totals is within the limits."""
         return orders <= self._max_orders and bulk <= MAX_LINES and weight <= self._max_weight * (1 + 1e-9)
 
     def is_at_cap(self, orders: int, weight: float) -> bool:
-        """Whether no other order could join so much, so that waiting is pointless."""
+        """Whether a parcel with these totals has no room for another order, so that waiting is pointless."""
         return orders >= self._max_orders or weight >= self._max_weight
 
     def has_room(self, parcel: Sequence[Order], order: Order) -> bool:

@@ -7,9 +7,10 @@ from schemas.settings import RetrainSettings
 
 
 def held_out_count(placed: Sequence[int], current: Model | None, settings: RetrainSettings) -> int | str:
-    """How many of the latest orders the trial takes, or else a line that says why there can be none.
+    """How many of the latest orders to hold out for the trial, or a message that says why there can be no trial.
 
-    It takes only orders that neither model has seen, and leaves the new model half of those to learn from.
+    The trial uses only orders that neither model has seen. If there is a current model, at least half of the orders
+    that it has not seen are left for fitting the new one.
     """
     if len(placed) < settings.min_orders:
         return f"{len(placed)} orders to learn from, and retrain.min_orders is {settings.min_orders}"

@@ -16,7 +16,7 @@ _PARTS = 10**6
 
 class Booking(Struct, array_like=True, frozen=True, gc=False):
     due: int
-    """A time and not a count of cycles, so that it survives a change of the cycle's length."""
+    """A time rather than a number of cycles, so that it stays right if the cycle's length is changed."""
     weight: float
 
 
@@ -47,7 +47,7 @@ class Bookings:
         return dict(sorted(self._table.items()))
 
     def cycles_left(self, due: int, cycle: int) -> int:
-        """1 for an order that must leave at the end of this cycle."""
+        """The cycles left in which to ship an order. It is 1 if the order must leave at the end of this cycle."""
         return min(max(self._cycles.of(due) - cycle + 1, 1), max(self._plan.network.windows))
 
     def backlog(self, cycle: int) -> Backlog:

@@ -1,4 +1,4 @@
-"""Refitting the choice model from the published offers and the orders that followed, or did not."""
+"""Refitting the choice model to the published offers, and to the orders that did or did not follow them."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -36,7 +36,8 @@ class OffersLearner:
             incumbent = plan_for(settings, current).model if current else None
         except ValueError:
             current = incumbent = None
-        # The trial takes only cycles that neither model has seen, and leaves the new model half of those to learn from.
+        # The trial uses only cycles that neither model has seen. At least half of the unseen cycles are left for
+        # fitting.
         unseen = sum(self._cycles.end(cycle) > current.trained_until for cycle in cycles) if current else len(cycles)
         held_out = min(max(int(len(cycles) * settings.retrain.holdout_share), 1), unseen // 2)
         cut = bisect_left(seen, cycles.stop - held_out, key=itemgetter(0))
@@ -56,20 +57,23 @@ class OffersLearner:
         return Proposal(challenger.model_dump(), trained_until, verdict) if new > old else verdict
 
     def _even_odds(self, model: ChoiceModel) -> ChoiceModel:
-        """It stands for the fallback rule in a trial, which knows neither when customers come nor their tastes."""
+        """A model with even arrivals and equal attractions.
+
+        In a trial it stands for the fallback rule, which knows neither when customers come nor what they prefer.
+        """
         even = {"attractions": (1.0,) * len(self._network.windows)}
         tastes = {name: each.model_copy(update=even) for name, each in model.tastes.items()}
         return ChoiceModel(arrivals_per_cycle=model.arrivals_per_cycle, tastes=tastes)
 
     def _outcomes(self, history: History) -> tuple[list[tuple[int, Outcome]], range]:
-        """Each checkout after the number of its cycle, in time order, and the whole cycles that they come from."""
+        """Pairs of a cycle's number and a checkout's outcome, in time order, and the range of whole cycles covered."""
         orders = [order for order in history.events(ORDERS) if isinstance(order, Order)]
         chosen = {order.checkout: order.window for order in reversed(orders) if order.status == "placed"}
         offers = {each["decision_id"]: each for each in history.decisions(OFFERS) if each.get("action") == "offer"}
         timed = sorted(((from_iso(offer["time"]), offer) for offer in offers.values()), key=itemgetter(0))
         if not timed or chosen.keys() <= {None}:
             return [], range(0)
-        # Outside the span of both topics, a missing order is not an abandoned cart.
+        # A checkout with no order counts as abandoned only within the time that both topics cover.
         first = max(timed[0][0], orders[0].at)
         last = min(timed[-1][0], orders[-1].at) - self._settings.offers.abandoned_after
         cycles = range(self._cycles.of(first) + 1, self._cycles.of(last + 1))

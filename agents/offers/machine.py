@@ -141,7 +141,7 @@ class OffersMachine:
         known = self._terms.get(order.id) or Terms()
         terms = amended(known, order, window)
         is_new = order.status == "placed" and not known.first_cycle_end
-        # The customer was shown dates, and these stand even if the cycle ends while they pay.
+        # The dates shown at checkout still apply if the cycle ends while the customer is paying.
         quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
         if is_new:
             terms = replace(terms, first_cycle_end=quote.cycle_end, weight=terms.weight or quote.weight)
@@ -152,13 +152,17 @@ class OffersMachine:
             elif is_new or self._bookings.get(order.id):
                 self._bookings.put(order.id, Booking(self._due(terms, cycle), terms.weight))
                 self._close_at_end_of(cycle)
-        # By the record's own window, so that the next stage sees a redelivery as the same record.
+        # Prefer the record's own window, so that a redelivery gets the same promise and the next stage sees a
+        # duplicate.
         if window := window or (terms.window if order.promised_by else None):
             promise = self._cycles.end(self._cycles.of(terms.first_cycle_end or quote.cycle_end) + window - 1)
             order.promised_by = min(promise, order.promised_by or promise)
 
     def _due(self, terms: Terms, cycle: int) -> int:
-        """The end of the last cycle that keeps both the window and the shop's own promise. With neither, this one."""
+        """The end of the last cycle that meets both the window and the shop's own promise.
+
+        An order with neither is due in its first cycle.
+        """
         cycles = self._cycles
         window = terms.window or (max(self._network.windows) if terms.promised_by else 1)
         last = cycles.of(terms.first_cycle_end) + window - 1

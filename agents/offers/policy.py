@@ -30,7 +30,7 @@ def plan_for(settings: Settings, model: Model) -> Plan:
 
 
 def draw(seed: int, name: str) -> float:
-    """Uniform on [0, 1), and the same whenever the seed and the name are."""
+    """A number that is uniform on [0, 1), and always the same for the same seed and name."""
     return int.from_bytes(blake2b(f"{seed}:{name}".encode(), digest_size=6).digest()) / 2**48
 
 
@@ -42,7 +42,7 @@ class Policy:
         self._types = {name: place for place, name in enumerate(network.type_names)}
         self._usual_type = max(self._types.values(), key=lambda place: network.customer_types[place].share)
         self._always = {network.windows.index(window) for window in context.settings.offers.always_show}
-        # A plan that expects next to nobody ships early only what the cheapest carrier takes.
+        # The fallback plan expects almost no checkouts, so it ships early only what fits the cheapest carrier.
         self.plan = self._fallback = make_plan(network, ChoiceModel(arrivals_per_cycle=1e-9))
         self.name = FALLBACK
         self.model: str | None = None

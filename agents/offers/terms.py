@@ -1,4 +1,4 @@
-"""What is known of an order's delivery, from its records in whatever order they come."""
+"""An order's delivery terms, gathered from its records in whatever order they arrive."""
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -7,7 +7,7 @@ from schemas.orders import Order
 
 
 class Quote(Struct, array_like=True, frozen=True, gc=False):
-    """What an order needs to know of its checkout."""
+    """What is remembered of a checkout, for the order that may follow it."""
 
     cycle_end: int
     weight: float
@@ -15,7 +15,7 @@ class Quote(Struct, array_like=True, frozen=True, gc=False):
 
 class Terms(Struct, array_like=True, frozen=True, gc=False):
     first_cycle_end: int = 0
-    """Its window counts from this cycle. 0 until the order itself has come."""
+    """The end of the cycle from which the window counts. 0 until the order itself has arrived."""
     version: int = -1
     window: int | None = None
     promised_by: int | None = None
@@ -25,7 +25,7 @@ class Terms(Struct, array_like=True, frozen=True, gc=False):
 
 
 def amended(terms: Terms, update: Order, window: int | None) -> Terms:
-    """The terms after another record of the order. What it omits stays, and an earlier one only fills gaps."""
+    """The terms after another record of the order. Omitted fields are kept, and an older record only fills gaps."""
     if update.status == "cancelled":
         return replace(terms, cancelled=True)
     given = Terms(0, update.version, window, update.promised_by, update.weight)

@@ -1,4 +1,4 @@
-"""A second word on an order: telling an edit from a redelivery, and applying it."""
+"""A second record of an order: telling an edit from a redelivery, and applying the edit."""
 
 from zlib import crc32
 
@@ -12,12 +12,12 @@ _MAX_FINGERPRINTS = 20
 
 
 def edited(order: Order, update: Order) -> Order | None:
-    """The order after another record with its id, or None if that changes nothing. What an edit omits stays."""
+    """The order after another record with its id, or None if that changes nothing. Omitted fields are kept."""
     if update.version > update.at and (update.status != "placed" or update.placed > update.at):
         # A date in the future would overrule every later edit. Such a record may also be the original, sent again.
         update = replace(update, version=max(0 if update.status == "placed" else update.at, order.version))
     if update.version < order.version:
-        # The original, overtaken by an edit that may have named only what changed.
+        # An older record only fills gaps. It may be the original, overtaken by an edit that named only what changed.
         changes = {name: getattr(update, name) for name in _EDITABLE if not order.lines and not getattr(order, name)}
     elif update.version == order.version and _fingerprint(update) in (order.superseded or ()):
         return None

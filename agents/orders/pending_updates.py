@@ -1,4 +1,4 @@
-"""Cancellations and edits that have overtaken their orders."""
+"""Updates that overtake their order, and orders that are too old to be new."""
 
 from agents.orders.edits import edited
 from schemas.orders import Order
@@ -7,7 +7,7 @@ from streams.runtime.machine import Context
 
 
 class PendingUpdates:
-    """What stands between an unknown order's records and its admission."""
+    """Edits and cancellations that arrived before their order."""
 
     def __init__(self, context: Context) -> None:
         self.span = context.settings.remember_orders + context.settings.max_hold
@@ -15,7 +15,10 @@ class PendingUpdates:
         self._updates = DedupStore(context.state, "early", Order, self.span, page=1)
 
     def is_past_dedup_window(self, order: Order) -> bool:
-        """Whether a record tells of an order too old to be remembered: one that is delivered, say, and not new."""
+        """Whether a record updates an order too old to be remembered, such as a delivered one.
+
+        It is not a new order.
+        """
         return order.version - order.placed > self.span and order.at - order.placed > self.span
 
     def keep(self, update: Order) -> None:
@@ -28,7 +31,7 @@ class PendingUpdates:
             self._updates.remember(update.id, edited(pending, update) or pending, update.at)
 
     def apply(self, order: Order) -> Order | None:
-        """A new order after what came before it, or None if it is cancelled."""
+        """A new order with the updates that arrived before it, or None if one of those cancelled it."""
         if order.placed > order.at:  # dated in the future
             order.placed = order.version = order.at
         if (pending := self._updates.get(order.id)) is None:

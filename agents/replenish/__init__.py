@@ -1,4 +1,4 @@
-"""The replenish stage: keep each item's inventory position, and each period order what the service level needs."""
+"""The replenish stage: track each item's inventory position, and at each review reorder up to its service level."""
 
 from agents.replenish.machine import REORDERS, ReplenishMachine
 from schemas.events import Event
@@ -9,9 +9,9 @@ from streams.runtime.machine import Learner, Stage
 
 
 def by_sku(event: Event) -> str | None:
-    """An order goes to every partition, and each takes the lines of the items whose stock it keeps.
+    """An order goes to every partition, and each partition applies the lines of the items that it tracks.
 
-    Splitting it by SKU would not do: a cancellation or an edit need not name the lines that it withdraws.
+    Orders cannot be routed by SKU, because a cancellation or an edit need not name the lines that it withdraws.
     """
     return event.id if isinstance(event, Stock) else None
 

@@ -1,4 +1,4 @@
-"""The stock books: every order and stock record is entered against its items, once. The learner keeps a set too."""
+"""The items' stock and sales, to which each order and inventory record is applied once. The learner uses it too."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ _MANY_SKUS = 50
 
 
 class Sale(Struct, array_like=True, frozen=True, gc=False):
-    """An order as it stands in the books."""
+    """The units of an order that have been applied to the items."""
 
     placed: int
     version: int
@@ -35,7 +35,7 @@ class InventoryStore:
         settings, state = context.settings, context.state
         self._counts = context.counts
         self.days = Cycles(DAY, settings.replenish.review.model_copy(update={"on": "monday"}))
-        """They run from one time of review to the next. Day 1 is a Monday."""
+        """Days, each from one day's time of review to the next. Day 1 is a Monday."""
         self.items = state.table("items", Item)
         self._skus = set(self.items.keys())
         self._sales = DedupStore(state, "sales", Sale, settings.remember_orders)
@@ -45,14 +45,14 @@ class InventoryStore:
         return len(self._skus)
 
     def open(self, skus: Iterable[str], now: int) -> None:
-        """Begin to keep these items. Orders for any other item are left to the partition that keeps it."""
+        """Start tracking these items. Order lines for any other item are left to the partition that tracks it."""
         for sku in skus:
             if sku not in self._skus:
                 self._skus.add(sku)
                 self.items.put(sku, Item(self.days.of(now)))
 
     def apply(self, event: Order | Stock) -> list[tuple[str, Item]]:
-        """Returns the items that the event has touched."""
+        """Apply an order or an inventory record, and return the items that it touched."""
         touched = self._apply_order(event) if isinstance(event, Order) else self._apply_stock(event)
         for sku, item in touched:
             item.updated_at = max(item.updated_at, event.at)
@@ -96,7 +96,7 @@ class InventoryStore:
         elif known is None:
             self._sales.remember(order.id, Sale(order.at, order.version, {}, cancelled=True), order.at)
             return []
-        # An edit that leaves nothing here is remembered too, in case it has overtaken an order that does not.
+        # An edit with no lines for this partition is still remembered: it may have overtaken an order that has some.
         if known is None and not units and order.status == "placed":
             return []
         placed = known.placed if known else min(order.placed, order.at)
@@ -113,7 +113,7 @@ class InventoryStore:
 
     def _item(self, sku: str) -> Item:
         item = self.items.get(sku)
-        assert item is not None, "an item is opened before anything is entered against it"
+        assert item is not None, "an item is opened before anything is applied to it"
         return item
 
 

@@ -6,7 +6,7 @@ A sale can show three times: as an order, as a change of stock, and in the next 
 from msgspec import Struct
 
 MOVES_KEPT = 100
-"""At least so many of an item's latest moves can be applied again on top of a snapshot that comes late."""
+"""At least this many of an item's latest moves are kept, to be applied again on top of a late snapshot."""
 
 
 class Move(Struct, array_like=True, frozen=True, gc=False):
@@ -36,17 +36,20 @@ class Item(Struct, array_like=True, gc=False):
     counted_at: int = -1
     """The time of its latest snapshot, which is taken to allow for every order before it."""
     unshipped: int = 0
-    """Units ordered since then, less those seen leaving the stock. Negative if the stock told of a sale first."""
+    """Units ordered since `counted_at`, less those seen leaving the stock.
+
+    Negative if a sale's change of stock came before its order.
+    """
     moves: list[Move] = []
     deliveries: list[Delivery] = []
     ordered: dict[int, int] = {}
-    """Units by day, as the orders tell it."""
+    """Units sold by day, according to the orders."""
     taken: dict[int, int] = {}
-    """The same sales, as the changes of stock tell it."""
+    """Units sold by day, according to the changes of stock."""
 
     @property
     def is_counted(self) -> bool:
-        """Changes alone do not tell how much there is."""
+        """Whether the item has had a snapshot. Deltas alone do not give a stock level."""
         return self.counted_at >= 0
 
     @property
@@ -59,11 +62,11 @@ class Item(Struct, array_like=True, gc=False):
 
     @property
     def sales(self) -> dict[int, int]:
-        """Units by day, by the fuller of the two accounts."""
+        """Units sold by day, from `ordered` or `taken`, whichever has the larger total."""
         return max(self.ordered, self.taken, key=lambda by_day: sum(by_day.values()))
 
     def count(self, location: str, time: int, units: int) -> bool:
-        """Take a snapshot, unless a later one has been taken. A rise that no change explains is a receipt."""
+        """Apply a snapshot, unless a later one has been applied. A rise that no delta explains counts as a receipt."""
         shelf = self.shelves.setdefault(location, Shelf())
         if time < shelf.counted_at:
             return False
@@ -75,7 +78,8 @@ class Item(Struct, array_like=True, gc=False):
             self.unshipped = sum(
                 move.unshipped for move in self.moves if move.time > time or (move.time == time and not move.location)
             )
-        # A snapshot that has yet to allow for some orders looks like a rise too, so that alone is not enough.
+        # `on_hand` also rises when a snapshot leaves out recent orders. So a receipt needs more evidence: the shelf's
+        # own count has risen, or a delivery is due.
         if was_counted and (has_risen or (self.deliveries and self.deliveries[0].due <= time)):
             self.receive(self.on_hand - before)
         self.moves = [move for move in self.moves if move.time >= time or move.location not in (None, location)]
@@ -91,12 +95,12 @@ class Item(Struct, array_like=True, gc=False):
         return True
 
     def sell(self, time: int, units: int) -> None:
-        """Take the units of an order placed at a time, or with negative units give them back."""
+        """Subtract the units of an order placed at `time`. Negative units are given back."""
         if time >= self.counted_at:
             self._record(Move(time, None, 0, units))
 
     def receive(self, units: int) -> None:
-        """Strike units off the reorders in transit, oldest first."""
+        """Subtract received units from the reorders in transit, oldest first."""
         while units > 0 and self.deliveries:
             oldest = self.deliveries[0]
             units, oldest.units = units - oldest.units, oldest.units - units
@@ -110,7 +114,7 @@ class Item(Struct, array_like=True, gc=False):
         return before - len(self.deliveries)
 
     def forget_sales_before(self, day: int) -> bool:
-        """Returns whether there were any."""
+        """Drop the sales from before a day. Returns whether there were any."""
         old = [(by_day, each) for by_day in (self.ordered, self.taken) for each in by_day if each < day]
         for by_day, each in old:
             del by_day[each]

@@ -1,4 +1,4 @@
-"""Refitting daily demand from sales and sold-out days, and judging whether the new model is better."""
+"""Refitting daily demand from sales and sold-out days, and testing whether the new model is better."""
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
@@ -30,7 +30,7 @@ TRIAL_DAYS = 7
 
 
 class Sales(NamedTuple):
-    """By item and by whole day."""
+    """Sales and sold-out days, with a row for each item and a column for each whole day."""
 
     items: dict[str, Item]
     days: range
@@ -38,7 +38,7 @@ class Sales(NamedTuple):
     sold_out: BoolArray
 
     def fit(self, days: int) -> DemandModel:
-        """To the first so many days."""
+        """Fit a model to the first `days` days."""
         demand = fit_demand(self.units[:, :days], self.sold_out[:, :days], weekday(self.days.start))
         # Rounding halves the model, which must fit in one Kafka record.
         return to_model(list(self.items), Demand(*(column.round(4) for column in demand)))
@@ -78,10 +78,10 @@ class ReplenishLearner:
         return Proposal(challenger.model_dump(), trained_until, verdict) if new > old else verdict
 
     def _sales(self, history: History) -> Sales | None:
-        """Enter the history in books of its own, so that sales and stock mean what they mean to the machine."""
+        """Replay the history through an `InventoryStore`, so that sales and stock count as they do in the machine."""
         if not (events := history.events(ORDERS, INVENTORY)):
             return None
-        # Orders that have left their topic must not be taken for days without sales.
+        # Days whose orders have expired from the topic must not count as days without sales.
         first = next((event for event in events if isinstance(event, Order)), events[0])
         end = self._days.of(events[-1].at + 1)
         days = range(max(self._days.of(first.at) + 1, end - DAYS_READ), end)
@@ -110,7 +110,7 @@ class ReplenishLearner:
 
 
 def _sold_out_days(gaps: list[tuple[int, int]], days: Cycles) -> list[int]:
-    """Those that end in a gap in the stock, or spend over a quarter of their time in one."""
+    """The days that end with the item out of stock, or on which it is out of stock for over six hours."""
     empty_for: Counter[int] = Counter()
     for start, stop in gaps:
         last = days.of(stop)

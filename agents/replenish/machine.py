@@ -81,7 +81,7 @@ class ReplenishMachine:
             self._review_after(now)
 
     def _reviewed_until(self, sku: str, item: Item) -> int:
-        """An item with no news is reviewed for long enough to replace one lost delivery, and then left alone."""
+        """An item with no new events is reviewed for long enough to replace one lost delivery, and then no more."""
         lead_days, _ = self._settings.terms(sku)
         return item.updated_at + (lead_days + self._settings.overdue_days + 2 * self._settings.review_days) * DAY
 

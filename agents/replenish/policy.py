@@ -28,7 +28,7 @@ def daily_sales(items: Collection[Item], days: range) -> FloatArray:
 
 
 def fallback_demand(items: Collection[Item], today: int) -> Demand:
-    """Every day alike, from the plain sales of the last four weeks."""
+    """The same demand on every weekday, from the unadjusted sales of the last four weeks."""
     known_for = np.array([today - item.first_day for item in items]).clip(1, RECENT_DAYS)
     return recent_demand(daily_sales(items, range(today - RECENT_DAYS, today)), known_for)
 

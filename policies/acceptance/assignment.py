@@ -116,7 +116,10 @@ class _Plan:
         return dict(+missing)
 
     def split_orders(self) -> set[int]:
-        """Orders filled in part, except those that the units freed by a cheaper or later one may complete."""
+        """The partly filled orders to cancel.
+
+        An order is spared if cancelling a cheaper or later one may complete it.
+        """
         split, freed = set(), set[str]()
         for place in sorted(range(len(self._orders)), key=lambda place: (self._orders[place].cancel_cost, -place)):
             if self.picks[place] and not freed.issuperset(self.missing(place)):

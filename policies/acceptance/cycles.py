@@ -59,5 +59,5 @@ def limits_of(thresholds: Thresholds, stores: int) -> IntArray:
 
 
 def affordable_cycles(network: Network, orders: int) -> int:
-    """How many cycles hold about so many online orders, for sizing a sample to the memory and time it takes."""
+    """How many cycles hold about `orders` online orders. Use it to limit a sample's memory and time."""
     return max(int(orders / (sum(network.online_demand.mean) + len(network.stock))), 1)

@@ -11,7 +11,7 @@ from policies.acceptance.network import Network
 from policies.arrays import BoolArray, FloatArray
 from schemas.base import TarryError
 
-# The first is Poisson for all purposes.
+# The first dispersion is so small that it gives a Poisson distribution.
 DISPERSIONS = (1e-6, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
 # Log-likelihood that the extra parameter has to gain: a one-sided test at about 2.5%.
 EVIDENCE_FOR_BURSTS = 2.0

@@ -21,8 +21,8 @@ class Thresholds(Strict):
 def headroom(limits: ItemLimits, opening: Mapping[str, int], accepted: Mapping[str, int], origin: str) -> int:
     """How many more units to accept from an origin, given the cycle's opening stock and its units so far by origin.
 
-    Limits hold for the stock that they were computed for. For any other, the same number of units is kept back, which
-    is exact for one store (Karp 2017, 1.4). An order of unknown origin is held to the total alone.
+    The limits were computed for one opening stock. For any other, the same number of units is kept back, which is exact
+    for one store (Karp 2017, 1.4). Only the total limit applies to an order of unknown origin.
     """
     total = limits.total if limits.total is not None else sum(limits.local or limits.stock)
     room = total + sum(opening.values()) - sum(limits.stock) - sum(accepted.values())

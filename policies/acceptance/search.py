@@ -17,7 +17,7 @@ MAX_MOVES = 12
 
 @dataclass(frozen=True)
 class _Trial:
-    """Limits played on some cycles. `cost` negates the objective of eq. 1.4, a constant away from that of eq. 1.1."""
+    """Limits evaluated on some cycles. `cost` is minus the objective of eq. 1.4, which is eq. 1.1 up to a constant."""
 
     limits: IntArray
     cycles: Cycles
@@ -51,7 +51,7 @@ class Search:
 
     @cached_property
     def nested(self) -> IntArray:
-        """Never worse on the sample than either parent, since both are among its starting points."""
+        """Never worse on the sample than the local or the global limits, since the search starts from both."""
         local, total = self.local[:-1], self.total[-1]
         parents = np.r_[local, local.sum()], np.r_[np.full_like(local, total), total]
         return self._local_search(*parents, self._descend(np.r_[local + 1, total]))
@@ -68,7 +68,7 @@ class Search:
             rounded_up = self._rng.random((batch, len(start))) < limits % 1
             up, down = self._slopes(self._try(limits.astype(np.int64) + rounded_up, cycles))
             gradient = np.where(rounded_up, -down, up).mean(axis=0) / cost_scale
-            # AdaGrad: a limit that seldom binds has a faint gradient, and still has to travel.
+            # AdaGrad, since a limit that seldom binds has a small gradient but may still have far to move.
             squared_gradients += gradient**2
             fading = 1 - step / GRADIENT_STEPS
             limits = np.maximum(limits - free * stride * fading * gradient / np.sqrt(squared_gradients + 1e-8), 0)

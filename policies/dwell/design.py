@@ -20,7 +20,7 @@ from schemas.orders import Attribute
 MAX_ATTRIBUTES = 100
 MAX_LEVELS = 50
 MIN_CASES = 20
-"""A category, a gap or an attribute seen less often than this gets no coefficient."""
+"""A category, a missing value or an attribute that is seen less often than this gets no coefficient."""
 
 _NUMBER, _MISSING = -1, 0
 
@@ -90,7 +90,7 @@ class Design:
             if name not in leave_out:
                 self._add_numbers(name, column)
                 self._add_levels(name, column)
-        # A fit is bound by reading the matrix, so its indices are as narrow as they can be.
+        # A fit's speed is limited by reading the matrix from memory, so use the narrowest type of index.
         index = np.int32 if sum(len(rows) for rows, _ in self._parts) < 2**31 else np.int64
         rows = np.concatenate([np.zeros(0, index), *(rows for rows, _ in self._parts)], dtype=index)
         values = np.concatenate([np.zeros(0), *(values for _, values in self._parts)])

@@ -35,16 +35,18 @@ class Example(Struct, gc=False):
     features: Features
     attributes: dict[str, Attribute] | None
     delay: int | None = None
-    """Until the next order that could share its parcel, if that came within the horizon."""
+    """The time until the next order that could share its parcel, if that came within the horizon."""
     clicks: list[tuple[int, bool]] | None = None
-    """The delay of each click before that, and whether it added to the cart."""
+    """For each click before that next order: its delay, and whether it added to the cart."""
 
 
 def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0) -> list[Example]:
-    """One example for each order that could have been held, in time order. Those before `start` are only history.
+    """One example for each order that could have been held, in time order.
 
-    An order whose horizon reaches past `end` is censored, and left out whether or not a follow-up has come yet:
-    keeping only those with one would overstate the odds.
+    Orders before `start` only add to their consumers' histories.
+
+    An order whose horizon reaches past `end` is censored, and left out whether or not a follow-up has come yet: keeping
+    only those with one would overstate the odds.
     """
     examples: list[Example] = []
     seen: set[str] = set()

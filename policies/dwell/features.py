@@ -25,7 +25,7 @@ class OrderHistory(Struct, array_like=True, gc=False):
 
     last_order: int = 0
     position: int = 0
-    """Of the last order, in its run of orders that each came within the horizon of the one before. At most 4."""
+    """The last order's position in its run of orders, each within the horizon of the one before. At most 4."""
     orders: int = 0
     follow_ups: int = 0
 
@@ -45,7 +45,10 @@ class Browsing(Struct, array_like=True, gc=False):
 
 
 def extend(order_history: OrderHistory, placed: int, horizon: int, history: int) -> int | None:
-    """Add an order to a trail, and return the time since the one before. A gap beyond `history` starts it afresh."""
+    """Add an order to a consumer's history, and return the time since their previous order.
+
+    After a gap longer than `history`, the history starts afresh and None is returned.
+    """
     gap = max(placed - order_history.last_order, 0) if order_history.orders else None
     if gap is None or gap > history:
         gap, order_history.orders, order_history.follow_ups = None, 0, 0
@@ -60,7 +63,7 @@ def extend(order_history: OrderHistory, placed: int, horizon: int, history: int)
 
 
 def features(order: Order, order_history: OrderHistory, gap: int | None) -> Features:
-    """The features of an order that `extend` has just added to its trail."""
+    """The features of an order that `extend` has just added to its consumer's history."""
     units, value = 0, 0.0
     for line in order.lines:
         units += line.quantity

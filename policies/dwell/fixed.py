@@ -37,6 +37,6 @@ def period_cost_for(model: FixedModel, parcel_cost: float, target_share: float) 
     enough = parcels <= 1 - min(target_share, reachable_share(model)) + 1e-12
     if enough.all():
         return parcel_cost
-    # A hold that is enough is best until, at this cost, some hold that falls short becomes as cheap.
+    # At this cost, a hold that misses the target becomes as cheap as one that meets it.
     break_even = (parcels[~enough] - parcels[enough, None]) / np.maximum(held[enough, None] - held[~enough], 1e-12)
     return parcel_cost * float(break_even.min(axis=1).max()) * (1 - 1e-6)

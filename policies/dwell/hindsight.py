@@ -13,9 +13,9 @@ class Hindsight:
     def __init__(self, parcel_cost: float, minute_cost: float, longest_wait: int) -> None:
         self.parcels = 0
         self.minutes = 0.0
-        """That parcels were open."""
+        """The total minutes for which parcels were open."""
         self.order_minutes = 0.0
-        """That orders waited."""
+        """The total minutes for which orders waited."""
         self._longest = min(longest_wait, parcel_cost / minute_cost * MINUTE) if minute_cost else longest_wait
         self._last_orders: OrderedDict[tuple[str | None, ...], tuple[int, int]] = OrderedDict()
 

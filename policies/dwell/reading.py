@@ -1,4 +1,4 @@
-"""The personal policy in words: so many minutes for each feature (Chen et al. 2024, Theorem 3)."""
+"""The personal policy as the minutes that each feature adds to a hold (Chen et al. 2024, Theorem 3)."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ class Influence:
     """`per unit`, `when missing`, or a category set against the commonest one: `b, against a`."""
     minutes: float
     swing: float
-    """The most minutes that this makes between two orders, by which influences are ranked."""
+    """The largest difference in minutes that this influence makes between two orders. Influences are ranked by it."""
 
 
 def minutes_added(model: PersonalModel, period: int) -> list[Influence]:

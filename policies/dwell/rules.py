@@ -22,7 +22,7 @@ _MAX_SCORE = 40.0
 
 @dataclass(frozen=True)
 class Prices:
-    """What the shop pays for a parcel, and for a minute of holding or else the share of parcels it wants saved."""
+    """The cost of a parcel, and either the cost of a minute of holding or a target share of parcels to save."""
 
     parcel: float
     minute: float
@@ -85,8 +85,8 @@ class PersonalRule:
 class HazardRule:
     """Waits through period `w` while the score, with the clicks so far, is above that period's cut.
 
-    The cuts come from the recursion, once per model. Silence is foreseeable, so a hold already allows for it, and only
-    a click calls for a new one.
+    The cuts are computed once per model, by the recursion in `worth_waiting`. A hold already assumes that no further
+    click comes, so only a click changes it.
     """
 
     def __init__(self, model: HazardModel, period: int, costs: HoldingCosts) -> None:

@@ -19,7 +19,10 @@ from schemas.dwell import DwellModel
 from schemas.times import MINUTE
 
 MARGIN = 3.0
-"""Standard errors that count as proof. With no signal a fit only adds noise, so the best fixed hold is the default."""
+"""A gain must exceed this many standard errors.
+
+With no signal a fit only adds noise, so the best fixed hold is the default.
+"""
 
 _ORDERS_FOR_ONE_TRIAL = 100_000
 
@@ -27,8 +30,8 @@ _ORDERS_FOR_ONE_TRIAL = 100_000
 def fit_dwell(data: Dataset, prices: Prices) -> DwellModel:
     """All three models, fitted to all the data, with the winner of trials on its later parts.
 
-    A learned policy must have been cheaper than the best fixed hold, and not by luck: either the saving is proven, or
-    its scores are proven to tell who orders again, which takes far fewer orders to show.
+    A learned policy wins only if it was cheaper than the best fixed hold, and not by luck. Either its saving must be
+    significant, or its scores must significantly predict who orders again, which takes far fewer orders to show.
     """
     model, count = _fit(data), len(data.examples)
     if model.personal is None:

@@ -52,11 +52,11 @@ def fit_demand_curves(
     misfit: float = 0.0,
     complete: Callable[[FloatArray], FloatArray] | None = None,
 ) -> FloatArray:
-    """Fit Poisson counts, each watched for its own time, which allows for any mix of thresholds.
+    """Fit Poisson counts, each observed for its own length of time, which allows for any mix of thresholds.
 
     `misfit` is how far, as a share, a cell may lie off the curve however long it is watched. Without it, a busy
-    category's upper tail dictates what is assumed about the levels that nobody has seen.
-    `complete` makes it an EM algorithm: given the counts now expected, it returns those to fit next.
+    category's upper tail dictates what is assumed about the levels that nobody has seen. `complete` makes it an EM
+    algorithm: given the counts now expected, it returns those to fit next.
     """
     levels = orders.shape[1]
     rates = orders.sum(axis=0) / np.maximum(watched.sum(axis=0), 1e-9) + 1e-9

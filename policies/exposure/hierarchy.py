@@ -10,7 +10,7 @@ from policies.arrays import FloatArray
 # From parameters (category, k) to the log-likelihood's gradient (category, k) and information (category, k, k).
 Score = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 
-# The assumed spread counts as much as this many well-measured categories.
+# The prior spread has the weight of this many well-measured categories.
 SPREAD_PRIOR_WEIGHT = 2.0
 
 

@@ -1,4 +1,4 @@
-"""The default policy: a pooled forecast that allows for truncation, spent at a pace that keeps the budget."""
+"""The default policy: a pooled forecast that allows for truncation, with a reserve that keeps it within budget."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from policies.exposure.budget import Budget, on_sale, optimal_thresholds
 from policies.exposure.history import History
 from policies.exposure.pooled import pooled_forecast
 
-# The plan stays one standard deviation of so many periods' cancellations under the budget.
+# The plan stays under the budget by one standard deviation of the cancellations in this many periods.
 MARGIN_PERIODS = 7
 # Shares of one period's allowance: the most held back to repay overspending, and the most spent from savings.
 MAX_REPAYMENT = 0.25

@@ -1,7 +1,8 @@
 """The `adaptive` policy's price of capacity, from the capacity and the time left.
 
-It is the mean, over the random checkouts still to come, of the price at which they would clear. Clearing their mean
-instead would widen the list at the first lull, though waiting costs nothing while the wider list can still catch up.
+The price is the expected clearing price over the random checkouts still to come. The clearing price of the expected
+checkouts would be worse: it widens the list at the first lull, although waiting is free for as long as a wider list
+could still fill the capacity.
 """
 
 from itertools import pairwise

@@ -40,7 +40,7 @@ def choose_options(
         price = expected_price(plan.bands, taken, to_come, plan.usual_weight) - 1e-9
         clearing, bid_reserve, bid_weight = Clearing(price, 1.0, taken), reserve, weight
     else:
-        # Fixed odds were planned for the type, and nothing would correct them if each cart made its own bid.
+        # The plan's odds assume the type's usual basket. If each cart made its own bid, nothing would correct them.
         clearing, bid_reserve, bid_weight = plan.clearing, usual_reserve, customer.weight
     expediting = inf if plan.policy == "eamf" else network.late_cost
     shown = []

@@ -81,7 +81,7 @@ def _attractions(customer: CustomerType, outcomes: Sequence[Outcome]) -> tuple[f
 
 
 def log_likelihood(network: Network, model: ChoiceModel, outcomes: Sequence[Outcome], cycles: int) -> float:
-    """How well a model foresees the checkouts of whole cycles: their number, times, types and choices."""
+    """How well a model predicts the checkouts of whole cycles: their number, times, types and choices."""
     customers, profile = learned_types(network, model), model.arrival_profile
     rates = [model.arrivals_per_cycle * part / fmean(profile) for part in profile]
     total = -model.arrivals_per_cycle * cycles

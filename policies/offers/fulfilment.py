@@ -34,7 +34,10 @@ def is_worth_a_carrier(plan: Plan, weight: float) -> bool:
 
 
 def with_orders(plan: Plan, backlog: Backlog, orders: Iterable[OpenOrder]) -> Backlog:
-    """The backlog after accepting `orders`. Start from `()`. One too heavy to be worth a carrier takes no capacity."""
+    """The backlog after accepting `orders`.
+
+    An empty backlog is `()`. An order too heavy to be worth a carrier takes no capacity.
+    """
     weights = list(backlog)
     for _, cycles_left, weight in orders:
         if is_worth_a_carrier(plan, weight):

@@ -40,7 +40,7 @@ def with_clicks(row: Row, browsing: Browsing) -> Row:
 
 
 def fit_levels(examples: Sequence[Example]) -> dict[str, dict[str, float]]:
-    """A category stands as its share of follow-ups, so that one split can part the keen categories from the rest."""
+    """Encode each category as its share of follow-ups, so that one split can separate high shares from low ones."""
     present = Counter(name for example in examples for name in example.attributes or ())
     names = [name for name, cases in present.most_common(MAX_ATTRIBUTES) if cases >= MIN_CASES]
     levels = {}

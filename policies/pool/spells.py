@@ -25,7 +25,7 @@ class Stay(NamedTuple):
 
 @dataclass(frozen=True)
 class Spells:
-    """A spell's features held at the decisions of ages `since` to `until - 1`."""
+    """A spell's features apply to the decisions at ages `since` to `until - 1`."""
 
     features: FloatArray
     since: IntArray
@@ -58,7 +58,7 @@ class Spells:
         return cls(features, columns[0], columns[1], columns[2] > 0, columns[3] > 0)
 
     def log_loss(self, scores: FloatArray, groups: ScoreGroups) -> float:
-        """How badly the groups' hazards foretell, at each decision, a follow-up in the next period."""
+        """The log loss of the groups' hazards, in predicting at each decision a follow-up in the next period."""
         hazard = np.clip(groups.hazard, 1e-6, 1 - 1e-6)[group_of(scores, groups.edges)]
         ages = np.arange(hazard.shape[1])
         at_risk = (self.since[:, None] <= ages) & (ages < self.until[:, None])

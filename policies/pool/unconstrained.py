@@ -22,7 +22,7 @@ def free_releases(pool: IntArray, stay_values: FloatArray, periods_left: int) ->
 def is_unconstrained(
     pool: IntArray, stay_values: FloatArray, arrivals: FloatArray, capacity: FloatArray, pool_size: int | None
 ) -> bool:
-    """Whether every order, present or forecast, can leave when it likes. Arguments are those of `plan_releases`.
+    """Whether every order, present or forecast, can leave at its best age. Arguments are those of `plan_releases`.
 
     `arrivals` may stop short of the day's end, and `capacity` may not.
     """

@@ -48,7 +48,8 @@ class Outcome:
 def best_prices(market: Market, snobs: Choice, followers: Choice, alternatives: Sequence[Choice]) -> Outcome | None:
     """The prices that earn most while neither group prefers an alternative, or None if there are no such prices.
 
-    An offer among the alternatives that nobody takes costs nothing: that is a rival who cuts its price in vain.
+    An alternative offer that nobody takes is priced at 0. It stands for a rival who has cut its price and still sells
+    nothing.
     """
     offers = sorted({*snobs, *followers})
     if not offers:

@@ -27,7 +27,7 @@ def or_else(demand: Demand, other: Demand) -> Demand:
 
 
 def log_likelihood(demand: Demand, sales: FloatArray, sold_out: BoolArray, first_weekday: int) -> float:
-    """Per item and day. On a day that sold out, it is that of demand being at least the sales."""
+    """The mean log-likelihood per item and day. A sold-out day counts the chance that demand was at least the sales."""
     mean = np.maximum(demand.means[:, (first_weekday + np.arange(sales.shape[1])) % 7], 1e-9)
     own_error = demand.dispersion * (1 + 1 / np.maximum(demand.days, 1))
     dispersion = own_error[:, None] + demand.drift[:, None] ** 2 * mean

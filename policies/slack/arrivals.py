@@ -17,9 +17,9 @@ Arrival = tuple[str, int, frozenset[str]]
 def estimate_arrival_rates(orders: Iterable[Arrival], last_period: int, max_consumers: int = 10_000) -> ArrivalRates:
     """Fit each consumer's or region's rates to their orders.
 
-    A consumer is watched from the period after their first order until `last_period`: counting the order that made
-    them known would make every newcomer look frequent. The estimate is the mean of a beta posterior centred on the
-    shop's rate. To bound the model's size, only the `max_consumers` who differ most from the shop are listed.
+    A consumer is observed from the period after their first order until `last_period`, since counting the first order
+    would make every newcomer look frequent. The estimate is the mean of a beta posterior centred on the shop's rate. To
+    bound the model's size, only the `max_consumers` who differ most from the shop are listed.
     """
     seen = {order for order in orders if order[1] <= last_period}
     first: dict[str, int] = {}

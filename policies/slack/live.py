@@ -87,7 +87,7 @@ def decide(
     packages = []
     for warehouse in sorted(set(departures.values())):
         leaving = [order for cell, at in departures.items() if at == warehouse for order in cells[cell]]
-        # Orders beyond the horizon may ride along, but by themselves they lose nothing by waiting.
+        # Orders with slack beyond the horizon lose nothing by waiting, so they ship only along with another order.
         if any(order.slack <= horizon or order.must_leave for order in leaving):
             packages += _pack(card, warehouse, leaving)
     return Shipment(tuple(packages), method)
@@ -137,7 +137,7 @@ def _problem(card: RateCard, arrivals: Arrivals, pending: set[Kind], horizon: in
 
 @lru_cache(maxsize=16_384)
 def _departures(problem: Problem, cells: tuple[Cell, ...], max_table_cells: int) -> tuple[dict[Cell, int], Method]:
-    # The table has one order to a cell. More than one is the same state only if the extra orders ship for nothing.
+    # The table assumes one order in a cell. It covers more only if extra orders cost nothing to ship.
     covered = not problem.card.has_unit_costs or all(cell.orders == 1 for cell in cells)
     if covered and len(problem.kinds) * problem.deadline <= max_table_cells:
         return _table(problem).departures(cells), "optimal"

@@ -19,7 +19,7 @@ class Split(NamedTuple):
 
 
 def one_package(rates: WarehouseRates, slack: int, orders: int) -> Split:
-    """The cheapest service that delivers within `slack` periods, at `F(s) + n v(s)`. Of equals, the fastest."""
+    """The cheapest service that delivers within `slack` periods, at `F(s) + n v(s)`. Ties go to the fastest."""
     cost, service = min((fixed + orders * unit, periods) for periods, fixed, unit in rates.tariffs()[:slack])
     return Split(orders, service, cost)
 

@@ -42,7 +42,8 @@ def long_run_cost(
         least, greatest = gain.min(), gain.max()
         if least > give_up_above:
             return inf, values
-        # With certain arrivals the chain falls apart into cycles of different cost: the bounds settle but never meet.
+        # If arrivals are certain, the chain splits into cycles of different cost, and the bounds converge but never
+        # meet.
         if greatest - least <= _TOLERANCE * greatest or np.abs(gain - previous).max() <= 1e-3 * _TOLERANCE * greatest:
             break
         values += _STEP * (gain - gain[0])

@@ -50,14 +50,14 @@ class AcceptSettings(Strict):
     wait_for_stock: _Wait = Field("500ms", validate_default=True)
     """How long an order that is short waits for an inventory record that may be just behind it."""
     wait_for_unknown: _Wait = Field("8s", validate_default=True)
-    """The same for a SKU that is unknown or stale. It outlasts the time that a worker takes to notice a new topic."""
+    """The same wait for a SKU that is unknown or stale. It is longer than a worker takes to notice a new topic."""
 
     assign: bool = True
     """Whether stores pick after the cycle's assignment. If not, they pick at once, and nothing is assigned."""
     cycle: Annotated[Duration, Field(ge=SECOND, le=DAY)] = Field("1d", validate_default=True)
     day_ends: Timetable = Timetable()
     pick_within: Duration = Field("1d", validate_default=True)
-    """An order of which nothing is heard for this long after its assignment is taken to be picked."""
+    """An order with no reported outcome this long after its assignment is assumed to be picked."""
     stores: dict[str, Store] = Field(default_factory=dict)
     shipping: Shipping = Field(default_factory=Shipping)
 

@@ -18,7 +18,7 @@ class AnnouncedPromotion(Strict):
     size: float = Field(1, gt=0, le=1000)
     """A size of 2 is expected to draw twice the extra orders of a size of 1."""
     warehouses: tuple[str, ...] = ()
-    """With none, it concerns them all."""
+    """The warehouses that the promotion affects. If empty, it affects them all."""
 
 
 class PoolSettings(Strict):

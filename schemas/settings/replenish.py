@@ -23,7 +23,7 @@ class ReplenishSettings(Strict):
     service_level: _ServiceLevel = 0.95
     """The chance that a period ends with no unmet demand."""
     lead_days: _Days = 3
-    """From a reorder to its arrival."""
+    """The days from a reorder to its arrival."""
     review_days: Annotated[int, Field(ge=1, le=365)] = 1
     review: Timetable = Timetable()
     backorders: bool = False

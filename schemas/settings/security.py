@@ -70,7 +70,7 @@ class RegistrySettings(Strict):
 
 class Security(Strict):
     tls: bool | None = None
-    """Unset, it is on as soon as a mechanism or a certificate is named, so that no password goes out in the clear."""
+    """If unset, TLS is on whenever a mechanism or a certificate is named, so that no password is sent unencrypted."""
     ca_file: str | None = None
     certificate_file: str | None = None
     key_file: str | None = None

@@ -17,7 +17,7 @@ class SlackSettings(Strict):
     period: Annotated[Duration, Field(ge=SECOND)] = Field("1d", validate_default=True)
     """The rate card's unit of time: its first service delivers within one period."""
     promise: Duration | None = None
-    """From an order to its delivery, where the order gives no `promised_by`."""
+    """The time from an order to its delivery, for orders that give no `promised_by`."""
     rates: tuple[WarehouseRates, ...] = Field((EXAMPLE_RATES,), min_length=1)
     """The entry named `default` stands for every warehouse that has none."""
     use_inventory: bool = True
@@ -25,7 +25,7 @@ class SlackSettings(Strict):
 
     @property
     def usual_promise(self) -> int:
-        """Unless one is set, it leaves a period to wait before the slowest service."""
+        """`promise` if that is set. Otherwise, enough time to wait one period and then use the slowest service."""
         return self.promise or (RateCard(warehouses=self.rates).slowest_service + 1) * self.period
 
     @model_validator(mode="after")

@@ -12,5 +12,5 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 class Timetable(Strict):
     at: LocalTime = time()
     on: Weekday = "monday"
-    """It matters only to periods of whole weeks."""
+    """The weekday matters only for periods of whole weeks."""
     timezone: TimeZone = "UTC"

@@ -37,7 +37,10 @@ def decoder(source: Source, settings: Settings) -> Decoder:
 
 
 def bulk_decoder(source: Source, settings: Settings) -> Callable[[Sequence[Fetched]], list[Event] | None]:
-    """Reads many records in one pass, if all are valid and need no translation. Any others are for `decoder`."""
+    """A function that decodes many records in one pass.
+
+    It returns None if any is invalid or needs translation, and the caller must then use `decoder`.
+    """
     is_plain = getattr(settings.sources, source.name).is_plain and settings.security.registry is None
 
     def decode(records: Sequence[Fetched]) -> list[Event] | None:

@@ -31,7 +31,10 @@ def _parse(client: SchemaRegistryClient, schema: Schema, named: Named) -> Any:
 
 
 def _is_recursive(schema: Any, named: Named, within: tuple[str, ...], seen: set[str]) -> bool:
-    """Whether a record can hold its own kind. Also refuses the one schema by which a few bytes can fill memory."""
+    """Whether a record can contain a record of its own type.
+
+    Raises `ValueError` for an array of zero-byte items, with which a few bytes of input could fill the memory.
+    """
     if isinstance(schema, str):
         return schema in named and _is_recursive(named[schema], named, within, seen)
     if isinstance(schema, list):

@@ -11,7 +11,7 @@ NEEDS_REGISTRY = "records are framed for a Schema Registry; give the registry's 
 
 _KEY_SCHEMA, _VALUE_SCHEMA = "__key_schema_id", "__value_schema_id"
 _MAGIC = (b"\0", b"\1")
-"""The first byte of a schema's id, and of its GUID. No JSON begins with either."""
+"""The first byte of a record framed with a schema's id, and of one framed with its GUID. No JSON begins with either."""
 
 
 def too_large(data: bytes) -> ValueError:
@@ -23,7 +23,7 @@ def is_framed(record: Record) -> bool:
 
 
 class Documents:
-    """Each record tells its own format, so a topic may change from one to another."""
+    """The format is detected for each record, so a topic may change from one format to another."""
 
     def __init__(self, security: Security) -> None:
         self._registry = None

@@ -16,15 +16,15 @@ _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 @dataclass(slots=True)
 class Opened:
     content: Any
-    """What paths begin at."""
+    """The shop's record, at which mapping paths begin."""
     envelope: Any = None
     time: Any = None
-    """When the envelope says that it happened."""
+    """The time of the event, according to the envelope."""
     change: Change = "create"
     before: Any = None
     """The content before an update, where that is known."""
     fields: dict[str, Any] | None = None
-    """Tarry's fields, where the format settles them. Otherwise they are looked for in the content, by name."""
+    """Tarry's fields, if the format defines them. Otherwise they are looked up by name in the content."""
 
 
 def without_schema(document: Any) -> Any:

@@ -7,7 +7,10 @@ from pydantic_core import from_json
 
 
 def parse_json(text: bytes | str) -> Any:
-    """By the parser that plain records meet: it keeps every digit of a long id, and stops at 200 levels of nesting."""
+    """Parse with the parser used for unmapped records.
+
+    It keeps every digit of a long id, and stops at 200 levels of nesting.
+    """
     try:
         return from_json(text)
     except ValueError as error:
@@ -15,7 +18,7 @@ def parse_json(text: bytes | str) -> Any:
 
 
 def unpacked(value: Any) -> Any:
-    """JSON that travels as text, as a database's JSON column does, as data. Anything else as it is."""
+    """Parse a string that holds a JSON object or array, such as a database's JSON column. Return others unchanged."""
     if isinstance(value, str | bytes) and value.lstrip()[:1] in ("{", "[", b"{", b"["):
         with suppress(ValueError):
             return parse_json(value)

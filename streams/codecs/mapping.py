@@ -27,7 +27,7 @@ _AS_THEY_ARE = frozenset([str, int, float, bool, list, type(None)])
 
 @dataclass(slots=True)
 class Scope:
-    """What a path can begin with, other than the object in hand."""
+    """The roots that a path can begin with, such as `@key` and `@headers`."""
 
     record: Record
     documents: Documents
@@ -53,7 +53,7 @@ Finder = Callable[[Any, Scope], Any]
 
 
 def object_finder(fields: Mapping[str, Rules]) -> Callable[[Any, Scope], dict[str, Any]]:
-    """Each field by its rules. One that they do not find is None."""
+    """A function that finds each field by its rules. A field that no rule finds is None."""
     finders = [(name, finder(rules)) for name, rules in fields.items()]
 
     def find(here: Any, scope: Scope) -> dict[str, Any]:
@@ -81,12 +81,12 @@ def finder(rules: Rules) -> Finder:
 
 
 def normalised(value: Any) -> str:
-    """A value as it is compared with the words in the settings."""
+    """A value as trimmed, case-folded text, for comparison with the values in the settings."""
     return _text(value).strip().casefold()
 
 
 def plain(value: Any) -> Any:
-    """The types that Avro and Kafka Connect add, as JSON would hold them."""
+    """Convert a value of one of Avro's or Kafka Connect's own types to its JSON equivalent."""
     if type(value) in _AS_THEY_ARE:
         return value
     if isinstance(value, dict) and "value" in value and value.keys() <= {"value", "scale", "precision"}:
@@ -119,7 +119,7 @@ def _origin(rule: Rule) -> Finder:
 
 
 def follow(value: Any, route: list[str | int]) -> Any:
-    """What lies at the end of a path. Blank text is no value."""
+    """The value at the end of a path, or None. Blank text counts as None."""
     for step in route:
         if type(value) is not dict:
             value = unpacked(value)

@@ -19,7 +19,11 @@ _MAX_FRAME_BYTES = 64
 
 
 def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[bytes], Any]:
-    """A field at its default reads as absent: else every guest would be consumer 0, and every promise be for 1970."""
+    """A reader for one schema.
+
+    A field at its default value reads as absent. Otherwise every guest would be consumer 0, and every missing promise
+    would be for 1970.
+    """
     pool = descriptor_pool.DescriptorPool()
     file = _add(client, pool, "the record's schema", schema, set())
 
@@ -44,7 +48,7 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
 
 
 def _add(client: SchemaRegistryClient, pool: Any, name: str, schema: Schema | None, added: set[str]) -> Any:
-    """Add a file after those that it imports. One that the registry does not hold is one of Protobuf's own."""
+    """Add a file to the pool, after the files that it imports. A `schema` of None means one of Protobuf's own files."""
     if schema is None:
         file = FileDescriptorProto.FromString(descriptor_pool.Default().FindFileByName(name).serialized_pb)
     else:

@@ -1,4 +1,4 @@
-"""Records framed for the Schema Registry. A record's faults are kept apart from the registry's."""
+"""Records framed for the Schema Registry. A bad record raises `ValueError`, and a failing registry `TarryError`."""
 
 import logging
 import time
@@ -17,7 +17,7 @@ from streams.codecs.json_text import parse_json
 from streams.credentials import reveal, token
 
 Reader = Callable[[bytes], Any]
-"""Reads the records of one schema, frame and all."""
+"""Reads a record of one schema, including its frame."""
 
 _TIMEOUT = 4
 _NOT_FOUND = (40401, 40402, 40403)
@@ -95,7 +95,8 @@ class Registry:
     def _load_reader(self, frame: bytes, written: int) -> Reader:
         if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
-        # A run of records with one unknown id must not become a run of requests, but a newer record may know better.
+        # Cache a failure, so that many records with one unknown id make one request. Ask again for a record written
+        # since, as its schema may be new.
         now, (asked, _) = int(time.time() * SECOND), self._faults.get(frame, (0, ""))
         if asked <= written or asked < now - _ASK_AGAIN_AFTER:
             try:

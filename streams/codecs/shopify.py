@@ -53,7 +53,10 @@ def open_shopify(document: Any, scope: Scope) -> Opened | None:
 
 
 def _looks_like_an_update(order: Any, fields: dict[str, Any]) -> bool:
-    """Every webhook repeats the whole order. Without its topic, a late one must not pass for a new order."""
+    """Whether a webhook with no topic is an update.
+
+    Each repeats the whole order, so an update can look like a new one.
+    """
     if follow(order, ["fulfillment_status"]):
         return True
     placed, changed = fields["time"], fields["updated_at"]

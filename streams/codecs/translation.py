@@ -85,10 +85,10 @@ class Translator:
         return {name: value for name, value in fields.items() if value is not None}
 
     def _date_change(self, fields: dict[str, Any], opened: Opened, scope: Scope) -> None:
-        """Tell a new order from a later word on one, and give that word its own time."""
+        """Tell a new order from an edit or a cancellation, and give an edit or a cancellation its own time."""
         status = normalised(fields["status"]) if isinstance(fields.get("status"), str) else ""
         if status in _CANCELLED:
-            fields.pop("lines", None)  # a cancellation needs none, so none may spoil it
+            fields.pop("lines", None)  # a cancellation needs no lines, so invalid ones must not reject it
         elif opened.change == "update" and (opened.before is None or self._passes(opened.before, scope)):
             fields["status"] = "updated"  # but a row that has only now come to pass the filter is a new order
         elif status != "updated":
@@ -101,13 +101,19 @@ class Translator:
             fields["time"] = fields.get("updated_at") or scope.timestamp
 
     def _if_cancelled(self, opened: Opened, scope: Scope) -> dict[str, Any] | None:
-        """A row that leaves the filter by being cancelled must still leave its parcel."""
+        """The fields of a row that fails the `only` filter, if it is cancelled.
+
+        Its order must still leave its parcel.
+        """
         fields = self._fields(opened, scope)
         self._date_change(fields, opened, scope)
         return fields if normalised(fields.get("status")) in _CANCELLED else None
 
     def _cancellation(self, row: dict[str, Any], scope: Scope, time: Any) -> dict[str, Any]:
-        """It names no consumer: a database may fill a deleted row's other columns with zeros."""
+        """The cancellation for a deleted row.
+
+        It names no consumer, since a database may fill the row's other columns with zeros.
+        """
         order_id = self._find_order_id(row, scope)
         if order_id is None:
             key = without_schema(scope.key)

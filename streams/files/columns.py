@@ -67,7 +67,7 @@ class Layout:
 
 
 def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
-    """Match a header to fields. The user's `chosen` columns come first, in the files that have them."""
+    """Match a header to fields. The columns that the user has `chosen` take priority, in the files that have them."""
     names = [name for name in header if fold(name)]
     present = {fold(name): name for name in reversed(names)}
     columns = {

@@ -104,7 +104,7 @@ class Opener:
 
 
 def _as_records(frame: pl.DataFrame, required: set[str]) -> Iterator[object]:
-    """Parquet's rows as JSON would hold them. A column exists for every row, so a null field is an absent one."""
+    """Parquet's rows as JSON records. Every row has every column, so a null is read as an absent field."""
     for chunk in frame.iter_slices(10_000):
         for line in io.BytesIO(chunk.write_ndjson().encode()):
             yield {key: value for key, value in decode(line).items() if value is not None or key in required}

@@ -18,7 +18,7 @@ class Run(Protocol):
     def __len__(self) -> int: ...
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
-        """Each record as JSON, after its effective time, earliest first."""
+        """Pairs of a record's effective time and its JSON, earliest first."""
 
 
 @dataclass
@@ -39,7 +39,7 @@ class FileHistory:
         return map(itemgetter(1), heapq.merge(*self._runs.get(source, ()), key=itemgetter(0)))
 
     def records(self, source: str) -> Iterator[Record]:
-        """The same, decoded."""
+        """The records of `texts`, decoded."""
         return map(msgspec.json.decode, self.texts(source))
 
     def add(self, source: str, run: Run) -> None:

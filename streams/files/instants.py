@@ -39,7 +39,7 @@ def required_instants(table: Table) -> pl.Series:
 
 
 def _with_date(table: Table, column: str) -> pl.Series:
-    """The column as text, behind the `date` column where it holds only a time of day."""
+    """The column as text. If it holds only times of day, the `date` column is put in front."""
     text = without_missing(table.text(column))
     if text.str.starts_with("0000").any():  # MySQL's way to write no date
         text = blank_where(text, text.str.starts_with("0000-00-00"))

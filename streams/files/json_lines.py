@@ -22,7 +22,7 @@ _CHUNK_ROWS = 20_000
 
 @dataclass(frozen=True)
 class _Shape:
-    """What the records with one set of keys are."""
+    """How to read the records that have one set of keys."""
 
     kind: str
     flat: bool
@@ -41,7 +41,7 @@ def is_wire(keys: Iterable[str], layout: Layout) -> bool:
 
 
 def json_records(file: str, text: bytes) -> Iterator[tuple[int, object]]:
-    """Each value after its row number, from JSON Lines or from one JSON array."""
+    """Pairs of a row number and a value, from JSON Lines or from one JSON array."""
     if text[:1024].lstrip().startswith(b"["):
         try:
             yield from enumerate(decode(text), 1)

@@ -10,7 +10,7 @@ from streams.files.numbers import numbers, whole_numbers, without_missing
 from streams.files.table import Table, blank_where
 
 ORDER_FIELDS = frozenset(FIELDS) - {"kind", "location", "category", "promise_days"}
-"""The fields whose columns are not attributes as well."""
+"""A column that holds one of these fields is not also used as an attribute."""
 UNKNOWN_SKU = "unknown"
 
 _REVISIONS = {"cancelled": "cancelled", "canceled": "cancelled", "wc-cancelled": "cancelled", "updated": "updated"}
@@ -19,7 +19,7 @@ _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"],
 
 
 def order_fields(table: Table) -> dict[str, pl.Series]:
-    """The fields of the order as a whole that the table has."""
+    """The order-level fields that the table has, as opposed to the fields of its lines."""
     columns = table.layout.columns
     fields = {
         "order_id": required_ids(table, "order_id"),
@@ -90,7 +90,7 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
 
 
 def revisions(table: Table) -> pl.Series:
-    """`cancelled` or `updated` for a row that is a later word on an order, and null for the order itself."""
+    """`cancelled` or `updated` for a row that changes an earlier order, and null for the order itself."""
     if column := table.layout.columns.get("status"):
         return table.text(column).str.to_lowercase().replace_strict(_REVISIONS, default=None, return_dtype=pl.String)
     return pl.repeat(None, len(table.frame), dtype=pl.String, eager=True)

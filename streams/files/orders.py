@@ -63,7 +63,7 @@ def _timed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without(rows: pl.DataFrame, returned: pl.Series) -> pl.DataFrame:
-    """Drop the lines, but not the order-level cells that stand on them alone, nor a cancellation."""
+    """Drop the `returned` lines. Keep any order-level cells that only their rows have, and any cancellation."""
     if not returned.any():
         return rows
     kept = ~returned | (rows["revision"] == "cancelled").fill_null(False)

@@ -49,7 +49,7 @@ def _distinct(paths: Sequence[Path], history: FileHistory) -> list[Path]:
 
 
 def _check_named_columns(settings: FileSettings, seen: set[str]) -> None:
-    """A column that the user named and no file has is a slip, which must not pass for a file without the field."""
+    """Raise if the user named a column that no file has. A typo must not look like a file without that field."""
     known = {fold(name) for name in seen} | {fold(name.removeprefix("attributes.")) for name in seen}
     named = [(f"--column {field}", name) for field, name in settings.columns.items()]
     for setting, name in named + [("files.attributes", name) for name in settings.attributes or ()]:

@@ -23,7 +23,7 @@ class FrameRun:
         return len(self._order)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
-        with ThreadPoolExecutor(1) as ahead:  # polars spells the next chunk while Python reads this one
+        with ThreadPoolExecutor(1) as ahead:  # polars formats the next chunk while Python reads this one
             coming = ahead.submit(self._chunk, 0)
             for start in range(0, len(self), _CHUNK_ROWS):
                 chunk, coming = coming.result(), ahead.submit(self._chunk, start + _CHUNK_ROWS)

@@ -40,7 +40,7 @@ class Table:
     undecodable: bool = False
     """Whether the file is in an unknown code page, so that only ASCII cells can be trusted."""
     date_order: str | None = field(default=None, init=False)
-    """The order that an earlier column of dates showed."""
+    """`dmy` or `mdy`, if an earlier column of dates showed which comes first."""
 
     @property
     def header(self) -> list[str]:

@@ -62,7 +62,7 @@ class WireRun:
                 raise ValueError(_with_value(error)) from None
         if self._source is ORDERS and "updated_at" in record:
             at = ORDERS.parse(record | {"time": iso(time)}).at
-        record["time"] = None  # spelled on the way out, many at once
+        record["time"] = None  # `__iter__` formats the times, many at once
         self._json += _encode(record)
         self._ends.append(len(self._json))
         self._times.append(time)
@@ -107,7 +107,7 @@ class WireRun:
             raise ValueError(f"{field}: {quote(value)} is not an ISO 8601 time or a count since 1970") from None
 
     def _drop_empty_lines(self, record: Record) -> bool:
-        """Take out lines of no positive quantity, as from a table. False if that leaves nothing of an order."""
+        """Drop lines whose quantity is not positive, as for tables. Returns False if nothing of the order remains."""
         lines = record.get("lines")
         if not isinstance(lines, list) or not lines or not all(isinstance(line, dict) for line in lines):
             return True

@@ -17,8 +17,10 @@ _MAX_DELETIONS = 250
 class DedupStore(Generic[Value]):
     """Remembers a value for each id for at least `span` of event time. Values must not be changed in place.
 
-    Entries are stored `page` to a row, since a row each would double the changelog; large values need a page of 1.
-    Only later entries age the earlier ones out, never the wall clock, so an order with an old date is remembered too.
+    Each row holds `page` entries, since a row for each would double the changelog. Large values need a page of 1.
+
+    Entries expire by the times of later entries, never by the wall clock, so an order with an old date is remembered
+    too.
     """
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int, page: int = 64) -> None:
@@ -29,7 +31,7 @@ class DedupStore(Generic[Value]):
         self._expired: deque[str] = deque()
         """Pages whose ids are forgotten, and whose rows have yet to be deleted."""
         self._renewed: dict[str, int] = {}
-        """For ids that stand on several pages, how many more than one."""
+        """For each id that is on several pages, the number of those pages less one."""
         self._now = number = 0
         for number in sorted(map(int, self._pages.keys())):
             time, entries = self._pages.get(str(number)) or (0, {})
@@ -82,7 +84,10 @@ class DedupStore(Generic[Value]):
 
 
 class EncodedDedupStore(Generic[Value]):
-    """For many values of any size. They rest encoded, so a restart decodes none, and a page ends by its bytes."""
+    """A `DedupStore` for many values of any size.
+
+    Values are kept encoded, so a restart decodes none. A page also ends when it reaches a size in bytes.
+    """
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int) -> None:
         self._store = DedupStore(state, name, bytes, span)

@@ -102,7 +102,7 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
 
 
 def _parts(events: Iterator[Event], training_orders: int, every: int | None) -> Iterator[tuple[list[Event], bool]]:
-    """Runs of events, and whether each is scored. None spans the end of training, or a time to retrain."""
+    """Chunks of events, each with whether it is scored. No chunk spans the end of training or a time to retrain."""
     start: int | None = None
 
     def period(event: Event) -> int:

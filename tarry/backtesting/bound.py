@@ -22,9 +22,9 @@ class _Visit(Struct, gc=False):
     orders: list[Order]
     last_order: int
     changed: bool = False
-    """An order that was cancelled or moved may have kept a parcel open across a longer gap."""
+    """Whether an order was cancelled or moved. Such an order may have kept a parcel open across a longer gap."""
     moved: bool = False
-    """An edit changed which orders may share a parcel, so the bound lets them all."""
+    """Whether an edit changed which orders may share a parcel. The bound then lets all of them share one."""
 
 
 class Bound:
@@ -42,7 +42,7 @@ class Bound:
             if isinstance(event, Order):
                 while visits and event.at - next(iter(visits.values())).last_order > self._longest_wait:
                     self._pack(visits.popitem(last=False)[1])
-                self._admission.on_order(replace(event))  # a copy, since the desk corrects dates in the future
+                self._admission.on_order(replace(event))  # a copy, since admission corrects dates in the future
 
     def counts(self) -> dict[str, float]:
         """The totals that a policy's machine would have, once every event has been added."""
@@ -79,7 +79,7 @@ class Bound:
         self._pack(self._visits.pop(key))
 
     def set_timers(self, latest: int) -> None:
-        """It has none, and is given no commands."""
+        """The bound has no timers, and is given no commands."""
 
     def _pack(self, visit: _Visit) -> None:
         counts = self._counts

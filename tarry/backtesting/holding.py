@@ -23,10 +23,10 @@ from tarry.backtesting.study import Study
 from tarry.backtesting.training import Training
 
 MIN_ORDERS_FOR_SUBPROCESS = 30_000
-"""Scored orders that repay the start of a second process."""
+"""With at least this many scored orders, a second process saves more time than it takes to start."""
 
 _CHUNK_EVENTS = 250
-"""Events at a time: few enough that each policy finds them still in the processor's cache."""
+"""Few enough events that they are still in the processor's cache when each policy reads them."""
 
 
 def backtest(study: Study, past: Past) -> dict[str, Any]:

@@ -49,7 +49,10 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
 
 
 class Storefront:
-    """The offers stage alone, before customers who choose as the settings say. Each has one draw in all policies."""
+    """The offers stage alone, with simulated customers who choose as the settings say.
+
+    Each customer has the same random draw under every policy.
+    """
 
     def __init__(self, settings: Settings, model: Model | None, policy: OfferPolicy = "adaptive") -> None:
         off = {"enabled": False}
@@ -92,7 +95,7 @@ def _as_checkouts(past: Past) -> Iterator[Checkout]:
 
 
 def _learn(settings: Settings, checkouts: Sequence[Checkout]) -> Model | None:
-    """As a new shop would: the fallback rule makes the offers, and the learner reads them back."""
+    """Fit a model as a new shop would: the fallback rule makes the offers, and the learner learns from them."""
     storefront, history = Storefront(settings, None), MemoryHistory(settings.retrain)
     for checkout in checkouts:
         history.add(*storefront.visit(checkout))

@@ -11,7 +11,10 @@ from schemas.base import TarryError
 
 @contextmanager
 def output_file(path: Path, taken: Sequence[Path]) -> Iterator[BinaryIO]:
-    """Opened before the work that a bad path would waste. An earlier file is replaced only if the work succeeds."""
+    """Open an output before the work starts, so that a bad path fails early.
+
+    An existing file is replaced only if the work succeeds.
+    """
     if any(path.resolve() == other.resolve() for other in taken):
         raise TarryError(f"{path} is already an input or another output. Choose another name.")
     is_stream = path.exists() and not path.is_file()

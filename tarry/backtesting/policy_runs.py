@@ -19,7 +19,7 @@ from tarry.backtesting.study import OTHER_SYSTEMS, Study
 from tarry.backtesting.warmup import WarmupHistory
 
 SCORING_POLICIES = ("personal", "hazard", "auto")
-"""They take about as long as reading the events and running the others."""
+"""The policies that score each order. They take about as long as reading the events and running all the others."""
 
 
 def _holding_alone(settings: Settings, policy: str) -> Settings:
@@ -85,7 +85,11 @@ class PolicyRuns:
             self._step(pipeline, events, until)
 
     def finish(self, last_event: int) -> None:
-        """Release what is still held. Going on for ever would also expire every remembered consumer, one by one."""
+        """Release what is still held.
+
+        Running to the end of time is avoided if possible, since it would also expire every consumer's history, one by
+        one.
+        """
         self.step([], last_event + self._study.settings.max_hold + 1)
         if self._subprocess:
             self._subprocess.finish()
@@ -112,7 +116,7 @@ class PolicyRuns:
             self.pipelines["auto"] = self.pipelines[winner]
 
     def _distinct(self) -> list[Pipeline]:
-        """Those that run in this process."""
+        """The distinct pipelines that run in this process."""
         elsewhere = self._subprocess.pipelines if self._subprocess else ()
         return [pipeline for pipeline in dict.fromkeys(self.pipelines.values()) if pipeline not in elsewhere]
 

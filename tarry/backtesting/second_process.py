@@ -25,7 +25,7 @@ _FAILED = "The back-test's second process has stopped. It may have run out of me
 
 
 class BacktestSubprocess:
-    """It takes pipelines that have not yet run, and gives back their totals. A full pipe is the back-pressure."""
+    """Runs pipelines that have not yet started, and returns their totals. Sending blocks while the pipe is full."""
 
     def __init__(self, process: subprocess.Popen[bytes]) -> None:
         self.pipelines: list[Pipeline] = []

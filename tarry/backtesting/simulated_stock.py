@@ -18,9 +18,9 @@ _PLACE = "stockroom"
 
 
 class SimulatedStock:
-    """An item's first reorder arrives at once, as its opening stock, and it is scored from one lead time later.
+    """An item's first reorder arrives at once, as its opening stock. The item is scored from one lead time later.
 
-    Until then an item sells whatever is asked of it, as it did in the history.
+    Before its first reorder, an item meets all of its demand, as it did in the history.
     """
 
     def __init__(self, settings: Settings, earlier: Sequence[Order], start: int) -> None:

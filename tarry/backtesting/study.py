@@ -28,10 +28,10 @@ class Watcher:
         """The policy decides by this model from now on."""
 
     def on_decisions(self, policy: str, decisions: Sequence[Published]) -> None:
-        """What the policy made of the events that have just passed."""
+        """The policy's decisions on the events that were last passed to `on_events`."""
 
     def on_baseline(self, decisions: Sequence[Published]) -> None:
-        """The same for `immediate`, against which savings are measured, whether or not it is one of the policies."""
+        """The decisions of `immediate`, against which savings are measured, even if it is not one of the policies."""
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,10 @@ def run_study(study: Study, past: Past) -> dict[str, Any]:
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Events and decisions form no cycles, yet at its usual pace the collector spends a fifth of the time on them."""
+    """Run the garbage collector rarely.
+
+    Events and decisions form no cycles, yet by default it spends a fifth of the time scanning them.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(500_000, 50, 50)
     try:

@@ -24,7 +24,7 @@ class Training:
         self._seen = DedupStore(State(), "seen", bool, self._span)
 
     def take(self, chunks: Iterator[list[Event]], order_records: int, into: MemoryHistory) -> Iterator[list[Event]]:
-        """Take the events before so many order records have passed, and return the rest."""
+        """Add the events up to the first `order_records` order records to the history, and return the rest."""
         for chunk in chunks:
             places = [index for index, event in enumerate(chunk) if isinstance(event, Order)]
             cut = places[order_records] if order_records < len(places) else len(chunk)
@@ -48,7 +48,7 @@ class Training:
                     self.orders += 1
 
     def _without_training_orders(self, events: list[Event]) -> list[Event]:
-        """Drop later words on orders of the training share, which the policies would take for new orders."""
+        """Drop later records of the training share's orders, which the policies would mistake for new orders."""
         if events[0].at > self.end + self._span:
             return events
         kept = []

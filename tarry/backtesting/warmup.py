@@ -1,4 +1,4 @@
-"""What the consumers of the training share had ordered, kept for the day that they come back."""
+"""Each consumer's orders from the training share, kept until that consumer orders again."""
 
 from collections.abc import Iterable
 
@@ -7,7 +7,7 @@ from schemas.orders import Order
 
 
 class WarmupHistory:
-    """Most never do come back, so telling each dwell policy of them all beforehand would be mostly wasted."""
+    """Most consumers never order again, so giving every dwell policy all of their orders up front would waste time."""
 
     def __init__(self, orders: Iterable[Event] = ()) -> None:
         self._orders: dict[str, list[Order]] = {}
@@ -16,6 +16,6 @@ class WarmupHistory:
                 self._orders.setdefault(order.consumer, []).append(order)
 
     def returning_in(self, events: Iterable[Event]) -> list[Event]:
-        """The earlier orders of those who order in these events for the first time since."""
+        """The training orders of the consumers who, in these events, order for the first time since training."""
         earlier = self._orders.pop
         return [past for each in events if isinstance(each, Order) for past in earlier(each.consumer or "", ())]

@@ -15,7 +15,7 @@ from tarry.backtesting.study import Watcher
 
 
 class ProgressBar(Watcher):
-    """It pulses until it is told how many orders to expect."""
+    """The bar shows no percentage until `expect` gives the number of orders."""
 
     reads_decisions = False
 

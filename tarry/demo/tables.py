@@ -33,7 +33,7 @@ def acceptance_table(settings: Settings, week: Records, collected: DecisionColle
 
 
 def holding_table(settings: Settings, week: Records, collected: DecisionCollector) -> dict[str, dict[str, Any]]:
-    """Every row holds the same orders, so that no rejection passes for a parcel saved."""
+    """Every row uses the same orders, so that a rejected order does not count as a parcel saved."""
     events = [ORDERS.parse(record) for record in week["orders"] if record["order_id"] in collected.released]
     counts = {}
     for label, rule in {"immediate": {"policy": "immediate"}, "fixed 30m": {"policy": "fixed", "hold": "30m"}}.items():

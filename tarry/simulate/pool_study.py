@@ -23,7 +23,10 @@ _SHIFT_PERIODS = 2 * PERIODS_PER_HOUR
 
 
 class Study:
-    """Three like days: the trees learn from the first, the hazards from the second, and policies run on the third."""
+    """Three similar days.
+
+    The trees learn from the first, the hazards from the second, and policies run on the third.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario, self.limits = scenario, scenario.limits
@@ -49,7 +52,7 @@ class Study:
         return replay(self.day, rule, self.capacity, self.scenario.max_stay_minutes)
 
     def pool(self, known_arrivals: bool = False) -> Outcome:
-        """The paper's policy, to which a group's orders are alike. With `known_arrivals`, its upper benchmark."""
+        """The paper's policy, which treats a group's orders alike. With `known_arrivals`, it is the upper benchmark."""
         values = midpoint_values(self.groups, self.limits.max_stay)
         return self._planned(self.groups, values, np.zeros_like(self.scores), self._lookahead, known_arrivals)
 

@@ -97,7 +97,7 @@ def _chances(log_odds: FloatArray) -> FloatArray:
 
     def excess(intercept: float, position: int) -> float:
         chance = expit(intercept + log_odds)
-        # A trip stays at the last position for as long as it goes on, so keen trips count there many times.
+        # Every order from the fourth on has the last position, so a long trip counts there many times.
         orders = reach * (1 + np.exp(intercept + log_odds)) if position == 3 else reach
         return float(np.average(chance, weights=orders)) - FOLLOW_UP_BY_POSITION[position]
 

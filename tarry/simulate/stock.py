@@ -31,7 +31,10 @@ class Feeds:
 
 
 def simulate_stock(orders: Sequence[Mapping[str, Any]], seed: int = 0) -> Feeds:
-    """For orders of one unit each. One that came when the records showed no stock has no outcome."""
+    """Simulate the stock for orders of one unit each.
+
+    An order placed when the records showed no stock has no outcome.
+    """
     random, feeds = np.random.default_rng(seed), Feeds()
     demand: defaultdict[tuple[int, str], list[tuple[int, str]]] = defaultdict(list)
     for order in orders:

@@ -1,4 +1,4 @@
-"""Refitting the accept model, and judging whether the new one is better."""
+"""Refitting the accept model, and testing whether the new model is better."""
 
 from contextlib import suppress
 from typing import Any

@@ -1,4 +1,4 @@
-"""Thresholds by category, which earn most within a cancellation budget."""
+"""Learning the stock threshold of each category that earns most within a cancellation budget."""
 
 from collections import defaultdict
 from math import sqrt
@@ -20,10 +20,10 @@ from streams.runtime.machine import History, Proposal
 
 
 class Result(NamedTuple):
-    """Of some thresholds over the held-out orders."""
+    """How a set of thresholds performs on the held-out orders."""
 
     overspent: float
-    """Cancellations beyond the budget and one standard deviation of chance."""
+    """The cancellations above the budget, after allowing one standard deviation for chance."""
     revenue: float
     cancel_percent: float
 
@@ -49,12 +49,13 @@ class CatalogueLearner:
         unseen = sum(entry.time > since for entry in entries)
         held_out = min(int(len(entries) * share), unseen // 2 if incumbent else unseen)
         earlier, later = entries[: len(entries) - held_out], entries[len(entries) - held_out :]
-        if self._settings.policy == "dynamic":  # it moves the thresholds in force, by what has happened under them
+        if self._settings.policy == "dynamic":  # this policy adjusts the current thresholds by the outcomes under them
             earlier = [entry for entry in earlier if entry.time > since]
         if _known_outcomes(later) < max(1, int(self._retrain.min_orders * share)) or not _known_outcomes(earlier):
             return f"only {_known_outcomes(later)} later order lines have a known outcome"
         challenger, trial = self._fit(earlier), self._table(later)
-        # Counts where the later orders show an outcome, and their own curves at levels that were not on sale.
+        # Use the later orders' own counts where they have outcomes, and curves fitted to them at stock levels that were
+        # not on sale.
         forecast = pooled_forecast(trial)
         flat = {"": self._settings.safety_stock + 1}
         new = self._result(challenger.categories, trial, forecast)

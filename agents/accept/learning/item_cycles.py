@@ -27,7 +27,7 @@ MAX_CYCLES = 120
 class Demand(NamedTuple):
     online: bool
     store: str
-    """Where it was sold, or the order's origin."""
+    """The store of a sale over the counter, or the origin of an online order."""
     units: int
 
 
@@ -38,7 +38,7 @@ class ItemCycle:
     end: int
     opening: dict[str, int]
     demands: list[Demand] = field(default_factory=list)
-    """In time order. Rejected orders are among them, so online demand is never cut short by a threshold."""
+    """In time order. Rejected orders are included, so that no threshold hides any online demand."""
 
     def units(self, *, online: bool) -> Counter[str]:
         units = Counter[str]()
@@ -49,7 +49,7 @@ class ItemCycle:
 
 
 def past_cycles(history: History, settings: Settings) -> dict[str, list[ItemCycle]]:
-    """By SKU, the latest whole cycles."""
+    """The latest complete cycles of each best-selling SKU."""
     events = history.events(ORDERS, INVENTORY, FULFILMENTS)
     orders = {each.id: each for each in reversed(events) if isinstance(each, Order) and each.status == "placed"}
     if not orders:
@@ -67,7 +67,7 @@ def past_cycles(history: History, settings: Settings) -> dict[str, list[ItemCycl
 
 
 def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:
-    """Where nobody reports picks: Tarry's assignments or, before there were any, the orders themselves."""
+    """Picks for a shop that reports none: one for each assignment, and for each order from before the first one."""
     picks: list[Event] = [
         Fulfilment(at := from_iso(each["time"]), each["order_id"], at, "picked", pick["location"], pick["sku"])
         for each in valid(Assignment, history.decisions(ASSIGNMENTS))
@@ -141,7 +141,8 @@ class _CycleBuilder:
                 self._picked.add(name)
                 store = fulfilment.location or max(item.shelves, key=partial(self._level, line.sku))
                 self._unseen[line.sku, store] += fulfilment.quantity or line.quantity
-                # Last cycle's orders, picked before this one's trade began, were never part of its stock.
+                # Units picked for the last cycle's orders, before this cycle's first sale, are not part of its opening
+                # stock.
                 if (cycles := self._item_cycles[line.sku]) and not cycles[-1].demands and store in item.shelves:
                     cycles[-1].opening[store] = self._level(line.sku, store)
 

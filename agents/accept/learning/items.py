@@ -1,4 +1,4 @@
-"""Limits for each best-selling item, which weigh cancellations against lost sales."""
+"""Learning limits for each best-selling item, which balance cancellations against lost sales."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ from streams.runtime.tables import State
 
 MIN_CYCLES = 7
 MAX_UNITS = 2000
-"""Per cycle, of stock or of demand. The search grows slow beyond it, and such an item is not scarce."""
+"""Items with more stock or demand in a cycle get no limits. They are not scarce, and their search would be slow."""
 
 
 class ItemLearner:
@@ -58,7 +58,7 @@ class ItemLearner:
         return f"{len(self._ends)} cycles of orders and stock, and no item has {MIN_CYCLES} to learn from"
 
     def _networks(self, until: int) -> dict[str, tuple[list[str], Network]]:
-        """Each item's stores, and its demand in them as the cycles up to a time show it."""
+        """Each item's stores, and its demand in them, fitted to the cycles that ended by `until`."""
         networks = {}
         for sku, every in self._item_cycles.items():
             cycles = [cycle for cycle in every if cycle.end <= until]
@@ -89,7 +89,10 @@ class ItemLearner:
         return AcceptModel(policy=self._settings.policy, items=items)
 
     def _cost(self, sku: str, stores: list[str], network: Network, limits: ItemLimits | None, since: int) -> float:
-        """Karp 2017, eq. 1.1, over the later cycles as they happened. With no limits, the safety stock decides."""
+        """What the limits would have cost in the cycles after `since` (Karp 2017, eq.
+
+        1.1). With no limits, the safety stock decides.
+        """
         cycles = [cycle for cycle in self._item_cycles[sku] if cycle.end > since]
         if not cycles:
             return 0.0
@@ -120,7 +123,7 @@ class ItemLearner:
 
 
 def _table(cycles: Sequence[Mapping[str, int]], stores: list[str], *, spread: bool = False) -> IntArray:
-    """A row per cycle and a column per store. With `spread`, units from anywhere else are dealt out in turn."""
+    """A row per cycle and a column per store. With `spread`, units of other origins are shared among the stores."""
     table = np.array([[units.get(store, 0) for store in stores] for units in cycles], dtype=np.int64)
     dealt = 0
     for row, units in zip(table, cycles, strict=True) if spread else ():

@@ -1,4 +1,4 @@
-"""The order lines of the past: the stock that each saw, the threshold then in force, and what became of it."""
+"""Past order lines, each with the stock when it was checked, the threshold then in force, and its outcome."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -26,11 +26,11 @@ class Entry(NamedTuple):
     time: int
     category: str
     stock: int
-    """What the line's last unit saw."""
+    """The stock that was free to sell when the line's last unit was checked."""
     threshold: float
     value: float
     cancelled: bool | None
-    """None if it was rejected, or nothing has been heard of it."""
+    """None if the line was rejected, or if its outcome is not known."""
 
 
 class Log(NamedTuple):
@@ -47,14 +47,17 @@ def valid(kind: type[Kind], decisions: Iterable[Mapping[str, Any]]) -> list[Kind
 
 
 def read_log(history: History, settings: Settings) -> Log:
-    """Tarry's own verdicts. Until there are enough, the shop's earlier orders, run past the stock of their time."""
+    """The log from Tarry's own verdicts.
+
+    While those are too few, it comes from replaying the shop's past orders against the stock at the time.
+    """
     fulfilments = [event for event in history.events(FULFILMENTS) if isinstance(event, Fulfilment)]
     verdicts = valid(Acceptance, history.decisions(ACCEPTANCES))
     entries = _entries(verdicts, valid(Assignment, history.decisions(ASSIGNMENTS)), fulfilments)
     if sum(entry.cancelled is not None for entry in entries) >= settings.retrain.min_orders:
         return Log([entry for entry in entries if entry.time >= entries[-1].time - settings.retrain.window], True)
     entries = _entries(*_replay(history, settings), fulfilments)
-    # The shop's own thresholds left no record, but it never sold below them.
+    # The shop's own thresholds were not recorded. Estimate each as the lowest stock at which the category sold.
     lowest: dict[str, int] = {}
     for entry in entries:
         lowest[entry.category] = min(entry.stock, lowest.get(entry.category, entry.stock))
@@ -75,7 +78,7 @@ def _replay(history: History, settings: Settings) -> tuple[list[Any], list[Any]]
 
 
 def _entries(verdicts: list[Acceptance], assignments: list[Assignment], fulfilments: list[Fulfilment]) -> list[Entry]:
-    # By order and SKU, whether it was cancelled. No SKU stands for the whole order.
+    # Whether each order's SKU was cancelled. The key None stands for the whole order.
     outcomes: defaultdict[str, dict[str | None, bool]] = defaultdict(dict)
     for assignment in assignments:
         if assignment["action"] == "assign" and not fulfilments:
@@ -95,7 +98,7 @@ def _entries(verdicts: list[Acceptance], assignments: list[Assignment], fulfilme
         for line, stock in levels:
             cancelled = known.get(line["sku"], known.get(None)) if line["accepted"] else None
             if cancelled and line["sku"] not in known and line is not scarcest:
-                cancelled = None  # one missing line cancels a whole order, and the scarcest is the likeliest
+                cancelled = None  # one missing line cancels the whole order, so blame only the scarcest line
             value = line["quantity"] * max(1.0 if line["unit_price"] is None else line["unit_price"], 0)
             entries.append(Entry(time, line["category"], stock, line["threshold"] or float("inf"), value, cancelled))
     return sorted(entries, key=lambda entry: entry.time)

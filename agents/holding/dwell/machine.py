@@ -19,11 +19,11 @@ from streams.runtime.machine import Context
 MAX_PARCELS = 50
 
 _EXPIRY = ""
-"""The key of the timers that forget old trails. No consumer has it."""
+"""The key of the timers that expire old order histories. No consumer has an empty id."""
 
 
 def _is_near_row_limit(consumer: Consumer) -> bool:
-    """Whether a consumer has so much open that their row could outgrow a Kafka record."""
+    """Whether a consumer has so many open parcels or lines that their row could outgrow a Kafka record."""
     lines = sum(parcel.bulk + len(parcel.order_ids) for parcel in consumer.parcels)
     return lines > MAX_LINES or len(consumer.parcels) >= MAX_PARCELS
 
@@ -150,7 +150,7 @@ class DwellMachine:
     def _on_click(self, click: Click) -> None:
         consumer = self._consumers.get(click.id)
         parcel = max(consumer.parcels, key=lambda each: each.last_order) if consumer and consumer.parcels else None
-        # A score means something only to the model that gave it.
+        # A score is valid only for the model that gave it.
         if consumer and parcel and parcel.model == self._policy.model and click.at >= parcel.last_order:
             browsing, delay = parcel.browsing or Browsing(), click.at - parcel.last_order
             if (
@@ -171,7 +171,7 @@ class DwellMachine:
         return extend(consumer.order_history, placed, self._horizon, self._history_span)
 
     def _schedule_expiry(self, key: str, last_order: int) -> None:
-        """Trails expire in groups, since a timer each would make every hold's timer dearer."""
+        """Histories expire in groups. A timer for each consumer would enlarge the heap and slow every hold's timer."""
         step = self._history_span // 64 + 1
         due = ((last_order + self._history_span) // step + 1) * step
         if due not in self._expiries:
@@ -239,7 +239,7 @@ class DwellMachine:
         return parcel
 
     def _publish_plan(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
-        """Publish what the parcel's plan now means: a hold, or a release if there is nothing to wait for."""
+        """Publish a hold until the parcel's release time, or a release if that time has come or the parcel is full."""
         release_at = parcel.release_at
         if release_at <= now:
             self._release(consumer, parcel, now, parcel.reason)

@@ -53,7 +53,7 @@ class Policy:
         self._for_all = self._fallback if self.rule.score else _flat(self.rule, self.model)
 
     def assess(self, order: Order, order_history: OrderHistory | None, gap: int | None) -> Assessment:
-        """A rule that fails gives way to the fallback."""
+        """Score an order and choose its hold. If the rule raises, the fallback rule decides."""
         if order_history is not None and (rule := self.rule).score is not None:
             try:
                 score = rule.score(features(order, order_history, gap), order.attributes)

@@ -17,18 +17,18 @@ class Parcel(Struct, array_like=True, gc=False):
     """Orders that wait together, and the plan for them."""
 
     route: tuple[str | None, ...]
-    """Their `merge_key`, without the consumer."""
+    """The orders' common `merge_key`, without the consumer."""
     order_ids: list[str]
     contents: Order | bytearray
-    """A lone order, or several encoded end to end: another that joins them needs only their totals."""
+    """A single order, or several encoded end to end. Adding an order needs only the totals, so nothing is decoded."""
     bulk: int
     weight: float
     deadline: int
     deadline_reason: str
     last_order: int
-    """Dwell time counts from here."""
+    """When the latest of the orders was placed. The dwell time counts from then."""
     planned: int
-    """When the policy would release it."""
+    """When the policy would release the parcel, if it had no deadline."""
     policy: str
     model: str | None
     score: float
@@ -48,7 +48,7 @@ class Parcel(Struct, array_like=True, gc=False):
         return _decode_orders(_ARRAY_OF + len(self.order_ids).to_bytes(2) + self.contents)
 
     def add(self, order: Order) -> None:
-        """Its `bulk` and `weight` are the caller's to add."""
+        """Add an order. The caller must update `bulk` and `weight`."""
         if isinstance(self.contents, Order):
             self.contents = bytearray(_encoder.encode(self.contents))
         _encoder.encode_into(order, self.contents, -1)
@@ -62,8 +62,11 @@ class Parcel(Struct, array_like=True, gc=False):
 class Consumer(Struct, array_like=True, gc=False):
     parcels: list[Parcel]
     wakes_at: int = NEVER
-    """The consumer's one timer, which is never after a parcel's release. A hold that grows longer needs no new one."""
+    """The time of the consumer's one timer, which is never later than any parcel's release.
+
+    A hold that grows longer needs no new timer: this one fires early, and sets the next.
+    """
     order_history: OrderHistory | None = None
-    """Kept only under a policy that can learn from it."""
+    """Kept only under a policy that can learn from a consumer's past orders."""
     awaits_outcome: bool = False
-    """Whether their last order was given a probability, which the next one would bear out."""
+    """Whether the last order was given a probability of a follow-up, to be compared with what happens."""

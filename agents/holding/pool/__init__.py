@@ -19,7 +19,7 @@ def _learner(settings: Settings) -> Learner:
 
 
 def _by_consumer(event: Event) -> str:
-    """A change is only passed on, so one that names no consumer may go to any one partition."""
+    """This stage only forwards edits and cancellations, so one that names no consumer may go to any one partition."""
     return (event.consumer or event.id) if isinstance(event, Order) else event.id
 
 
@@ -28,7 +28,7 @@ def _all_together(event: Event) -> str | None:
 
 
 def stages(settings: Settings) -> list[Stage]:
-    """The pool has one partition: a change need not name the warehouse, and an edit may move its order to another."""
+    """The pool has one partition, since an update need not name its order's warehouse, and an edit may change it."""
     score = Stage("score", ScoreMachine, _by_consumer, (ORDERS, CLICKS), (), system="pool", passes_orders=True)
     pool = Stage(
         "pool",

@@ -30,7 +30,7 @@ class Day:
 
     @cached_property
     def slots(self) -> IntArray:
-        """Each period's place in a day of 24 hours, by the clock on the wall."""
+        """Each period's position in a 24-hour day, by local time."""
         if self.end - self.start == DAY:
             return np.arange(DAY // self.period)
         clocks = (to_datetime(start).astimezone(self.zone) for start in range(self.start, self.end, self.period))
@@ -38,7 +38,7 @@ class Day:
 
 
 class Calendar:
-    """A warehouse is given by its name, which is empty for the orders that name none."""
+    """Methods take a warehouse's name. The empty name stands for the orders that name no warehouse."""
 
     def __init__(self, settings: Settings) -> None:
         self._pool = settings.pool
@@ -67,7 +67,10 @@ class Calendar:
         ]
 
     def _by_slot(self, hourly: int | tuple[int, ...]) -> FloatArray:
-        """Whole parcels that add up to each hour's, so that 6 an hour are one every other period, and not none."""
+        """Spread each hour's capacity over its periods in whole parcels.
+
+        So 6 an hour become one in every other period, and do not round down to none.
+        """
         periods = HOUR // self._pool.period
         so_far = np.outer(np.broadcast_to(hourly, 24), np.arange(periods + 1)) // periods
         return np.diff(so_far).ravel().astype(np.float64)

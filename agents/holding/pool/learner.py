@@ -1,4 +1,4 @@
-"""Fitting the trees, the groups' hazards and the arrival profiles, and judging whether they foretell more."""
+"""Fitting the trees, the groups' hazards and the arrival profiles, and testing whether they predict better."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +26,10 @@ from schemas.times import NEVER
 from streams.runtime.machine import History, Proposal
 
 TREE_SHARE = 0.7
-"""Of the orders. The later ones give the hazards, which would be too sharp on orders that the trees have seen."""
+"""The share of the orders that the trees are fitted to.
+
+The hazards are fitted to the remaining, later orders. On orders that the trees have seen, they would be overconfident.
+"""
 
 
 class PoolLearner:
@@ -104,6 +107,6 @@ class PoolLearner:
         return spells.log_loss(Scorer(model.trees).scores(spells.features), model.hazard_groups)
 
     def _loss_without_scores(self, earlier: list[Stay], later: list[Stay]) -> float:
-        """The fallback rule treats all orders alike, so it stands as one group."""
+        """The loss of the fallback rule. That rule treats all orders alike, so it is scored as a single group."""
         past, spells = Spells.of(earlier, {}, self._scale), Spells.of(later, {}, self._scale)
         return spells.log_loss(np.zeros(len(spells.since)), self._groups(past, np.zeros(len(past.since)), ()))

@@ -22,7 +22,7 @@ from schemas.models import Model
 from schemas.orders import Order
 from streams.runtime.machine import Context
 
-# The timers of one instant fire in the order of their keys, so a plan knows of the parcels that had to leave.
+# The timers of one instant fire in the order of their keys, so parcels that are due leave before the plan is made.
 _DUE, _PLAN = "due:", "plan:"
 
 
@@ -34,7 +34,7 @@ class PoolMachine:
         self._admission = OrderAdmission(context, self)
         self._max_stay = context.settings.pool.limits.max_stay
         self._score: float | None = None
-        """That of the order which is at the desk."""
+        """The score of the order that is being admitted."""
         self._table = context.state.table("parcels", Parcel)
         self._plan_at = context.state.table("plans", int)
         self._bursts = Bursts(context, self._plan)
@@ -137,7 +137,7 @@ class PoolMachine:
         return self._context.postponed([order.id for order in parcel.orders], now, deadline)
 
     def _place(self, order: Order, score: float | None, now: int, reason: str | None) -> None:
-        """Add an order to the parcel that it belongs with, or to a new one, and publish what that means."""
+        """Add an order to the parcel that it belongs with, or to a new one, and publish a hold or a release."""
         warehouse, hold = order.warehouse or "", self._context.settings.hold
         day = self._calendar.day(warehouse, order.placed)
         stay_ends = day.end_of(day.period_of(order.placed) + self._max_stay - 1)
@@ -162,7 +162,10 @@ class PoolMachine:
         publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *decided_by)
 
     def _plan(self, now: int, timer: str) -> Steps:
-        """Called again, it plans the parcels that remain. Those that have left still count against the capacity."""
+        """Release what the plan chooses as a period ends.
+
+        Called again, it plans the parcels that remain. Those that have left still count against the capacity.
+        """
         warehouse = timer.removeprefix(_PLAN)
         if self._plan_at.get(warehouse) != now:
             return

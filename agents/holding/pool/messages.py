@@ -1,4 +1,4 @@
-"""What the scoring stage tells the pool, besides the orders that it passes on as they are. `id` is the order's id."""
+"""The events that the scoring stage sends to the pool, besides unscored orders. `id` is the order's id."""
 
 from typing import ClassVar
 
@@ -19,7 +19,7 @@ class Scored(Event):
 
 
 class Rescored(Event):
-    """Its consumer has clicked since."""
+    """A new score for an order, after a click by its consumer."""
 
     rank: ClassVar[int] = Click.rank
 

@@ -12,7 +12,7 @@ def timescale_of(settings: Settings) -> Timescale:
 
 
 def paid_for_shipping(order: Order) -> bool:
-    """Whoever has paid for a parcel of their own gets one."""
+    """Whether the consumer paid for shipping. Such an order gets a parcel of its own."""
     return (order.shipping_fee or 0) > 0
 
 

@@ -13,12 +13,14 @@ from schemas.times import DAY, HOUR
 
 MAX_DAYS = 56
 MAX_WAREHOUSES = 200
-"""The busiest get a profile, so that a model fits one Kafka record."""
+"""Only this many of the busiest warehouses get a profile, so that the model fits in one Kafka record."""
 
 
 def fit_profiles(orders: Sequence[Order], calendar: Calendar) -> dict[str, ArrivalProfile]:
-    """From the latest days on which each had orders. The history's first and last days may be partial, and are left out
-    if there are others. So are the days on which the clocks change.
+    """Fit each warehouse's profile to the latest days on which it had orders.
+
+    Days on which the clocks change are left out. The history's first and last days may be partial, so they are left out
+    too, unless there are no others.
     """
     counts: defaultdict[str, defaultdict[Day, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
     for order in orders:

@@ -1,4 +1,7 @@
-"""The scoring state machine. It passes every order on, with a score if it can wait, and a new one after each click."""
+"""The scoring state machine.
+
+It forwards every order, with a score if the order may wait, and a new score after each click.
+"""
 
 import numpy as np
 from msgspec import Struct
@@ -19,7 +22,7 @@ from streams.runtime.machine import Context
 
 
 class LastOrder(Struct, array_like=True, gc=False):
-    """Kept for as long as it may be in the pool."""
+    """A consumer's latest order, kept for as long as that order may be in the pool."""
 
     id: str
     row: Row
@@ -30,7 +33,7 @@ class LastOrder(Struct, array_like=True, gc=False):
 class Consumer(Struct, array_like=True, gc=False):
     order_history: OrderHistory
     review_at: int = 0
-    """When to see whether the last order, or the whole trail, has grown too old to keep."""
+    """When to check whether `last`, or the whole order history, has expired."""
     last: LastOrder | None = None
 
 
@@ -96,7 +99,7 @@ class ScoreMachine:
 
     def _on_click(self, click: Click) -> None:
         consumer = self._consumers.get(click.id)
-        # A row means something only to the model that it was made for.
+        # A row of features is valid only for the model that it was made for.
         if consumer and (last := consumer.last) and self._scorer and last.model == self._model:
             last.browsing.add(
                 max(click.at - consumer.order_history.last_order, 0), self._scale.period, click.adds_to_cart

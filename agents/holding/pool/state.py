@@ -10,9 +10,9 @@ class Parcel(Struct, array_like=True, gc=False):
 
     orders: list[Order]
     since: int
-    """When the first was placed. Its age counts from that period."""
+    """When the first order was placed. The parcel's age counts from that period."""
     score: float | None
-    """That of the last order, if a model gave it one."""
+    """The score of the latest order, if a model gave it one."""
     latest: int
     latest_reason: str
 

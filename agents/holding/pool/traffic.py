@@ -1,4 +1,4 @@
-"""Counting what comes to and leaves each warehouse, where a capacity or the pool's size makes that matter."""
+"""Counting each warehouse's arrivals and departures, where it has a capacity or the pool has a size limit."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class TrafficLog:
             self._context.counts["overflow_parcels"] += int(traffic.departures > capacity[day.slots[period]])
 
     def arrivals(self, warehouse: str, day: Day, period: int) -> FloatArray:
-        """Today's orders up to and in a period, with NaN for the periods before Tarry first ran."""
+        """Today's orders in each period up to and including `period`, with NaN for those before Tarry first ran."""
         traffic, so_far = self._table.get(warehouse), np.zeros(period + 1)
         counted = traffic.arrivals[: period + 1] if traffic and traffic.day_end == day.end else []
         so_far[: len(counted)] = counted
@@ -51,7 +51,7 @@ class TrafficLog:
         return so_far
 
     def capacity_left(self, warehouse: str, day: Day, period: int) -> FloatArray:
-        """In what remains of a period, and in each later one of the day."""
+        """The parcels that may still leave in `period`, and in each later period of the day."""
         slots, traffic = day.slots[period:], self._table.get(warehouse)
         capacity = self._calendar.capacity(warehouse)
         left: FloatArray = np.full(len(slots), np.inf) if capacity is None else capacity[slots]
@@ -64,7 +64,7 @@ class TrafficLog:
             self._table.delete(warehouse)
 
     def _of(self, warehouse: str, day: Day) -> Traffic:
-        """The row to change, moved on to that day."""
+        """The warehouse's row, already marked as changed. Its arrivals are cleared if `day` is a new day."""
         traffic = self._table.get(warehouse) or Traffic(0, [])
         if traffic.day_end < day.end:
             traffic.day_end, traffic.arrivals = day.end, []

@@ -17,7 +17,7 @@ def _learner(settings: Settings) -> Learner:
 
 
 def stages(settings: Settings) -> list[Stage]:
-    """Regions share one partition, since an order that is sent again with another region must find its first self."""
+    """All regions share one partition, so that an order sent again with another region is seen to be a duplicate."""
     by_region = settings.slack.by == "region"
     stage = Stage(
         "slack",

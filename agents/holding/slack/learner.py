@@ -1,4 +1,4 @@
-"""Estimating arrival rates, and judging whether the new ones forecast better."""
+"""Estimating arrival rates, and testing whether the new ones forecast better."""
 
 from collections import Counter
 from typing import Any
@@ -19,7 +19,7 @@ from streams.runtime.tables import State
 
 MAX_KINDS = 12
 MAX_BYTES = 4_000_000
-"""For the consumers' own rates, so that a model fits one Kafka record."""
+"""The most space that the consumers' own rates may take, so that the model fits in one Kafka record."""
 
 
 class SlackLearner:
@@ -39,7 +39,8 @@ class SlackLearner:
             incumbent = rates_of(current, self._slack) if current else None
         except ValueError:
             current = incumbent = None
-        # The trial takes whole periods that neither model has seen, and leaves the new model half of those.
+        # The trial uses whole periods that neither model has seen. At least half of the unseen periods are left for
+        # fitting.
         seen = current.trained_until // period if current else arrivals[0][1]
         split = arrivals[int(len(arrivals) * (1 - retrain.holdout_share))][1] - 1
         split = max(split, (seen + last) // 2 if current else 0, seen + 1)

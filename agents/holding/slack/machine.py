@@ -1,5 +1,8 @@
-"""The slack state machine. Orders that could travel together form a group, which is reviewed whenever its most urgent
-order of some kind is about to need a faster service, and whenever a shop rule forces an order out.
+"""The slack state machine.
+
+Orders that could travel together form a group. A group is reviewed when a shop rule forces one of its orders out, and
+when the most urgent order of any kind is about to need a faster service. An order's kind is the set of warehouses that
+can ship it.
 """
 
 from collections.abc import Iterable, Mapping
@@ -162,7 +165,10 @@ class SlackMachine:
         self._schedule(group, now + 1)
 
     def _ship(self, members: list[Pending], now: int, forced: Mapping[str, str]) -> Iterable[Pending]:
-        """Publish what the policy ships now, and return those orders. `forced` gives the reason why some must go."""
+        """Publish what the policy ships now, and return those orders.
+
+        `forced` maps the id of each order that must leave to the reason.
+        """
         slack, counts = self._promises.slack, self._context.counts
         asked = [
             PendingOrder(each.order.id, slack(each, now), frozenset(each.warehouses), each.order.id in forced)
@@ -175,7 +181,8 @@ class SlackMachine:
             packed = {order_id for package in packages for order_id in package.order_ids}
             leaving = [each for each in members if each.order.id in packed]
             reason = next((forced[each.order.id] for each in leaving if each.order.id in forced), None)
-            # Orders that are between two steps wait for nothing until the next.
+            # Waiting is free until an order's next step, so a package leaves only if one of its orders is forced or
+            # due.
             if reason or any(each.review_at <= now for each in leaving):
                 orders = [each.order for each in leaving]
                 publish_packages(self._context, orders, packages, now, reason or "threshold", policy, model)

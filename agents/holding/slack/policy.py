@@ -1,4 +1,7 @@
-"""The slack policy under the current model. With none, no order is expected, so only free waiting is done."""
+"""The slack policy under the current model.
+
+Without a model no further order is expected, so an order waits only while waiting costs nothing.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +15,7 @@ from streams.runtime.machine import Context
 
 
 def stream_of(order: Order, settings: SlackSettings) -> str:
-    """Whose arrival rates apply to an order. One that names no region waits with its consumer's."""
+    """The region or consumer whose arrival rates apply. An order that names no region uses its consumer's."""
     return f"region:{order.region}" if settings.by == "region" and order.region else order.consumer or ""
 
 
@@ -41,7 +44,7 @@ class Policy:
         self.model = model.name if model else None
 
     def ship(self, orders: Sequence[PendingOrder], like: Order) -> tuple[Shipment, str, str | None]:
-        """What leaves now, with the policy and the model that say so."""
+        """What leaves now, and the names of the policy and the model that decided it."""
         if self._arrivals is not None:
             try:
                 arrivals = self._arrivals.of(stream_of(like, self._settings))

@@ -1,7 +1,8 @@
 """Promises in continuous time.
 
-An order's slack is the whole periods left to its promise, so it falls by one just after each *step*: a whole number of
-periods before the promise. Between steps no price changes, and waiting is free.
+An order's slack is the number of whole periods left until its promise. A *step* is an instant that lies a whole number
+of periods before the promise, so the slack falls by one just after each step. Between steps no price changes, and
+waiting is free.
 """
 
 from msgspec import Struct
@@ -19,7 +20,7 @@ class Pending(Struct, array_like=True, gc=False):
     order: Order
     warehouses: tuple[str, ...]
     promise: int
-    """Less the shop's margin."""
+    """The promised time, less `promise_margin`."""
     latest: int
     latest_reason: str
     review_at: int = -1
@@ -39,7 +40,7 @@ class Promises:
         # Any of its warehouses may ship it, so it has to make the cut-off of each.
         rules = (self._rules.deadline(replace(order, warehouse=name)) for name in (order.warehouse, *warehouses))
         latest, reason = min((promise - period, "promise"), *rules)
-        # The policy pays for a faster service to wait a whole period more. A part of one is not worth that price.
+        # The policy may pay for a faster service to gain a whole period. Part of a period is not worth that price.
         step = latest - (latest - promise) % period
         if now <= step < latest and promise - step <= self._rates.slowest_service(warehouses) * period:
             latest, reason = step, "cheaper_service"
@@ -49,6 +50,6 @@ class Promises:
         return (pending.promise - now) // self._period
 
     def next_step(self, pending: Pending, since: int) -> int:
-        """The first moment, from `since` on, after which the order loses a service."""
+        """The first step at or after `since` beyond which one more service is too slow for the order."""
         services = min(self.slack(pending, since), self._rates.slowest_service(pending.warehouses))
         return pending.promise - services * self._period

@@ -8,7 +8,7 @@ from schemas.settings.slack import SlackSettings
 from schemas.slack import RateCard, WarehouseRates
 
 MAX_CHOICES = 8
-"""Warehouses weighed for one order. WB++ tries every pair of them."""
+"""The most warehouses considered for one order, since the WB++ rule tries every pair of them."""
 
 
 class Rates:
@@ -17,14 +17,14 @@ class Rates:
         self._rank = {name: rank for rank, name in enumerate(self._listed)}
         self._default = self._listed.get("default")
         self.anywhere = self.choices(self._listed.keys() - {"default"}) or ("default",)
-        """The warehouses of an order about which nothing is known."""
+        """The warehouses assumed for an order that names none, and whose stock is unknown."""
         self.card = lru_cache(maxsize=1024)(self._card)
 
     def covers(self, warehouse: str) -> bool:
         return self._default is not None or warehouse in self._listed
 
     def choices(self, warehouses: Iterable[str]) -> tuple[str, ...]:
-        """Those that have rates, in the card's order."""
+        """Those of the warehouses that have rates, in the order of the rate card."""
         return tuple(self._in_order(filter(self.covers, set(warehouses)))[:MAX_CHOICES])
 
     def slowest_service(self, warehouses: Iterable[str]) -> int:

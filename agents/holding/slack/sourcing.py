@@ -9,7 +9,7 @@ from streams.runtime.dedup import DedupStore
 from streams.runtime.tables import State
 
 MAX_LOCATIONS = 1000
-"""Of one SKU, which keeps its row within the size of a Kafka record."""
+"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
 
 
 class Sourcing:
@@ -40,9 +40,10 @@ class Sourcing:
         return None
 
     def warehouses(self, order: Order) -> tuple[str, ...]:
-        """Empty if the order names only warehouses that have no rates.
+        """The warehouses that can ship an order. Empty if it names only warehouses that have no rates.
 
-        An order is never split, so if no warehouse has all of its SKUs, those that have the most are taken.
+        An order is never split. If no warehouse can fill it, these are the ones that can fill the largest number of its
+        SKUs.
         """
         if named := order.warehouses or (order.warehouse and [order.warehouse]):
             return self._rates.choices(named)

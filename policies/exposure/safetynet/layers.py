@@ -10,7 +10,7 @@ from policies.exposure.curves import cancel_curve, demand_curve
 from policies.exposure.history import History
 from policies.exposure.safetynet.greedy import greedy_layer
 
-# Keeps cells that the curve all but rules out in the ranking, where they fall in line by their cancellation chance.
+# Keeps cells with almost no demand in the ranking, where they are then ordered by their chance of cancellation.
 MIN_ORDERS = 1e-9
 
 

@@ -37,7 +37,7 @@ class _Task:
         return -self._weight if np.vdot(sold, self._weight) > self._capacity else self.outcomes.revenue
 
     def best(self, passes: list[FloatArray]) -> IntArray:
-        """Of the policies met in training, rounded: the one that earns most in budget, or else is least over it."""
+        """The best rounded policy seen in training: the most revenue within budget, or else the least excess."""
 
         def merit(thresholds: IntArray) -> tuple[float, float]:
             sold = on_sale(thresholds, self._weight.shape[1])

@@ -36,7 +36,7 @@ class Report(Watcher):
             self._segments.add_orders(events)
 
     def on_model(self, policy: str, model: Model) -> None:
-        # A later model has seen some of the scored orders, and would flatter itself on them.
+        # A later model was fitted to some of the scored orders, so it would look better on them than it is.
         if model.system == "dwell" and not self._scoring:
             self._dwell = DwellModel.model_validate(model.parameters)
 

@@ -20,7 +20,7 @@ _SECTIONS = {"slack": "slack", "pool": "pool", "pool_hazard": "pool"}
 class Advice:
     policy: str
     scored_as: str
-    """The row of the result that stands for it."""
+    """The row of the result whose figures apply to the recommended policy."""
     why: str
     toml: str
 

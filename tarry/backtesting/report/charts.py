@@ -31,7 +31,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Series:
-    """Its name chooses its colour."""
+    """A line or a set of dots. The name determines the colour."""
 
     name: str
     line: Sequence[Point] = ()

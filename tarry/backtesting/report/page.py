@@ -15,7 +15,7 @@ _FEATURES = {
     "log_value": "Value of the order",
 }
 _DOUBLING = 0.6931
-"""What twice the amount adds to its logarithm."""
+"""The natural logarithm of 2: what doubling an amount adds to its logarithm."""
 
 
 def render(**findings: Any) -> str:

@@ -1,4 +1,4 @@
-"""All that a random share of the consumers did. The share shrinks as history grows, so the size is bounded."""
+"""The events of a random share of the consumers. The share shrinks as the history grows, to bound the size."""
 
 from collections.abc import Sequence
 
@@ -15,9 +15,9 @@ class Sample:
     def __init__(self) -> None:
         self.share = 1.0
         self.start, self.end = NEVER, 0
-        """Of the scored part."""
+        """The first and last event times of the scored part."""
         self.mergeable_orders = 0
-        """In the scored part, sampled or not."""
+        """The scored orders that could have been held, whether or not they are in the sample."""
         self._kept: list[tuple[float, Event]] = []
 
     def add(self, events: Sequence[Event], *, scored: bool) -> None:
@@ -38,6 +38,6 @@ class Sample:
             self._kept = [each for each in self._kept if each[0] < self.share]
 
     def events(self) -> list[Event]:
-        """Clicks, and each order that could have been held once, in time order."""
+        """The sampled clicks and orders, in time order. An order that was sent twice appears once."""
         first = {event.id: event for _, event in reversed(self._kept) if isinstance(event, Order)}
         return [event for _, event in self._kept if not isinstance(event, Order) or first[event.id] is event]

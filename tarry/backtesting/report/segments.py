@@ -41,7 +41,7 @@ class Segments:
         self._max_hold = max_hold
         self._levels: dict[str, dict[str, Cell]] = {}
         self._cells: dict[str, tuple[Cell, ...]] = {}
-        """Of the orders that some policy may still hold."""
+        """The cells of each order that some policy may still be holding."""
         self._arrivals: deque[tuple[int, str]] = deque()
         self._totals: defaultdict[str, _Totals] = defaultdict(_Totals)
         self._decided_until = 0
@@ -67,7 +67,7 @@ class Segments:
         totals.orders.update(released)
 
     def of(self, policy: str) -> dict[str, list[Segment]]:
-        """The commonest levels of the features that part orders most by how often they merge."""
+        """The features whose levels differ most in how often orders merge, each with its commonest levels."""
         totals, found = self._totals[policy], {}
         for feature in self._levels:
             cells = [cell for cell, _ in totals.orders.most_common() if cell[0] == feature]

@@ -1,4 +1,4 @@
-"""One policy's releases, summed by group of consumers and by time, and how sure its saving is."""
+"""One policy's releases, summed by group of consumers and by time, and a confidence interval for its saving."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from policies.arrays import FloatArray
 from schemas.decisions import Release
 
 GROUPS = 1024
-"""Consumers are resampled in so many random groups, which gives the spread of resampling them one by one."""
+"""Consumers are hashed into this many groups. Resampling groups gives the same spread as resampling consumers."""
 
 MIN_GROUPS = 20
 _RESAMPLES = 2000

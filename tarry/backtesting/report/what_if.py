@@ -51,9 +51,9 @@ class WhatIf:
         self._scores = {name: scores_of(self._examples, self._rule(name, 0.0)).tolist() for name in self.learned}
 
     def outcomes(self, policy: str, scored_at: float) -> list[Outcome]:
-        """From the shortest holds to the longest. Empty for a policy that cannot be replayed in this way.
+        """The policy's outcomes, from the shortest holds to the longest. Empty if the policy cannot be replayed.
 
-        `scored_at` is the back-test's own minute cost, as a share of a parcel's, which gets an outcome too.
+        `scored_at` is the back-test's own minute cost, as a share of a parcel's cost. It gets an outcome too.
         """
         if policy in self.learned:
             costs = sorted({*_MINUTE_COSTS, scored_at}, reverse=True)

@@ -1,4 +1,4 @@
-"""What a decision about stock or shipping rests on, a line for each fact."""
+"""The facts behind a decision about stock or shipping, one on each line."""
 
 from collections.abc import Iterator
 

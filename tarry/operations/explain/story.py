@@ -23,7 +23,7 @@ class Story:
 
 
 def tell(evidence: Evidence, settings: Settings | None = None, now: int | None = None) -> Story:
-    """Without `now`, the evidence is a finished back-test's."""
+    """Build an order's story. Leave out `now` for evidence from a finished back-test."""
     decisions = list({decision["decision_id"]: decision for decision in evidence.decisions}.values())
     decisions.sort(key=lambda decision: from_iso(decision["time"]))
     steps = [*order_steps(evidence.records), *map(dead_letter_step, evidence.letters)]
