@@ -15,7 +15,7 @@ class StockWaitQueue:
     def __init__(self, context: Context) -> None:
         self._table = context.state.table("lobby", tuple[Order, int])
         self._by_sku: defaultdict[str, set[str]] = defaultdict(set)
-        self.deadlines = TimerIndex(context, "lobby")
+        self.deadlines = TimerIndex(context, "wait")
         self.count = 0
         for _, (order, deadline) in self._table.items():
             self._index(order, deadline)

@@ -80,7 +80,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
     if named := {decision.get("model") for decision in evidence.decisions} - {None}:
         shelved = (model for versions in ModelRegistry.load(cluster).versions.values() for model in versions.values())
         evidence.models = {model.name: model for model in shelved if model.name in named}
-        if consumer := next((word.consumer for word in evidence.records if word.consumer), None):
+        if consumer := next((each.consumer for each in evidence.records if each.consumer), None):
             others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
             placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
             evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)

@@ -40,7 +40,7 @@ def test_coordinates_choose_the_nearest_store(chain_of):
 def test_when_walk_ins_take_a_unit_the_later_order_is_cancelled_and_leaves_its_hold(
     chain_of, monkeypatch, largest_flow, greedy
 ):
-    monkeypatch.setattr(allocation, "LARGEST_FLOW", largest_flow)
+    monkeypatch.setattr(allocation, "MAX_FLOW_ROUTES", largest_flow)
     chain = chain_of()
     chain.stock("09:00", 2)
     chain.stock("09:00", 1, sku="pot")
@@ -81,7 +81,7 @@ def busy_days(seed):
 @pytest.mark.parametrize("largest_flow", [10_000, 0])
 @pytest.mark.parametrize("whole", [True, False])
 def test_busy_days_keep_stock_and_caps_and_end_alike_through_restarts(monkeypatch, whole, largest_flow):
-    monkeypatch.setattr(allocation, "LARGEST_FLOW", largest_flow)
+    monkeypatch.setattr(allocation, "MAX_FLOW_ROUTES", largest_flow)
     accept = {"enabled": True, "all_or_nothing": whole, "shipping": COSTS, "stores": {"west": {"daily_cap": 15}}}
     settings, events = Settings(policy="fixed", hold="30m", accept=accept), list(busy_days(1))
     decisions = Pipeline(settings).step(events, NEVER)
