@@ -1,6 +1,6 @@
 """Logged orders, summed by category and stock level: all that the estimators read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -81,10 +81,6 @@ class History:
         stocks = _column("stock", stock, len(row))
         kept = (row >= 0) & (stocks >= 1)
         return replace(self, stock_counts=_table(row[kept], stocks[kept], 1, self.orders.shape))
-
-    def with_prices(self, prices: Mapping[str, float]) -> Self:
-        """Use these prices for the categories that they name, in place of the mean price in the log."""
-        return replace(self, list_price=np.array([prices.get(name, np.nan) for name in self.categories]))
 
     @property
     def levels(self) -> int:

@@ -25,7 +25,3 @@ class ExposureThresholds(Strict):
     def threshold(self, category: str) -> int | None:
         """The category's own threshold, or its nearest known ancestor's."""
         return next(self.thresholds[name] for name in lineage(category) if name in self.thresholds)
-
-    def sells(self, category: str, stock: int) -> bool:
-        threshold = self.threshold(category)
-        return threshold is not None and stock >= threshold

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from math import exp, log
@@ -91,27 +91,6 @@ def decide(
         if any(order.slack <= horizon or order.must_leave for order in leaving):
             packages += _pack(card, warehouse, leaving)
     return Shipment(tuple(packages), method)
-
-
-def periods_until_release(
-    orders: Sequence[PendingOrder],
-    card: RateCard,
-    arrivals: Arrivals,
-    deadline: int | None = None,
-    max_table_cells: int = MAX_TABLE_CELLS,
-) -> dict[str, int]:
-    """When `decide` releases each order if no other arrives, in periods from now."""
-    horizon = max(deadline or 0, card.slowest_service)
-    waits: dict[str, int] = {}
-    waited = 0
-    while orders:
-        for package in decide(orders, card, arrivals, deadline, max_table_cells).packages:
-            waits |= dict.fromkeys(package.order_ids, waited)
-        orders = [order for order in orders if order.order_id not in waits]
-        step = max(1, min((order.slack for order in orders), default=0) - horizon)
-        orders = [replace(order, slack=order.slack - step) for order in orders]
-        waited += step
-    return waits
 
 
 def quantise(chance: float) -> float:

@@ -89,9 +89,7 @@ def test_a_log_of_one_order_still_gives_a_model(policy, cancelled):
 
 def test_an_unknown_category_follows_its_nearest_known_ancestor():
     model = ExposureThresholds(policy="default", thresholds={"": 5, "shoes": 2, "vases": None})
-    assert model.sells("shoes/boots/red", 2)
-    assert not model.sells("hats", 4)
-    assert not model.sells("vases/tall", 1000)
+    assert [model.threshold(name) for name in ("shoes/boots/red", "hats", "vases/tall")] == [2, 5, None]
 
 
 def test_the_dynamic_rule_rests_at_the_target_rate_and_rises_above_it():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from policies.slack.comparison import compare
-from policies.slack.live import PendingOrder, decide, periods_until_release, quantise
+from policies.slack.live import PendingOrder, decide, quantise
 from schemas.base import TarryError
 from schemas.slack import RateCard, WarehouseRates
 from tarry.simulate.slack_paper import COURIER, grid_problem
@@ -15,6 +15,21 @@ FIRST, SECOND = frozenset({"first"}), frozenset({"second"})
 EITHER = FIRST | SECOND
 CARD = RateCard(warehouses=(WarehouseRates(name="first", fixed_cost=(96.8, 85.4, 75.4, 66.8, 59.6)),))
 BOTH_METHODS = pytest.mark.parametrize("cells", [15, 0], ids=["exact", "warehouse_plus"])
+
+
+def periods_until_release(orders, card, arrivals, **options):
+    """When `decide` releases each order if no other arrives, in periods from now."""
+    horizon = card.slowest_service
+    waits = {}
+    waited = 0
+    while orders:
+        for package in decide(orders, card, arrivals, **options).packages:
+            waits |= dict.fromkeys(package.order_ids, waited)
+        orders = [order for order in orders if order.order_id not in waits]
+        step = max(1, min((order.slack for order in orders), default=0) - horizon)
+        orders = [replace(order, slack=order.slack - step) for order in orders]
+        waited += step
+    return waits
 
 
 def leaving(shipment):
