@@ -1,4 +1,7 @@
-"""Which shelves ship a cycle's orders. Most bookings stand as they are, and only contested SKUs need the flow."""
+"""Choosing the stores that ship a cycle's orders.
+
+Most provisional bookings are kept. The min-cost flow is solved only for the SKUs whose bookings may have to move.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -8,11 +11,12 @@ from agents.accept.inventory_store import Booking
 from agents.accept.stores import Stores
 from policies.acceptance.shipping import ShippingCosts
 
-# Sizes in routes from a shelf to an order line. They bound a cycle's time alike on every machine.
-LARGEST_FLOW = 10_000
-ALL_FLOWS = 150_000
+# Limits on one flow, and on all of a cycle's flows, in routes from a shelf to an order line. Unlike a time limit, they
+# give the same result on every computer.
+MAX_FLOW_ROUTES = 10_000
+MAX_CYCLE_ROUTES = 150_000
 _ROUTES_PER_LINE = 4
-"""What a line costs the solver apart from its routes."""
+"""The solver's overhead for each order line, counted in routes."""
 
 
 @dataclass(slots=True)
@@ -22,9 +26,9 @@ class Claim:
     order_id: str
     destination: str
     only: str | None
-    """The one store that may ship it, under the siloed policy."""
+    """Under the siloed policy, the only store that may ship the order."""
     loss: dict[str, float]
-    """By SKU, what cancelling a unit loses."""
+    """The loss from cancelling one unit, by SKU."""
     bookings: list[Booking]
     short: Counter[str]
     method: Literal["cheapest_store", "min_cost_flow", "greedy"] = "cheapest_store"
@@ -39,12 +43,15 @@ class Claim:
 
 class Allocation:
     def __init__(self, stock: dict[str, dict[str, int]], room: dict[str, int], stores: Stores, *, whole: bool) -> None:
-        """`stock` is by SKU and store, without the stores that are off. `room` is by capped store."""
+        """`stock` is by SKU and store, and omits disabled stores.
+
+        `room` is the units that each capped store has left.
+        """
         self._stock, self._room, self._stores, self._whole = stock, dict(room), stores, whole
 
     def allocate(self, claims: list[Claim]) -> None:
-        """`claims` come in the order of their right to scarce units."""
-        contested, budget = self._contested(claims), ALL_FLOWS
+        """Give each claim its final bookings. When units are scarce, earlier claims have priority."""
+        contested, budget = self._contested(claims), MAX_CYCLE_ROUTES
         for claim in claims:
             self._load(claim.bookings, 1)
         for skus, group in _groups(claims, contested):
@@ -56,7 +63,7 @@ class Allocation:
                 sizes[sku] += len(self._stock[sku]) + _ROUTES_PER_LINE
             # The solver takes one SKU at a time, unless a store's cap ties them together.
             capped = any(store in self._room for sku in skus for store in self._stock[sku])
-            if (sizes.total() if capped else max(sizes.values())) <= LARGEST_FLOW and sizes.total() <= budget:
+            if (sizes.total() if capped else max(sizes.values())) <= MAX_FLOW_ROUTES and sizes.total() <= budget:
                 budget -= sizes.total()
                 self._flow(skus, group, wanted)
             else:
@@ -100,7 +107,7 @@ class Allocation:
         for claim, result in zip(group, results, strict=True):
             found = [Booking(pick.sku, pick.store, pick.units) for pick in result.picks]
             self._load(found, 1)
-            self._settle(claim, skus, found, Counter(result.cancelled))
+            self._replace_bookings(claim, skus, found, Counter(result.cancelled))
             claim.method = "min_cost_flow"
 
     def _repair(self, skus: set[str], group: list[Claim]) -> None:
@@ -116,7 +123,9 @@ class Allocation:
                     for booking in found:
                         left[booking.sku][booking.store] += booking.units
                 if not (short and keep):
-                    self._settle(claim, skus, [] if short else found, claim.units(skus) if short else Counter())
+                    self._replace_bookings(
+                        claim, skus, [] if short else found, claim.units(skus) if short else Counter()
+                    )
                     claim.method = "greedy"
 
     def _find(
@@ -136,7 +145,7 @@ class Allocation:
             short |= units > 0
         return [Booking(sku, store, units) for (sku, store), units in found.items()], short
 
-    def _settle(self, claim: Claim, skus: set[str], found: list[Booking], short: Counter[str]) -> None:
+    def _replace_bookings(self, claim: Claim, skus: set[str], found: list[Booking], short: Counter[str]) -> None:
         others = [booking for booking in claim.bookings if booking.sku not in skus]
         if short and self._whole:
             self._load(others, -1)
@@ -151,7 +160,7 @@ class Allocation:
 
 
 def _groups(claims: list[Claim], contested: set[str]) -> list[tuple[set[str], list[Claim]]]:
-    """The contested SKUs that orders tie together, each set with its orders."""
+    """Split the contested SKUs into groups that share no order, and return each group with its orders."""
     parents = {sku: sku for sku in contested}
 
     def root(sku: str) -> str:

@@ -6,9 +6,10 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from agents.accept.availability import AvailabilityCheck, by_sku
-from agents.accept.feed import time_of
 from agents.accept.inventory_store import Booking, InventoryStore, Reservation
+from agents.accept.inventory_updates import time_of
 from agents.accept.timer_index import TimerIndex
+from agents.bursts import Steps
 from agents.orders.edits import edited
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
@@ -18,9 +19,9 @@ from streams.runtime.machine import Context
 
 
 class Reservations:
-    def __init__(self, context: Context, stockroom: InventoryStore, judge: AvailabilityCheck) -> None:
+    def __init__(self, context: Context, inventory: InventoryStore, availability: AvailabilityCheck) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._stockroom, self._judge = stockroom, judge
+        self._inventory, self._availability = inventory, availability
         self._table = context.state.table("reservations", Reservation)
         self.get = self._table.get
         self._forgotten = EncodedDedupStore(context.state, "forgotten", Reservation, context.settings.remember_orders)
@@ -30,114 +31,133 @@ class Reservations:
             self._schedule(reservation)
 
     def open(self, order: Order, bookings: list[Booking], dropped: list[str]) -> None:
-        """Reserve an accepted order's units, and pass it on."""
+        """Reserve an accepted order's units, and forward the order to the next stage."""
         reservation = Reservation(replace(order, attributes=None), bookings, self._due(order.at), dropped or None)
-        self._stockroom.book(reservation, bookings)
+        self._inventory.book(reservation, bookings)
         self._keep(reservation)
         self._context.forward(replace(order, lines=_kept_lines(reservation)) if dropped else order)
 
     def assign(self, reservation: Reservation, bookings: list[Booking], short: Collection[str], now: int) -> None:
-        """The cycle has ended. The order ships from these shelves, without the SKUs that are short."""
-        self.count -= 1
-        self._stockroom.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
+        """Record an order's assignment at the cycle's end. It ships from `bookings`, without the SKUs in `short`."""
+        self._unschedule(reservation)
+        self._inventory.assign(reservation, bookings, max(now + self._settings.pick_within, 1))
         self._keep(reservation)
         if short:
             self._drop(reservation, short, now)
 
-    def forget(self, order_id: str, now: int) -> None:
-        """Nothing was heard of it in time. Its units stay subtracted until the feed speaks, or it is cancelled."""
-        if (reservation := self._table.get(order_id)) is not None:
-            self._forgotten.remember(order_id, replace(reservation, order=replace(reservation.order, lines=[])), now)
-        self._remove(order_id)
+    def forget_due(self, now: int) -> Steps:
+        """Close the orders with no pick reported in time.
+
+        Their units stay subtracted until the inventory feed shows that they have left, or the order is cancelled.
+        """
+        for reservation in filter(None, map(self._table.get, self.to_forget.due(now))):
+            order = reservation.order
+            self._forgotten.remember(order.id, replace(reservation, order=replace(order, lines=[])), now)
+            self._close(reservation)
+            yield len(reservation.bookings)
 
     def cancel_forgotten(self, order_id: str, now: int) -> list[str]:
-        """Give back those of its units that the feed has not yet shown to have left, and return their SKUs."""
+        """Cancel an order that `forget_due` closed.
+
+        Frees the units that are still subtracted, and returns their SKUs.
+        """
         if (reservation := self._forgotten.get(order_id)) is None:
             return []
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
 
     def cancel(self, reservation: Reservation, now: int) -> None:
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation)
         order = reservation.order
         self._context.forward(Order(now, order.id, order.consumer, order.placed, now, "cancelled"))
 
-    def edit(self, reservation: Reservation, word: Order) -> bool:
-        """Apply a later record of the order and pass it on. Returns whether it changed anything."""
-        if (order := edited(reservation.order, word)) is None:
+    def edit(self, reservation: Reservation, update: Order) -> bool:
+        """Apply a later record of the order, and forward the result. Returns whether the record changed anything."""
+        if (order := edited(reservation.order, update)) is None:
             return False
         if _units(order.lines) == _units(reservation.order.lines):
-            # Its origin may have changed, under which its units are counted.
-            self._stockroom.recount(reservation, order)
+            # Units are counted by the order's origin, which the edit may have changed.
+            self._inventory.recount(reservation, order)
             self._table.put(order.id, reservation)
         else:
-            self._rebook(reservation, replace(order, at=word.at))
-        self._pass_on(reservation, word.at)
+            self._rebook(reservation, replace(order, at=update.at))
+        self._pass_on(reservation, update.at)
         return True
 
-    def fulfil(self, reservation: Reservation, word: Fulfilment) -> None:
-        if word.outcome == "cancelled":
+    def fulfil(self, reservation: Reservation, fulfilment: Fulfilment) -> None:
+        if fulfilment.outcome == "cancelled":
             self._counts["cancelled:by_store"] += 1
-            if word.sku is None or self._settings.all_or_nothing:
-                self.cancel(reservation, word.at)
+            if fulfilment.sku is None or self._settings.all_or_nothing:
+                self.cancel(reservation, fulfilment.at)
             else:
-                self._drop(reservation, [word.sku], word.at)
+                self._drop(reservation, [fulfilment.sku], fulfilment.at)
             return
-        picked, left = Counter(reservation.picked), word.quantity or 10**18
-        for booking in sorted(reservation.bookings, key=lambda each: each.store != word.location):
-            if left and word.sku in (None, booking.sku):
+        picked, left = Counter(reservation.picked), fulfilment.quantity or 10**18
+        for booking in sorted(reservation.bookings, key=lambda each: each.store != fulfilment.location):
+            if left and fulfilment.sku in (None, booking.sku):
                 units = min(booking.units, left)
-                part, store = replace(booking, units=units), word.location or booking.store
-                self._stockroom.pick(reservation, part, store, time_of(word.at, word.time))
+                part, store = replace(booking, units=units), fulfilment.location or booking.store
+                self._inventory.pick(reservation, part, store, time_of(fulfilment.at, fulfilment.time))
                 booking.units, left = booking.units - units, left - units
                 picked[booking.sku] += units
         reservation.bookings, reservation.picked = [b for b in reservation.bookings if b.units], dict(picked)
         if reservation.bookings:
-            self._table.put(word.id, reservation)
+            self._table.put(fulfilment.id, reservation)
         else:
             self._close(reservation)
             self._counts["picked"] += 1
 
     def _rebook(self, reservation: Reservation, order: Order) -> None:
-        """The shop has made the edit already, so it cannot be refused. The order goes to the back of the queue."""
+        """Book an edit that changes the units.
+
+        The shop has already made the edit, so it cannot be refused, but the order loses its priority for scarce units.
+        """
         promised, picked = _units(_kept_lines(reservation)), reservation.picked or {}
-        self._stockroom.give_back(reservation, reservation.bookings)
+        self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation)
         lines = [replace(line, quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
-        verdict = self._judge.verdict(order, [line for line in lines if line.quantity > 0], order.at)
+        verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
         whole = self._settings.all_or_nothing or len(verdict.refusals) == len(lines)
         dropped = []
         for refused in verdict.refusals:
             if whole or refused["sku"] in promised:
-                verdict.bookings += self._judge.overbook(order, Line(refused["sku"], refused["quantity"]), order.at)
+                verdict.bookings += self._availability.overbook(
+                    order, Line(refused["sku"], refused["quantity"]), order.at
+                )
                 self._counts["overbooked_lines"] += 1
             else:
                 dropped.append(refused["sku"])
         reservation.order, reservation.bookings = order, verdict.bookings
         reservation.due, reservation.dropped = self._due(order.at), dropped or None
-        self._stockroom.book(reservation, reservation.bookings)
+        self._inventory.book(reservation, reservation.bookings)
         self._keep(reservation)
 
     def _drop(self, reservation: Reservation, skus: Collection[str], now: int) -> None:
-        reservation.dropped = sorted({*(reservation.dropped or ()), *skus})
+        reservation.dropped = sorted({*(reservation.dropped or ()), *(_units(reservation.order.lines).keys() & skus)})
         if self._settings.all_or_nothing or not _kept_lines(reservation):
             self.cancel(reservation, now)
             return
-        self._stockroom.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
+        self._inventory.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
         reservation.bookings = [booking for booking in reservation.bookings if booking.sku not in skus]
         self._table.put(reservation.order.id, reservation)
         self._pass_on(reservation, now)
 
     def _pass_on(self, reservation: Reservation, now: int) -> None:
-        """Edits are put in order here, so each goes on dated now, and outranks those before it."""
+        """Forward the edited order.
+
+        This stage has put the edits in order, so each is dated now, to overrule the last.
+        """
         order = replace(reservation.order, at=now, status="updated", lines=_kept_lines(reservation), superseded=None)
         order.version = max(order.version, now)
         self._context.forward(order)
 
     def _due(self, now: int) -> int:
-        """Without assignment, picking starts at once. Rounding up lets many orders share one entry on a shelf."""
+        """When a new order is assumed to be picked, or 0 if it must first be assigned.
+
+        The time is rounded up, so that many orders share one entry in a shelf's `taken`.
+        """
         if self._settings.assign:
             return 0
         due = max(now + self._settings.pick_within, 1)
@@ -148,23 +168,23 @@ class Reservations:
         self._schedule(reservation)
 
     def _schedule(self, reservation: Reservation) -> None:
-        agenda, time = self._slot(reservation)
-        agenda.add(time, reservation.order.id)
+        index, time = self._slot(reservation)
+        index.add(time, reservation.order.id)
         self.count += 1
 
-    def _close(self, reservation: Reservation) -> None:
-        agenda, time = self._slot(reservation)
-        agenda.remove(time, reservation.order.id)
-        self._remove(reservation.order.id)
-
-    def _remove(self, order_id: str) -> None:
-        self._table.delete(order_id)
+    def _unschedule(self, reservation: Reservation) -> None:
+        index, time = self._slot(reservation)
+        index.remove(time, reservation.order.id)
         self.count -= 1
+
+    def _close(self, reservation: Reservation) -> None:
+        self._unschedule(reservation)
+        self._table.delete(reservation.order.id)
 
     def _slot(self, reservation: Reservation) -> tuple[TimerIndex, int]:
         if reservation.due:
             return self.to_forget, reservation.due
-        return self.to_assign, self._stockroom.cycles.end(reservation.order.at)
+        return self.to_assign, self._inventory.cycles.end(reservation.order.at)
 
 
 def _kept_lines(reservation: Reservation) -> list[Line]:

@@ -1,6 +1,7 @@
 """Orders that wait a moment for their verdict, because an inventory record may be just behind them.
 
-Orders and stock come by different topics from different clocks, so a record written first can be dated a little later.
+Orders and stock come on different topics, dated by different clocks. So an inventory record that was written before an
+order can be dated a little after it.
 """
 
 from collections import defaultdict
@@ -14,7 +15,7 @@ class StockWaitQueue:
     def __init__(self, context: Context) -> None:
         self._table = context.state.table("lobby", tuple[Order, int])
         self._by_sku: defaultdict[str, set[str]] = defaultdict(set)
-        self.deadlines = TimerIndex(context, "lobby")
+        self.deadlines = TimerIndex(context, "wait")
         self.count = 0
         for _, (order, deadline) in self._table.items():
             self._index(order, deadline)
@@ -36,14 +37,17 @@ class StockWaitQueue:
                 if not self._by_sku[sku]:
                     del self._by_sku[sku]
 
+    def is_wanted(self, sku: str) -> bool:
+        return sku in self._by_sku
+
     def wanting(self, sku: str) -> list[Order]:
         return self._queue(list(self._by_sku[sku])) if sku in self._by_sku else []
 
     def due(self, now: int) -> list[Order]:
-        return self._queue(self.deadlines.pop(now))
+        return self._queue(self.deadlines.due(now))
 
     def _queue(self, order_ids: list[str]) -> list[Order]:
-        """In order of arrival."""
+        """These waiting orders, in order of arrival."""
         rows = filter(None, map(self._table.get, order_ids))
         return sorted((order for order, _ in rows), key=lambda order: (order.at, order.id))
 

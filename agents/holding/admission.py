@@ -1,4 +1,4 @@
-"""Admission: the way by which every order and command reaches a holding policy.
+"""Admission, through which every order and command reaches a holding policy.
 
 It admits each order once, applies a cancellation or an edit whether that comes before or after its order, and keeps the
 kill switch. The `Holder` decides when to release.
@@ -39,8 +39,8 @@ class Holder(Protocol):
 class OrderAdmission:
     def __init__(self, context: Context, holder: Holder) -> None:
         self._counts, self._holder = context.counts, holder
-        self._early = PendingUpdates(context)
-        self._admitted = DedupStore(context.state, "admitted", str, self._early.span)
+        self._pending_updates = PendingUpdates(context)
+        self._admitted = DedupStore(context.state, "admitted", str, self._pending_updates.span)
         self._switches = context.state.table("switches", bool)
         self._switch_times = context.state.table("switch_times", int)
         self.stopped = bool(self._switches.get("kill"))
@@ -49,7 +49,10 @@ class OrderAdmission:
 
     @property
     def latest_timer(self) -> int:
-        """The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
+        """The latest time for a parcel's timer: while the kill switch is on, just before the instant of its command.
+
+        The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
+        Timers at this time fire ahead of the next event.
 
         They are set just before the command's instant, so they fire ahead of the next event.
         """
@@ -59,11 +62,11 @@ class OrderAdmission:
         if (key := self._admitted.get(order.id)) is not None:
             self._change(key, order)
         elif order.status != "placed":
-            self._early.keep(order)
+            self._pending_updates.keep(order)
             self._counts["skipped:change_before_order"] += 1
-        elif order.version != order.placed and self._early.is_past_dedup_window(order):
+        elif order.version != order.placed and self._pending_updates.is_past_dedup_window(order):
             self._counts["skipped:old_news"] += 1
-        elif (new := self._early.apply(order)) is not None:
+        elif (new := self._pending_updates.apply(order)) is not None:
             self._admitted.remember(new.id, self._holder.key_of(new), new.at)
             self._counts["orders"] += 1
             if new.consumer is None:
@@ -91,21 +94,21 @@ class OrderAdmission:
 
     def _release(self, order_id: str, now: int) -> None:
         if (key := self._admitted.get(order_id)) is None:
-            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order: no one partition can tell
+            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order; one partition cannot tell
         elif self._holder.find(key, order_id):
             self._holder.release_order(key, order_id, now, "command")
         else:
             self._counts["skipped:command_too_late"] += 1
 
-    def _change(self, key: str, word: Order) -> None:
-        order = self._holder.find(key, word.id)
+    def _change(self, key: str, update: Order) -> None:
+        order = self._holder.find(key, update.id)
         if order is None:
-            self._counts["skipped:duplicate" if word.status == "placed" else f"skipped:{word.status}_too_late"] += 1
-        elif word.status == "cancelled":
-            self._holder.replace(key, word.id, None, word.at)
+            self._counts["skipped:duplicate" if update.status == "placed" else f"skipped:{update.status}_too_late"] += 1
+        elif update.status == "cancelled":
+            self._holder.replace(key, update.id, None, update.at)
             self._counts["cancelled_in_hold"] += 1
-        elif (edit := edited(order, word)) is not None:
-            self._holder.replace(key, word.id, edit, word.at)
+        elif (edit := edited(order, update)) is not None:
+            self._holder.replace(key, update.id, edit, update.at)
             self._counts["edits"] += 1
         else:
             self._counts["skipped:duplicate"] += 1

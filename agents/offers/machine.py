@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
 from agents.offers.terms import Quote, Terms, amended
@@ -31,17 +32,22 @@ class OffersMachine:
         self._quotes = DedupStore(state, "quotes", Quote, settings.remember_orders)
         self._terms = DedupStore(state, "terms", Terms, span)
         self._clock = state.table("clock", int)
+        self._loads = state.table("carrier_loads", list[tuple[str, str, float]])
+        """While a cycle closes, the weight given so far to each warehouse's carriers."""
+        self._bursts = Bursts(context, self._close_cycle)
         self._closed = self._clock.get("closed") or 0
         if (closes := self._clock.get("closes")) is not None:
             context.wake_at(closes, "")
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
         return {"booked_orders": len(self._bookings), "fallback": int(self._policy.model is None)}
 
     def on_event(self, event: Checkout | Order) -> None:
+        self._bursts.interrupt()
         # A late event belongs to the open cycle, since the carriers of a closed one have left.
         now = max(event.at, self._closed + 1)
         if isinstance(event, Checkout):
@@ -51,10 +57,16 @@ class OffersMachine:
             self._context.forward(event)
 
     def on_timer(self, now: int, key: str) -> None:
+        self._bursts.run(now, key)
+
+    def _close_cycle(self, now: int, key: str) -> Steps:
+        if self._clock.get("closes") != now:
+            return
         cycle, bookings, policy, counts = self._cycles.of(now), self._bookings, self._policy, self._context.counts
         booked = bookings.by_id()
         orders = [OpenOrder(name, bookings.cycles_left(each.due, cycle), each.weight) for name, each in booked.items()]
-        shipments, waiting = close_cycle(policy.plan, orders)
+        loaded = {(warehouse, carrier): weight for warehouse, carrier, weight in self._loads.get("closing") or ()}
+        shipments, waiting = close_cycle(policy.plan, orders, loaded)
         for order_id, warehouse, carrier, cost in shipments:
             booking = booked[order_id]
             reason = "expedited" if carrier is None else "early" if booking.due > now else "due"
@@ -76,6 +88,11 @@ class OffersMachine:
             bookings.remove(order_id)
             counts[f"dispatches:{reason}"] += 1
             counts["shipping_cost"] += cost
+            if warehouse is not None and carrier is not None:
+                loaded[warehouse, carrier] = loaded.get((warehouse, carrier), 0.0) + booking.weight
+                self._loads.put("closing", [(*name, weight) for name, weight in loaded.items()])
+            yield 1
+        self._loads.delete("closing")
         self._closed = now
         self._clock.put("closed", now)
         self._clock.delete("closes")
@@ -116,32 +133,36 @@ class OffersMachine:
         context.counts[f"offers:{reason}"] += 1
         self._quotes.remember(checkout.id, Quote(cycles.end(cycle), checkout.weight or customer.weight), checkout.at)
 
-    def _on_order(self, word: Order, cycle: int) -> None:
+    def _on_order(self, order: Order, cycle: int) -> None:
         """Bring the order's booking up to date, and write the promise of its window into the record."""
-        window = word.window if word.window in self._network.windows else None
-        if window != word.window:
+        window = order.window if order.window in self._network.windows else None
+        if window != order.window:
             self._context.counts["unknown_windows"] += 1
-        known = self._terms.get(word.id) or Terms()
-        terms = amended(known, word, window)
-        is_new = word.status == "placed" and not known.first_cycle_end
-        # The customer was shown dates, and these stand even if the cycle ends while they pay.
-        quote = self._quotes.get(word.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
+        known = self._terms.get(order.id) or Terms()
+        terms = amended(known, order, window)
+        is_new = order.status == "placed" and not known.first_cycle_end
+        # The dates shown at checkout still apply if the cycle ends while the customer is paying.
+        quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
         if is_new:
             terms = replace(terms, first_cycle_end=quote.cycle_end, weight=terms.weight or quote.weight)
         if terms != known:
-            self._terms.remember(word.id, terms, word.at)
+            self._terms.remember(order.id, terms, order.at)
             if terms.cancelled:
-                self._bookings.remove(word.id)
-            elif is_new or self._bookings.get(word.id):
-                self._bookings.put(word.id, Booking(self._due(terms, cycle), terms.weight))
+                self._bookings.remove(order.id)
+            elif is_new or self._bookings.get(order.id):
+                self._bookings.put(order.id, Booking(self._due(terms, cycle), terms.weight))
                 self._close_at_end_of(cycle)
-        # By the record's own window, so that the next stage sees a redelivery as the same record.
-        if window := window or (terms.window if word.promised_by else None):
+        # Prefer the record's own window, so that a redelivery gets the same promise and the next stage sees a
+        # duplicate.
+        if window := window or (terms.window if order.promised_by else None):
             promise = self._cycles.end(self._cycles.of(terms.first_cycle_end or quote.cycle_end) + window - 1)
-            word.promised_by = min(promise, word.promised_by or promise)
+            order.promised_by = min(promise, order.promised_by or promise)
 
     def _due(self, terms: Terms, cycle: int) -> int:
-        """The end of the last cycle that keeps both the window and the shop's own promise. With neither, this one."""
+        """The end of the last cycle that meets both the window and the shop's own promise.
+
+        An order with neither is due in its first cycle.
+        """
         cycles = self._cycles
         window = terms.window or (max(self._network.windows) if terms.promised_by else 1)
         last = cycles.of(terms.first_cycle_end) + window - 1

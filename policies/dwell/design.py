@@ -19,8 +19,8 @@ from schemas.orders import Attribute
 
 MAX_ATTRIBUTES = 100
 MAX_LEVELS = 50
-FEWEST_CASES = 20
-"""A category, a gap or an attribute seen less often than this gets no coefficient."""
+MIN_CASES = 20
+"""A category, a missing value or an attribute that is seen less often than this gets no coefficient."""
 
 _NUMBER, _MISSING = -1, 0
 
@@ -69,7 +69,7 @@ class Dataset:
         for spelled, cases in Counter(map(tuple, attributes)).items():  # most orders have the same names
             names.update(dict.fromkeys(spelled, cases))
         for name, cases in names.most_common(MAX_ATTRIBUTES):
-            if cases >= FEWEST_CASES:
+            if cases >= MIN_CASES:
                 columns[ATTRIBUTE_PREFIX + name] = Column.of([*map(dict.get, attributes, repeat(name))])
         periods = [scale.periods if e.delay is None else scale.period_of(e.delay) for e in examples]
         return cls(scale, examples, columns, np.array(periods, np.int64))
@@ -90,7 +90,7 @@ class Design:
             if name not in leave_out:
                 self._add_numbers(name, column)
                 self._add_levels(name, column)
-        # A fit is bound by reading the matrix, so its indices are as narrow as they can be.
+        # A fit's speed is limited by reading the matrix from memory, so use the narrowest type of index.
         index = np.int32 if sum(len(rows) for rows, _ in self._parts) < 2**31 else np.int64
         rows = np.concatenate([np.zeros(0, index), *(rows for rows, _ in self._parts)], dtype=index)
         values = np.concatenate([np.zeros(0), *(values for _, values in self._parts)])
@@ -112,7 +112,7 @@ class Design:
 
     def _add_numbers(self, name: str, column: Column) -> None:
         rows = np.flatnonzero(column.codes == _NUMBER)
-        if len(rows) < FEWEST_CASES:
+        if len(rows) < MIN_CASES:
             return
         low, high = np.quantile(column.numbers[rows], [0.0005, 0.9995])
         clipped = np.clip(column.numbers[rows], low, high)
@@ -125,6 +125,6 @@ class Design:
         cases = np.bincount(column.codes[column.codes != _NUMBER], minlength=1)
         self._levels[name] = {}
         for code in np.argsort(-cases, kind="stable")[:MAX_LEVELS]:
-            if FEWEST_CASES <= cases[code] < len(column.codes):
+            if MIN_CASES <= cases[code] < len(column.codes):
                 self._levels[name][column.levels[code]] = len(self._parts)
                 self._parts.append((np.flatnonzero(column.codes == code), np.ones(cases[code])))

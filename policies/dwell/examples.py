@@ -35,20 +35,22 @@ class Example(Struct, gc=False):
     features: Features
     attributes: dict[str, Attribute] | None
     delay: int | None = None
-    """Until the next order that could share its parcel, if that came within the horizon."""
+    """The time until the next order that could share its parcel, if that came within the horizon."""
     clicks: list[tuple[int, bool]] | None = None
-    """The delay of each click before that, and whether it added to the cart."""
+    """For each click before that next order: its delay, and whether it added to the cart."""
 
 
 def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0) -> list[Example]:
-    """One example for each order that could have been held, in time order. Those before `start` are only history.
+    """One example for each order that could have been held, in time order.
 
-    An order whose horizon reaches past `end` is censored, and left out whether or not a follow-up has come yet:
-    keeping only those with one would overstate the odds.
+    Orders before `start` only add to their consumers' histories.
+
+    An order whose horizon reaches past `end` is censored, and left out whether or not a follow-up has come yet: keeping
+    only those with one would overstate the odds.
     """
     examples: list[Example] = []
     seen: set[str] = set()
-    trails: dict[str, OrderHistory] = {}
+    order_histories: dict[str, OrderHistory] = {}
     by_parcel: dict[tuple[str | None, ...], Example] = {}
     by_consumer: dict[str, Example] = {}
     horizon = scale.horizon
@@ -58,13 +60,15 @@ def collect(events: Iterable[Event], scale: Timescale, end: int, start: int = 0)
                 continue
             seen.add(event.id)
             placed = min(event.placed, event.at)
-            trail = trails.get(event.consumer) or trails.setdefault(event.consumer, OrderHistory())
-            gap = extend(trail, placed, horizon, scale.history)
+            order_history = order_histories.get(event.consumer) or order_histories.setdefault(
+                event.consumer, OrderHistory()
+            )
+            gap = extend(order_history, placed, horizon, scale.history)
             if event.at < start:
                 continue
             if (before := by_parcel.get(key := merge_key(event))) and placed - before.placed <= horizon:
                 before.delay = max(placed - before.placed, 0)
-            example = Example(placed, features(event, trail, gap), event.attributes)
+            example = Example(placed, features(event, order_history, gap), event.attributes)
             by_parcel[key] = by_consumer[event.consumer] = example
             examples.append(example)
         elif isinstance(event, Click) and (last := by_consumer.get(event.id)) and event.at - last.placed <= horizon:

@@ -17,12 +17,12 @@ from schemas.dwell import DwellModel, HazardModel, PersonalModel
 from schemas.orders import Attribute
 from schemas.times import MINUTE
 
-_WIDEST_SCORE = 40.0
+_MAX_SCORE = 40.0
 
 
 @dataclass(frozen=True)
 class Prices:
-    """What the shop pays for a parcel, and for a minute of holding or else the share of parcels it wants saved."""
+    """The cost of a parcel, and either the cost of a minute of holding or a target share of parcels to save."""
 
     parcel: float
     minute: float
@@ -76,7 +76,7 @@ class PersonalRule:
         return self._period * closed_form_periods(probability, self._search_cost, self._periods, self._costs)
 
     def follow_up_probability(self, score: float) -> float:
-        return 1 / (1 + math.exp(min(-score, _WIDEST_SCORE)))
+        return 1 / (1 + math.exp(min(-score, _MAX_SCORE)))
 
     def hold_after_click(self, score: float, browsing: Browsing, delay: int, adds_to_cart: bool) -> int | None:
         return None
@@ -85,17 +85,17 @@ class PersonalRule:
 class HazardRule:
     """Waits through period `w` while the score, with the clicks so far, is above that period's cut.
 
-    The cuts come from the recursion, once per model. Silence is foreseeable, so a hold already allows for it, and only
-    a click calls for a new one.
+    The cuts are computed once per model, by the recursion in `worth_waiting`. A hold already assumes that no further
+    click comes, so only a click changes it.
     """
 
     def __init__(self, model: HazardModel, period: int, costs: HoldingCosts) -> None:
         self.name = "hazard"
         self.score: Callable[[Features, dict[str, Attribute] | None], float] | None = Scorer(model.score)
         self._period, self._clicks = period, model.clicks
-        shape = np.clip(model.shape, -_WIDEST_SCORE, _WIDEST_SCORE)
+        shape = np.clip(model.shape, -_MAX_SCORE, _MAX_SCORE)
         self._total_rate = float(np.exp(shape).sum())
-        low, high = np.full(len(shape), -_WIDEST_SCORE), np.full(len(shape), _WIDEST_SCORE)
+        low, high = np.full(len(shape), -_MAX_SCORE), np.full(len(shape), _MAX_SCORE)
         for _ in range(40):
             middle = (low + high) / 2
             waits = worth_waiting(-np.expm1(-np.exp(shape[:, None] + middle)), costs).diagonal()
@@ -107,7 +107,7 @@ class HazardRule:
         return self._period * bisect_left(self._silent_cuts, score)
 
     def follow_up_probability(self, score: float) -> float:
-        return -math.expm1(-self._total_rate * math.exp(min(score, _WIDEST_SCORE)))
+        return -math.expm1(-self._total_rate * math.exp(min(score, _MAX_SCORE)))
 
     def hold_after_click(self, score: float, browsing: Browsing, delay: int, adds_to_cart: bool) -> int | None:
         if (effects := self._clicks) is None:

@@ -13,7 +13,7 @@ from policies.exposure.hierarchy import lineage
 from policies.exposure.history import History
 from policies.exposure.model import ExposureThresholds
 from policies.exposure.paced import paced_thresholds
-from policies.safetynet import training
+from policies.exposure.safetynet import training
 from schemas.base import TarryError
 
 Policy = Literal["saa", "mle", "em", "proxy", "dynamic", "safetynet", "safetynet_direct", "safetynet_mle", "default"]
@@ -41,7 +41,7 @@ def learn_thresholds(history: History, budget: Budget, policy: Policy = "default
     """Thresholds for the next period. A parent gets its descendants' median, for categories yet to be seen."""
     if policy not in RULES:
         raise TarryError(f"Unknown exposure policy {policy!r}. Choose from {', '.join(RULES)}.")
-    if not history.settled.any():
+    if not history.resolved.any():
         raise TarryError("The exposure log has no accepted order whose outcome is known, so there is nothing to learn.")
     own = dict(zip(history.categories, RULES[policy](history, budget).tolist(), strict=True))
     families = defaultdict(list)

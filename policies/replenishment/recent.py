@@ -8,7 +8,7 @@ from policies.replenishment.demand import Demand
 
 RECENT_DAYS = 28
 # One freak order must not decide between two forecasts.
-LEAST_LOG_CHANCE = -20.0
+MIN_LOG_CHANCE = -20.0
 
 
 def recent_demand(sales: FloatArray, days: IntArray) -> Demand:
@@ -27,11 +27,11 @@ def or_else(demand: Demand, other: Demand) -> Demand:
 
 
 def log_likelihood(demand: Demand, sales: FloatArray, sold_out: BoolArray, first_weekday: int) -> float:
-    """Per item and day. On a day that sold out, it is that of demand being at least the sales."""
+    """The mean log-likelihood per item and day. A sold-out day counts the chance that demand was at least the sales."""
     mean = np.maximum(demand.means[:, (first_weekday + np.arange(sales.shape[1])) % 7], 1e-9)
     own_error = demand.dispersion * (1 + 1 / np.maximum(demand.days, 1))
     dispersion = own_error[:, None] + demand.drift[:, None] ** 2 * mean
     size, success = mean / (dispersion - 1), 1 / dispersion
     chances = nbinom.pmf(sales, size, success)
     chances[sold_out] = nbinom.sf(sales[sold_out] - 1, size[sold_out], success[sold_out])
-    return float(np.log(np.fmax(chances, np.exp(LEAST_LOG_CHANCE))).mean())
+    return float(np.log(np.fmax(chances, np.exp(MIN_LOG_CHANCE))).mean())

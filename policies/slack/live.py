@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from math import exp, log
@@ -87,31 +87,10 @@ def decide(
     packages = []
     for warehouse in sorted(set(departures.values())):
         leaving = [order for cell, at in departures.items() if at == warehouse for order in cells[cell]]
-        # Orders beyond the horizon may ride along, but by themselves they lose nothing by waiting.
+        # Orders with slack beyond the horizon lose nothing by waiting, so they ship only along with another order.
         if any(order.slack <= horizon or order.must_leave for order in leaving):
             packages += _pack(card, warehouse, leaving)
     return Shipment(tuple(packages), method)
-
-
-def periods_until_release(
-    orders: Sequence[PendingOrder],
-    card: RateCard,
-    arrivals: Arrivals,
-    deadline: int | None = None,
-    max_table_cells: int = MAX_TABLE_CELLS,
-) -> dict[str, int]:
-    """When `decide` releases each order if no other arrives, in periods from now."""
-    horizon = max(deadline or 0, card.slowest_service)
-    waits: dict[str, int] = {}
-    waited = 0
-    while orders:
-        for package in decide(orders, card, arrivals, deadline, max_table_cells).packages:
-            waits |= dict.fromkeys(package.order_ids, waited)
-        orders = [order for order in orders if order.order_id not in waits]
-        step = max(1, min((order.slack for order in orders), default=0) - horizon)
-        orders = [replace(order, slack=order.slack - step) for order in orders]
-        waited += step
-    return waits
 
 
 def quantise(chance: float) -> float:
@@ -137,7 +116,7 @@ def _problem(card: RateCard, arrivals: Arrivals, pending: set[Kind], horizon: in
 
 @lru_cache(maxsize=16_384)
 def _departures(problem: Problem, cells: tuple[Cell, ...], max_table_cells: int) -> tuple[dict[Cell, int], Method]:
-    # The table has one order to a cell. More than one is the same state only if the extra orders ship for nothing.
+    # The table assumes one order in a cell. It covers more only if extra orders cost nothing to ship.
     covered = not problem.card.has_unit_costs or all(cell.orders == 1 for cell in cells)
     if covered and len(problem.kinds) * problem.deadline <= max_table_cells:
         return _table(problem).departures(cells), "optimal"

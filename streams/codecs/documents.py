@@ -1,19 +1,17 @@
 """A record's key or value as plain data, whether it is JSON or framed for the Schema Registry."""
 
-from contextlib import suppress
 from typing import Any
-
-from pydantic_core import from_json
 
 from schemas.events import MAX_RECORD_BYTES
 from schemas.settings.security import Security
+from streams.codecs.json_text import parse_json
 from streams.records import Record
 
 NEEDS_REGISTRY = "records are framed for a Schema Registry; give the registry's url in [security.registry]"
 
 _KEY_SCHEMA, _VALUE_SCHEMA = "__key_schema_id", "__value_schema_id"
 _MAGIC = (b"\0", b"\1")
-"""The first byte of a schema's id, and of its GUID. No JSON begins with either."""
+"""The first byte of a record framed with a schema's id, and of one framed with its GUID. No JSON begins with either."""
 
 
 def too_large(data: bytes) -> ValueError:
@@ -24,24 +22,8 @@ def is_framed(record: Record) -> bool:
     return (record.value or b"").startswith(_MAGIC) or any(name == _VALUE_SCHEMA for name, _ in record.headers)
 
 
-def parse_json(text: bytes | str) -> Any:
-    """By the parser that plain records meet: it keeps every digit of a long id, and stops at 200 levels of nesting."""
-    try:
-        return from_json(text)
-    except ValueError as error:
-        raise ValueError(f"Invalid JSON: {error}") from None
-
-
-def unpacked(value: Any) -> Any:
-    """JSON that travels as text, as a database's JSON column does, as data. Anything else as it is."""
-    if isinstance(value, str | bytes) and value.lstrip()[:1] in ("{", "[", b"{", b"["):
-        with suppress(ValueError):
-            return parse_json(value)
-    return value
-
-
 class Documents:
-    """Each record tells its own format, so a topic may change from one to another."""
+    """The format is detected for each record, so a topic may change from one format to another."""
 
     def __init__(self, security: Security) -> None:
         self._registry = None

@@ -13,7 +13,8 @@ from zoneinfo import ZoneInfo
 from schemas.events import MAX_LINES
 from schemas.settings.mapping import Rule, Rules, steps
 from schemas.times import to_datetime
-from streams.codecs.documents import Documents, unpacked
+from streams.codecs.documents import Documents
+from streams.codecs.json_text import unpacked
 from streams.pseudonyms import compact, pseudonym
 from streams.records import Record
 
@@ -26,7 +27,7 @@ _AS_THEY_ARE = frozenset([str, int, float, bool, list, type(None)])
 
 @dataclass(slots=True)
 class Scope:
-    """What a path can begin with, other than the object in hand."""
+    """The roots that a path can begin with, such as `@key` and `@headers`."""
 
     record: Record
     documents: Documents
@@ -52,7 +53,7 @@ Finder = Callable[[Any, Scope], Any]
 
 
 def object_finder(fields: Mapping[str, Rules]) -> Callable[[Any, Scope], dict[str, Any]]:
-    """Each field by its rules. One that they do not find is None."""
+    """A function that finds each field by its rules. A field that no rule finds is None."""
     finders = [(name, finder(rules)) for name, rules in fields.items()]
 
     def find(here: Any, scope: Scope) -> dict[str, Any]:
@@ -79,13 +80,13 @@ def finder(rules: Rules) -> Finder:
     return finders[0] if len(finders) == 1 else first
 
 
-def word(value: Any) -> str:
-    """A value as it is compared with the words in the settings."""
+def normalised(value: Any) -> str:
+    """A value as trimmed, case-folded text, for comparison with the values in the settings."""
     return _text(value).strip().casefold()
 
 
 def plain(value: Any) -> Any:
-    """The types that Avro and Kafka Connect add, as JSON would hold them."""
+    """Convert a value of one of Avro's or Kafka Connect's own types to its JSON equivalent."""
     if type(value) in _AS_THEY_ARE:
         return value
     if isinstance(value, dict) and "value" in value and value.keys() <= {"value", "scale", "precision"}:
@@ -118,7 +119,7 @@ def _origin(rule: Rule) -> Finder:
 
 
 def follow(value: Any, route: list[str | int]) -> Any:
-    """What lies at the end of a path. Blank text is no value."""
+    """The value at the end of a path, or None. Blank text counts as None."""
     for step in route:
         if type(value) is not dict:
             value = unpacked(value)
@@ -132,8 +133,10 @@ def follow(value: Any, route: list[str | int]) -> Any:
 def _conversions(rule: Rule) -> list[Callable[[Any], Any]]:
     conversions: list[Callable[[Any], Any]] = []
     if rule.values is not None:
-        words = {word(theirs): ours for theirs, ours in rule.values.items()}
-        conversions.append(lambda value: words.get(word(value), value if rule.otherwise is None else rule.otherwise))
+        words = {normalised(theirs): ours for theirs, ours in rule.values.items()}
+        conversions.append(
+            lambda value: words.get(normalised(value), value if rule.otherwise is None else rule.otherwise)
+        )
     if rule.scale is not None:
         factor = Decimal(str(rule.scale))
         conversions.append(lambda value: plain(_number(value) * factor))

@@ -14,12 +14,16 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message_factory import GetMessageClass
 
-_LONGEST_FRAME = 64
+_MAX_FRAME_BYTES = 64
 """Bytes of schema id and message indexes. Without a limit, one endless index takes minutes to read."""
 
 
 def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[bytes], Any]:
-    """A field at its default reads as absent: else every guest would be consumer 0, and every promise be for 1970."""
+    """A reader for one schema.
+
+    A field at its default value reads as absent. Otherwise every guest would be consumer 0, and every missing promise
+    would be for 1970.
+    """
     pool = descriptor_pool.DescriptorPool()
     file = _add(client, pool, "the record's schema", schema, set())
 
@@ -36,7 +40,7 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
 
     def read(data: bytes) -> Any:
         frame = SchemaId("PROTOBUF")
-        frame.from_bytes(io.BytesIO(data[:_LONGEST_FRAME]))
+        frame.from_bytes(io.BytesIO(data[:_MAX_FRAME_BYTES]))
         message = deserializer(tuple(frame.message_indexes or ()))(data)
         return MessageToDict(message, preserving_proto_field_name=True, descriptor_pool=pool)
 
@@ -44,7 +48,7 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
 
 
 def _add(client: SchemaRegistryClient, pool: Any, name: str, schema: Schema | None, added: set[str]) -> Any:
-    """Add a file after those that it imports. One that the registry does not hold is one of Protobuf's own."""
+    """Add a file to the pool, after the files that it imports. A `schema` of None means one of Protobuf's own files."""
     if schema is None:
         file = FileDescriptorProto.FromString(descriptor_pool.Default().FindFileByName(name).serialized_pb)
     else:

@@ -1,6 +1,7 @@
-"""Records framed for the Schema Registry. A record's faults are kept apart from the registry's."""
+"""Records framed for the Schema Registry. A bad record raises `ValueError`, and a failing registry `TarryError`."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,12 +13,11 @@ from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegi
 from schemas.base import TarryError
 from schemas.settings.security import RegistrySettings, Security
 from schemas.times import SECOND
-from streams.codecs.documents import parse_json
+from streams.codecs.json_text import parse_json
 from streams.credentials import reveal, token
-from streams.runtime.clock import wall_clock
 
 Reader = Callable[[bytes], Any]
-"""Reads the records of one schema, frame and all."""
+"""Reads a record of one schema, including its frame."""
 
 _TIMEOUT = 4
 _NOT_FOUND = (40401, 40402, 40403)
@@ -33,27 +33,27 @@ class Client(SchemaRegistryClient):
         self._url = registry.url
         for library in ("httpx", "httpx2"):  # whichever is installed logs every request
             logging.getLogger(library).setLevel(logging.WARNING)
-        with self._asking():
+        with self._translating_errors():
             super().__init__(_options(security, registry))
 
     def get_schema(self, *arguments: Any, **options: Any) -> Schema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_schema(*arguments, **options)
 
     def get_schema_by_guid(self, *arguments: Any, **options: Any) -> Schema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_schema_by_guid(*arguments, **options)
 
     def get_version(self, *arguments: Any, **options: Any) -> RegisteredSchema:
-        with self._asking():
+        with self._translating_errors():
             return super().get_version(*arguments, **options)
 
-    def greet(self) -> None:
-        with self._asking():
+    def ping(self) -> None:
+        with self._translating_errors():
             self.get_schema_types()
 
     @contextmanager
-    def _asking(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except TarryError:
@@ -82,7 +82,7 @@ class Registry:
         if len(data) < size:
             raise ValueError("the record ends within its schema id")
         frame = data[:size]
-        reader = self._readers.get(frame) or self._learn(frame, written)
+        reader = self._readers.get(frame) or self._load_reader(frame, written)
         try:
             return reader(data)
         except TarryError:
@@ -92,11 +92,12 @@ class Registry:
                 f"the record does not fit schema {_id(frame)}: {str(error) or type(error).__name__}"
             ) from None
 
-    def _learn(self, frame: bytes, written: int) -> Reader:
+    def _load_reader(self, frame: bytes, written: int) -> Reader:
         if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
-        # A run of records with one unknown id must not become a run of requests, but a newer record may know better.
-        now, (asked, _) = wall_clock(), self._faults.get(frame, (0, ""))
+        # Cache a failure, so that many records with one unknown id make one request. Ask again for a record written
+        # since, as its schema may be new.
+        now, (asked, _) = int(time.time() * SECOND), self._faults.get(frame, (0, ""))
         if asked <= written or asked < now - _ASK_AGAIN_AFTER:
             try:
                 self._readers[frame] = self._reader(frame)

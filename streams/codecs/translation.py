@@ -7,9 +7,10 @@ from schemas.events import Source
 from schemas.settings import Settings
 from schemas.settings.mapping import Rule
 from schemas.settings.sources import SourceSettings
-from streams.codecs.documents import Documents, unpacked
+from streams.codecs.documents import Documents
 from streams.codecs.envelopes import Opened, open_cloudevent, open_debezium, without_schema
-from streams.codecs.mapping import Scope, finder, object_finder, plain, word
+from streams.codecs.json_text import unpacked
+from streams.codecs.mapping import Scope, finder, normalised, object_finder, plain
 from streams.codecs.shopify import open_shopify
 from streams.records import Record
 
@@ -31,7 +32,7 @@ class Translator:
         self._unmapped = frozenset(source.record_type.__annotations__) - own.fields.keys()
         self._find_fields = object_finder(own.fields)
         self._find_order_id = finder(own.fields.get("order_id", (Rule(path="order_id"),)))
-        self._only = [(finder((Rule(path=path),)), set(map(word, words))) for path, words in own.only.items()]
+        self._only = [(finder((Rule(path=path),)), set(map(normalised, words))) for path, words in own.only.items()]
         self._tombstones = own.tombstones
         if own.tombstones is None and own.envelope == "debezium":
             self._tombstones = "cancel" if source.name == "orders" else "ignore"
@@ -68,7 +69,7 @@ class Translator:
         return fields
 
     def _passes(self, content: Any, scope: Scope) -> bool:
-        return not self._only or all(word(find(content, scope)) in words for find, words in self._only)
+        return not self._only or all(normalised(find(content, scope)) in words for find, words in self._only)
 
     def _fields(self, opened: Opened, scope: Scope) -> dict[str, Any]:
         named = opened.content if opened.fields is None else opened.fields
@@ -84,10 +85,10 @@ class Translator:
         return {name: value for name, value in fields.items() if value is not None}
 
     def _date_change(self, fields: dict[str, Any], opened: Opened, scope: Scope) -> None:
-        """Tell a new order from a later word on one, and give that word its own time."""
-        status = word(fields["status"]) if isinstance(fields.get("status"), str) else ""
+        """Tell a new order from an edit or a cancellation, and give an edit or a cancellation its own time."""
+        status = normalised(fields["status"]) if isinstance(fields.get("status"), str) else ""
         if status in _CANCELLED:
-            fields.pop("lines", None)  # a cancellation needs none, so none may spoil it
+            fields.pop("lines", None)  # a cancellation needs no lines, so invalid ones must not reject it
         elif opened.change == "update" and (opened.before is None or self._passes(opened.before, scope)):
             fields["status"] = "updated"  # but a row that has only now come to pass the filter is a new order
         elif status != "updated":
@@ -100,13 +101,19 @@ class Translator:
             fields["time"] = fields.get("updated_at") or scope.timestamp
 
     def _if_cancelled(self, opened: Opened, scope: Scope) -> dict[str, Any] | None:
-        """A row that leaves the filter by being cancelled must still leave its parcel."""
+        """The fields of a row that fails the `only` filter, if it is cancelled.
+
+        Its order must still leave its parcel.
+        """
         fields = self._fields(opened, scope)
         self._date_change(fields, opened, scope)
-        return fields if word(fields.get("status")) in _CANCELLED else None
+        return fields if normalised(fields.get("status")) in _CANCELLED else None
 
     def _cancellation(self, row: dict[str, Any], scope: Scope, time: Any) -> dict[str, Any]:
-        """It names no consumer: a database may fill a deleted row's other columns with zeros."""
+        """The cancellation for a deleted row.
+
+        It names no consumer, since a database may fill the row's other columns with zeros.
+        """
         order_id = self._find_order_id(row, scope)
         if order_id is None:
             key = without_schema(scope.key)

@@ -10,13 +10,17 @@ from streams.runtime.tables import State
 Value = TypeVar("Value")
 
 _PAGE_BYTES = 16 << 10
+_MAX_DELETIONS = 250
+"""Rows deleted for each new entry. After a long silence every page expires at once, too many for one commit."""
 
 
 class DedupStore(Generic[Value]):
     """Remembers a value for each id for at least `span` of event time. Values must not be changed in place.
 
-    Entries are stored `page` to a row, since a row each would double the changelog; large values need a page of 1.
-    Only later entries age the earlier ones out, never the wall clock, so an order with an old date is remembered too.
+    Each row holds `page` entries, since a row for each would double the changelog. Large values need a page of 1.
+
+    Entries expire by the times of later entries, never by the wall clock, so an order with an old date is remembered
+    too.
     """
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int, page: int = 64) -> None:
@@ -24,8 +28,10 @@ class DedupStore(Generic[Value]):
         self._span, self._page_size = span, page
         self._values: dict[str, Value] = {}
         self._closed: deque[tuple[int, str]] = deque()
+        self._expired: deque[str] = deque()
+        """Pages whose ids are forgotten, and whose rows have yet to be deleted."""
         self._renewed: dict[str, int] = {}
-        """For ids that stand on several pages, how many more than one."""
+        """For each id that is on several pages, the number of those pages less one."""
         self._now = number = 0
         for number in sorted(map(int, self._pages.keys())):
             time, entries = self._pages.get(str(number)) or (0, {})
@@ -42,7 +48,10 @@ class DedupStore(Generic[Value]):
 
     def remember(self, key: str, value: Value, now: int) -> None:
         if len(self._page) >= self._page_size or now > self._turn_at:
-            self._turn(now)
+            self._turn_page(now)
+        if self._expired:
+            for _ in range(min(len(self._expired), _MAX_DELETIONS)):
+                self._pages.delete(self._expired.popleft())
         if now > self._now:
             self._now = now
         if key in self._values and key not in self._page:
@@ -58,7 +67,7 @@ class DedupStore(Generic[Value]):
         self._page_key = str(number)
         self._turn_at = 0
 
-    def _turn(self, now: int) -> None:
+    def _turn_page(self, now: int) -> None:
         if self._page:
             self._closed.append((self._now, self._page_key))
             self._open_page(int(self._page_key) + 1)
@@ -66,7 +75,7 @@ class DedupStore(Generic[Value]):
         while self._closed and self._closed[0][0] + self._span < now:
             _, page_key = self._closed.popleft()
             _, entries = self._pages.get(page_key) or (0, {})
-            self._pages.delete(page_key)
+            self._expired.append(page_key)
             for key in entries:
                 if key not in self._renewed:
                     del self._values[key]
@@ -75,20 +84,23 @@ class DedupStore(Generic[Value]):
 
 
 class EncodedDedupStore(Generic[Value]):
-    """For many values of any size. They rest encoded, so a restart decodes none, and a page ends by its bytes."""
+    """A `DedupStore` for many values of any size.
+
+    Values are kept encoded, so a restart decodes none. A page also ends when it reaches a size in bytes.
+    """
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int) -> None:
-        self._ledger = DedupStore(state, name, bytes, span)
+        self._store = DedupStore(state, name, bytes, span)
         self._decode = msgpack.Decoder(value_type).decode
         self._room = _PAGE_BYTES
 
     def get(self, key: str) -> Value | None:
-        encoded = self._ledger.get(key)
+        encoded = self._store.get(key)
         return None if encoded is None else self._decode(encoded)
 
     def remember(self, key: str, value: Value, now: int) -> None:
-        self._ledger.remember(key, encoded := msgpack.encode(value), now)
+        self._store.remember(key, encoded := msgpack.encode(value), now)
         self._room -= len(encoded)
         if self._room <= 0:
-            self._ledger.end_page()
+            self._store.end_page()
             self._room = _PAGE_BYTES

@@ -25,7 +25,7 @@ _FAILED = "The back-test's second process has stopped. It may have run out of me
 
 
 class BacktestSubprocess:
-    """It takes pipelines that have not yet run, and gives back their totals. A full pipe is the back-pressure."""
+    """Runs pipelines that have not yet started, and returns their totals. Sending blocks while the pipe is full."""
 
     def __init__(self, process: subprocess.Popen[bytes]) -> None:
         self.pipelines: list[Pipeline] = []
@@ -57,7 +57,7 @@ class BacktestSubprocess:
 
 
 @contextmanager
-def open_annex() -> Iterator[BacktestSubprocess]:
+def start_subprocess() -> Iterator[BacktestSubprocess]:
     # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
     process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, pipesize=1 << 20)

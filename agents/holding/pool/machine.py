@@ -4,6 +4,7 @@ from itertools import compress
 
 import orjson
 
+from agents.bursts import Bursts, Steps
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import publish_hold, publish_release
 from agents.holding.dwell.policy import FALLBACK_HOLD
@@ -21,7 +22,7 @@ from schemas.models import Model
 from schemas.orders import Order
 from streams.runtime.machine import Context
 
-# The timers of one instant fire in the order of their keys, so a plan knows of the parcels that had to leave.
+# The timers of one instant fire in the order of their keys, so parcels that are due leave before the plan is made.
 _DUE, _PLAN = "due:", "plan:"
 
 
@@ -33,9 +34,10 @@ class PoolMachine:
         self._admission = OrderAdmission(context, self)
         self._max_stay = context.settings.pool.limits.max_stay
         self._score: float | None = None
-        """That of the order which is at the desk."""
+        """The score of the order that is being admitted."""
         self._table = context.state.table("parcels", Parcel)
         self._plan_at = context.state.table("plans", int)
+        self._bursts = Bursts(context, self._plan)
         self._parcels: dict[str, Parcel] = {}
         self._pools: dict[str, set[str]] = {}
         self._key_of_order: dict[str, str] = {}
@@ -45,6 +47,7 @@ class PoolMachine:
             context.wake_at(plan_at, _PLAN + warehouse)
 
     def use(self, model: Model | None) -> None:
+        self._bursts.interrupt()
         self._planner.use(model)
 
     def gauges(self) -> dict[str, float]:
@@ -56,6 +59,7 @@ class PoolMachine:
         }
 
     def on_event(self, event: Scored | Rescored | Order | Command) -> None:
+        self._bursts.interrupt()
         if isinstance(event, Scored):
             event.order.at, self._score = event.at, event.score
             self._admission.on_order(event.order)
@@ -75,9 +79,8 @@ class PoolMachine:
         name = key.partition(":")[2]
         if key.startswith(TIMER):
             self._traffic.expire(name, now)
-        elif key.startswith(_PLAN):
-            if self._plan_at.get(name) == now:
-                self._plan(name, now)
+        elif not key.startswith(_DUE):
+            self._bursts.run(now, key)
         elif (parcel := self._parcels.get(name)) is not None:
             if self._admission.stopped:
                 self._release(name, self._admission.stopped_at, "kill_switch")
@@ -134,7 +137,7 @@ class PoolMachine:
         return self._context.postponed([order.id for order in parcel.orders], now, deadline)
 
     def _place(self, order: Order, score: float | None, now: int, reason: str | None) -> None:
-        """Add an order to the parcel that it belongs with, or to a new one, and publish what that means."""
+        """Add an order to the parcel that it belongs with, or to a new one, and publish a hold or a release."""
         warehouse, hold = order.warehouse or "", self._context.settings.hold
         day = self._calendar.day(warehouse, order.placed)
         stay_ends = day.end_of(day.period_of(order.placed) + self._max_stay - 1)
@@ -155,17 +158,27 @@ class PoolMachine:
         self._table.put(key, parcel)
         self._plan_next(warehouse, now)
         reason = reason or ("joined" if len(parcel.orders) > 1 else "new_order")
-        ids, author = [each.id for each in parcel.orders], self._author(self._is_planned(parcel))
-        publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *author)
+        ids, decided_by = [each.id for each in parcel.orders], self._policy_and_model(self._is_planned(parcel))
+        publish_hold(self._context, order.consumer, ids, now, parcel.latest, reason, *decided_by)
 
-    def _plan(self, warehouse: str, now: int) -> None:
-        self._plan_at.delete(warehouse)
+    def _plan(self, now: int, timer: str) -> Steps:
+        """Release what the plan chooses as a period ends.
+
+        Called again, it plans the parcels that remain. Those that have left still count against the capacity.
+        """
+        warehouse = timer.removeprefix(_PLAN)
+        if self._plan_at.get(warehouse) != now:
+            return
         # An order of this very instant belongs to the next period.
         keys = sorted(key for key in self._pools.get(warehouse, ()) if self._parcels[key].since < now)
         if keys := [key for key in keys if not self._postponed(self._parcels[key], now)]:
             leaves, planned = self._planner.choose(warehouse, [self._parcels[key] for key in keys], now)
             for key in compress(keys, leaves):
-                self._send(self._remove(key).orders, now, "plan" if planned else "threshold", planned)
+                if not self._postponed(self._parcels[key], now):  # an update may have been noticed during a pause
+                    orders = self._remove(key).orders
+                    self._send(orders, now, "plan" if planned else "threshold", planned)
+                    yield sum(len(order.lines) for order in orders)
+        self._plan_at.delete(warehouse)
         if warehouse in self._pools:
             self._plan_next(warehouse, now)
 
@@ -181,12 +194,12 @@ class PoolMachine:
 
     def _send(self, orders: list[Order], now: int, reason: str, planned: bool) -> None:
         self._traffic.depart(orders[0].warehouse or "", now)
-        publish_release(self._context, orders, now, reason, *self._author(planned))
+        publish_release(self._context, orders, now, reason, *self._policy_and_model(planned))
 
     def _is_planned(self, parcel: Parcel) -> bool:
         return parcel.score is not None and self._planner.model is not None
 
-    def _author(self, planned: bool) -> tuple[str, str | None]:
+    def _policy_and_model(self, planned: bool) -> tuple[str, str | None]:
         """The policy and the model that a decision names."""
         return (self._context.settings.policy, self._planner.model) if planned else ("fallback", None)
 

@@ -7,17 +7,17 @@ from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
 MAX_CHANGES = 32
-"""Per shelf, the deltas kept so that they can be applied again on top of a snapshot that comes late."""
+"""How many deltas are kept for each shelf, so that they can be applied again on top of a late snapshot."""
 
 _ALL = 10**18
 
 
 def time_of(at: int, claimed: int) -> int:
-    """A record dated far ahead counts as of now, or it would outrank every true one until then."""
+    """A record's own time, or `at` if that is far in the future. Otherwise it would overrule every correct record."""
     return claimed if claimed <= at + MINUTE else at
 
 
-class Feed:
+class InventoryUpdates:
     def __init__(self, context: Context) -> None:
         self._counts = context.counts
         self._changes = context.state.table("changes", list[tuple[int, int]])
@@ -27,7 +27,7 @@ class Feed:
         shelf = item.shelves.get(record.location) or item.shelves.setdefault(record.location, Shelf())
         time, before = time_of(record.at, record.time), shelf.on_hand
         key = f"{len(record.id)}:{record.id}{record.location}"
-        if time < shelf.counted or (time == shelf.counted and record.on_hand is None):
+        if time < shelf.counted_at or (time == shelf.counted_at and record.on_hand is None):
             self._counts["skipped:older_stock"] += 1
             return
         if record.event_id is not None:
@@ -43,7 +43,7 @@ class Feed:
             shelf.shown += max(before - shelf.on_hand, 0)
             item.trim_shown()
         if shelf.taken:
-            # Where nobody reports picks, any fall in stock after the assignment may be one.
+            # If the shop reports no picks, any fall in stock after an assignment may be a pick.
             due_by = time if picks_are_reported else NEVER
             shelf.shown -= shelf.forget(shelf.shown, due_by)
             if record.reason is None or (record.reason == "pick" and record.on_hand is not None):
@@ -51,13 +51,13 @@ class Feed:
             if record.on_hand is not None:
                 shelf.forget(_ALL, time)
                 item.trim_shown()
-        shelf.heard, shelf.opening = max(shelf.heard, time), max(shelf.opening, shelf.level)
+        shelf.updated_at, shelf.opening = max(shelf.updated_at, time), max(shelf.opening, shelf.level)
         item.category = (record.category or "").strip("/") or item.category
         self._counts["stock_records"] += 1
 
     def _count(self, key: str, shelf: Shelf, time: int, on_hand: int) -> None:
         later = [change for change in self._changes.get(key) or () if change[0] > time]
-        shelf.on_hand, shelf.counted = on_hand + sum(delta for _, delta in later), time
+        shelf.on_hand, shelf.counted_at = on_hand + sum(delta for _, delta in later), time
         if later:
             self._changes.put(key, later)
         else:
@@ -66,7 +66,7 @@ class Feed:
     def _change(self, key: str, shelf: Shelf, time: int, delta: int) -> None:
         shelf.on_hand += delta
         changes = sorted([*(self._changes.get(key) or ()), (time, delta)])
-        # A snapshot from before a forgotten change could not be brought up to date.
+        # Once a delta is dropped, an earlier snapshot can no longer be brought up to date, so it must be ignored.
         if len(changes) > MAX_CHANGES:
-            shelf.counted = max(shelf.counted, changes.pop(0)[0] - 1)
+            shelf.counted_at = max(shelf.counted_at, changes.pop(0)[0] - 1)
         self._changes.put(key, changes)

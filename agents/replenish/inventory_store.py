@@ -1,4 +1,4 @@
-"""The stock books: every order and stock record is entered against its items, once. The learner keeps a set too."""
+"""The items' stock and sales, to which each order and inventory record is applied once. The learner uses it too."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -15,10 +15,14 @@ from streams.runtime.machine import Context
 
 SALES = (None, "sale", "pick")
 RECEIPTS = (None, "receipt")
+MAX_LOCATIONS = 10_000
+"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
+_MANY_SKUS = 50
+"""An order with more SKUs ends its page of the `sales` table. A whole page of such orders could outgrow a record."""
 
 
 class Sale(Struct, array_like=True, frozen=True, gc=False):
-    """An order as it stands in the books."""
+    """The units of an order that have been applied to the items."""
 
     placed: int
     version: int
@@ -26,12 +30,12 @@ class Sale(Struct, array_like=True, frozen=True, gc=False):
     cancelled: bool = False
 
 
-class Books:
+class InventoryStore:
     def __init__(self, context: Context) -> None:
         settings, state = context.settings, context.state
         self._counts = context.counts
         self.days = Cycles(DAY, settings.replenish.review.model_copy(update={"on": "monday"}))
-        """They run from one time of review to the next. Day 1 is a Monday."""
+        """Days, each from one day's time of review to the next. Day 1 is a Monday."""
         self.items = state.table("items", Item)
         self._skus = set(self.items.keys())
         self._sales = DedupStore(state, "sales", Sale, settings.remember_orders)
@@ -41,21 +45,21 @@ class Books:
         return len(self._skus)
 
     def open(self, skus: Iterable[str], now: int) -> None:
-        """Begin to keep these items. Orders for any other item are left to the partition that keeps it."""
+        """Start tracking these items. Order lines for any other item are left to the partition that tracks it."""
         for sku in skus:
             if sku not in self._skus:
                 self._skus.add(sku)
                 self.items.put(sku, Item(self.days.of(now)))
 
-    def enter(self, event: Order | Stock) -> list[tuple[str, Item]]:
-        """Returns the items that the event has touched."""
-        touched = self._enter_order(event) if isinstance(event, Order) else self._enter_stock(event)
+    def apply(self, event: Order | Stock) -> list[tuple[str, Item]]:
+        """Apply an order or an inventory record, and return the items that it touched."""
+        touched = self._apply_order(event) if isinstance(event, Order) else self._apply_stock(event)
         for sku, item in touched:
-            item.heard_at = max(item.heard_at, event.at)
+            item.updated_at = max(item.updated_at, event.at)
             self.items.put(sku, item)
         return touched
 
-    def _enter_stock(self, stock: Stock) -> list[tuple[str, Item]]:
+    def _apply_stock(self, stock: Stock) -> list[tuple[str, Item]]:
         if stock.event_id is not None:
             if self._changes.get(key := f"{stock.id}\n{stock.location}\n{stock.event_id}"):
                 self._counts["skipped:duplicate_stock"] += 1
@@ -63,37 +67,42 @@ class Books:
             self._changes.remember(key, True, stock.at)
         self.open([stock.id], stock.at)
         item, time, delta = self._item(stock.id), min(stock.time, stock.at), stock.delta or 0
+        if len(item.shelves) >= MAX_LOCATIONS and stock.location not in item.shelves:
+            self._counts["skipped:too_many_locations"] += 1
+            return []
         reason = stock.reason and stock.reason.lower()
         is_sale = delta < 0 and reason in SALES
-        is_news = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
-        if is_news and reason in RECEIPTS:
+        applied = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
+        if applied and reason in RECEIPTS:
             item.receive(delta)
         if is_sale:
             _add(item.taken, self.days.of(time), -delta)
         if stock.on_hand is not None:
-            is_news = item.count(stock.location, time, stock.on_hand)
-        if not is_news:
+            applied = item.count(stock.location, time, stock.on_hand)
+        if not applied:
             self._counts["skipped:stale_stock"] += 1
         return [(stock.id, item)]
 
-    def _enter_order(self, word: Order) -> list[tuple[str, Item]]:
-        known = self._sales.get(word.id)
+    def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
+        known = self._sales.get(order.id)
         units: Counter[str] = Counter()
-        if word.status != "cancelled":
-            is_later = known is None or word.version >= known.version + (word.status == "placed")
-            if not (word.lines and is_later) or (known and known.cancelled):
+        if order.status != "cancelled":
+            is_later = known is None or order.version >= known.version + (order.status == "placed")
+            if not (order.lines and is_later) or (known and known.cancelled):
                 return []
-            for line in word.lines:
+            for line in order.lines:
                 if line.sku in self._skus:
                     units[line.sku] += line.quantity
         elif known is None:
-            self._sales.remember(word.id, Sale(word.at, word.version, {}, cancelled=True), word.at)
+            self._sales.remember(order.id, Sale(order.at, order.version, {}, cancelled=True), order.at)
             return []
-        # An edit that leaves nothing here is remembered too, in case it has overtaken an order that does not.
-        if known is None and not units and word.status == "placed":
+        # An edit with no lines for this partition is still remembered: it may have overtaken an order that has some.
+        if known is None and not units and order.status == "placed":
             return []
-        placed = known.placed if known else min(word.placed, word.at)
-        self._sales.remember(word.id, Sale(placed, word.version, dict(units), word.status == "cancelled"), word.at)
+        placed = known.placed if known else min(order.placed, order.at)
+        self._sales.remember(order.id, Sale(placed, order.version, dict(units), order.status == "cancelled"), order.at)
+        if len(units) > _MANY_SKUS:
+            self._sales.end_page()
         if known:
             units.subtract(known.units)
         touched, day = [(sku, self._item(sku)) for sku, change in units.items() if change], self.days.of(placed)
@@ -104,7 +113,7 @@ class Books:
 
     def _item(self, sku: str) -> Item:
         item = self.items.get(sku)
-        assert item is not None, "an item is opened before anything is entered against it"
+        assert item is not None, "an item is opened before anything is applied to it"
         return item
 
 
@@ -113,5 +122,5 @@ def weekday(day: int) -> int:
     return (day - 1) % 7
 
 
-def _add(account: dict[int, int], day: int, units: int) -> None:
-    account[day] = max(account.get(day, 0) + units, 0)
+def _add(by_day: dict[int, int], day: int, units: int) -> None:
+    by_day[day] = max(by_day.get(day, 0) + units, 0)

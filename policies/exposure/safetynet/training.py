@@ -10,7 +10,7 @@ from policies.exposure.budget import Budget, on_sale
 from policies.exposure.curves import fit_cancel_curves, fit_demand_curves, fit_prices
 from policies.exposure.hierarchy import Hierarchy
 from policies.exposure.history import History
-from policies.safetynet.layers import generate, outcomes, through_knapsack, through_softmax
+from policies.exposure.safetynet.layers import generate, outcomes, through_knapsack, through_softmax
 
 FULL_STEPS = 30
 DIRECT_STEPS = 200
@@ -37,7 +37,7 @@ class _Task:
         return -self._weight if np.vdot(sold, self._weight) > self._capacity else self.outcomes.revenue
 
     def best(self, passes: list[FloatArray]) -> IntArray:
-        """Of the policies met in training, rounded: the one that earns most in budget, or else is least over it."""
+        """The best rounded policy seen in training: the most revenue within budget, or else the least excess."""
 
         def merit(thresholds: IntArray) -> tuple[float, float]:
             sold = on_sale(thresholds, self._weight.shape[1])

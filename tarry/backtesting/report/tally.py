@@ -1,4 +1,4 @@
-"""One policy's releases, summed by group of consumers and by time, and how sure its saving is."""
+"""One policy's releases, summed by group of consumers and by time, and a confidence interval for its saving."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from policies.arrays import FloatArray
 from schemas.decisions import Release
 
 GROUPS = 1024
-"""Consumers are resampled in so many random groups, which gives the spread of resampling them one by one."""
+"""Consumers are hashed into this many groups. Resampling groups gives the same spread as resampling consumers."""
 
-FEWEST_GROUPS = 20
+MIN_GROUPS = 20
 _RESAMPLES = 2000
 
 
@@ -43,7 +43,7 @@ def saving_interval(tally: Tally, other: Tally, parcel_cost: float, minute_cost:
     A consumer's orders are not independent, so whole consumers are resampled, with their costs under both policies.
     """
     seen = other.parcels > 0
-    if (groups := int(seen.sum())) < FEWEST_GROUPS:
+    if (groups := int(seen.sum())) < MIN_GROUPS:
         return None
     spent, before = (each.costs(parcel_cost, minute_cost)[seen] for each in (tally, other))
     draws = np.random.default_rng(0).integers(0, groups, (_RESAMPLES, groups))

@@ -15,12 +15,12 @@ _FEATURES = {
     "log_value": "Value of the order",
 }
 _DOUBLING = 0.6931
-"""What twice the amount adds to its logarithm."""
+"""The natural logarithm of 2: what doubling an amount adds to its logarithm."""
 
 
 def render(**findings: Any) -> str:
     environment = Environment(
-        loader=PackageLoader("tarry.report"),
+        loader=PackageLoader("tarry.backtesting.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
