@@ -10,10 +10,10 @@ from schemas.models import Model
 from schemas.settings import Settings
 from schemas.times import MINUTE, SECOND, iso
 from streams.kafka.cluster import Cluster
+from streams.kafka.models import delete_expired, load_index, publish_model, read_latest
 from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
 from streams.runtime.clock import wall_clock
 from streams.runtime.machine import Proposal
-from streams.runtime.models import ModelRegistry, publish_model
 
 log = logging.getLogger(__name__)
 
@@ -43,15 +43,15 @@ def retrain_once(cluster: Cluster) -> list[Outcome]:
     for stage in (node.stage for node in topology(settings)):
         if stage.system is None or stage.learner is None:
             continue
-        shelf = ModelRegistry.load(cluster)
+        index = load_index(cluster)
         # While an older version is pinned, the one to beat is still the latest, which workers get when the pin goes.
-        versions = shelf.versions[stage.system]
-        proposal = stage.learner(settings).propose(TopicHistory(cluster), versions.get(max(versions, default=0)))
+        proposal = stage.learner(settings).propose(TopicHistory(cluster), read_latest(cluster, index, stage.system))
         if isinstance(proposal, str):
             outcomes.append(Outcome(stage.system, None, proposal))
         else:
-            model = to_model(stage.system, shelf.next_version(stage.system), proposal, wall_clock())
+            model = to_model(stage.system, index.next_version(stage.system), proposal, wall_clock())
             publish_model(cluster, model)
+            delete_expired(cluster, stage.system)
             outcomes.append(Outcome(stage.system, model.name, model.summary))
     return outcomes
 

@@ -22,7 +22,7 @@ form = short_form() if arguments.short else long_form(accept=not arguments.no_ac
 if arguments.only:
     form = replace(form, heavy=tuple(arguments.only), light=1, orders=0)
 logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO)
-for noisy in ("rdkafka", "streams.runtime.models"):  # they would report the faults that we inflict
+for noisy in ("rdkafka", "streams.model_index"):  # they would report the faults that we inflict
     logging.getLogger(noisy).setLevel(logging.CRITICAL)
 signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the brokers and workers are stopped too
 folder = Path(tempfile.mkdtemp(prefix="tarry-faults-"))

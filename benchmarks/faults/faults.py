@@ -14,11 +14,11 @@ from benchmarks.faults.load import Load
 from infra.kafka import LocalKafka
 from schemas.times import iso
 from streams.kafka.groups import describe_group
+from streams.kafka.models import load_index
 from streams.kafka.publisher import Publisher
 from streams.kafka.topics import TABLE
 from streams.records import Outgoing
 from streams.runtime.clock import wall_clock
-from streams.runtime.models import ModelRegistry
 from streams.runtime.plan import changelog_topic
 
 STEPS = ("begun", "output_written", "state_written", "checkpoint_written", "committing", "committed")
@@ -119,8 +119,8 @@ class Faults:
             return {each.task: each.counts.get("bad_models", 0) * each.gauges["fallback"] for each in statuses}
 
         before = {each.task: each.counts.get("bad_models", 0) for each in self._fleet.statuses("dwell")}
-        shelf = until("the models are read", lambda: ModelRegistry.load(self._cluster))
-        version = shelf.next_version("dwell") + 10  # ahead of any that is being fitted
+        index = until("the models are read", lambda: load_index(self._cluster))
+        version = index.next_version("dwell") + 10  # ahead of any that is being fitted
         fields = {"format": 1, "system": "dwell", "version": version, "created": iso(wall_clock()), "trained_until": 0}
         nonsense = orjson.dumps(fields | {"summary": "Corrupt.", "parameters": {"winner": "nobody"}})
         self._publish_model(f"dwell/{version}", self._random.randbytes(200), nonsense)

@@ -15,10 +15,10 @@ from schemas.models import Model
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import DAY, iso
+from streams.kafka.models import publish_model
 from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
 from streams.runtime.clock import wall_clock
 from streams.runtime.machine import Proposal
-from streams.runtime.models import publish_model
 from tarry.simulate.shop import START, simulate_shop
 
 ORDERS_A_DAY = 10_000

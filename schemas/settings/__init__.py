@@ -34,6 +34,7 @@ class RetrainSettings(Strict):
     max_records: int = Field(1_000_000, ge=1)
     min_orders: int = Field(200, ge=10)
     holdout_share: float = Field(0.25, gt=0, lt=1)
+    keep_models: int = Field(5, ge=2)
 
 
 class Settings(Strict):

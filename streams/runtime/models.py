@@ -1,88 +1,82 @@
-"""The models topic: every version of every system's model, and the operator's pins."""
+"""The model in force for each system, as a worker follows the models topic."""
 
-import logging
-from collections import defaultdict
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from schemas.base import TarryError, describe
-from schemas.models import Model, Pin
-from streams.kafka.cluster import Cluster
-from streams.kafka.publisher import Publisher
-from streams.kafka.reader import read_all
-from streams.records import Outgoing, Record
+from schemas.models import Model, split_key
+from streams.model_index import ModelIndex, StoredModel
+from streams.records import Partition, Record
 
-log = logging.getLogger(__name__)
+ReadValue = Callable[[Partition, int], bytes | None]
+"""Reads the value at an offset of the log. None if that record is gone."""
+
+
+@dataclass
+class _InForce:
+    stored: StoredModel
+    content: bytes | Model
+    """Bytes until somebody asks for the model."""
 
 
 class ModelRegistry:
-    """What the models topic holds. One thread may add records while others read."""
+    """One thread adds the records of the models topic, while others ask for the model in force.
 
-    def __init__(self) -> None:
-        self.versions: dict[str, dict[int, Model]] = defaultdict(dict)
-        self.pins: dict[str, int | None] = {}
-        self.unreadable = 0
-        self._highest: dict[str, int] = defaultdict(int)
-        self._current: dict[str, Model | None] = {}
+    With `read_value`, only the version in force is kept in memory, and a pin or a deletion that brings another
+    version back has it read from the log again. Without, the bytes of every version on the topic are kept.
+    """
 
-    @classmethod
-    def load(cls, cluster: Cluster) -> "ModelRegistry":
-        shelf = cls()
-        for record in read_all(cluster, [cluster.settings.output_topic("models")]):
-            shelf.add(record)
-        return shelf
+    def __init__(self, read_value: ReadValue | None = None) -> None:
+        self._read_value = read_value
+        self._index = ModelIndex()
+        self._values: dict[str, dict[int, bytes]] = {}
+        self._in_force: dict[str, _InForce] = {}
+        self._changing, self._parsing = threading.Lock(), threading.Lock()
 
     def add(self, record: Record) -> None:
-        system, _, name = (record.key or b"").decode(errors="replace").partition("/")
-        version = int(name) if name.isdecimal() and len(name) < 10 else 0
-        self._highest[system] = max(self._highest[system], version)
-        try:
-            if name == "pin":
-                self.pins[system] = Pin.model_validate_json(record.value).version if record.value else None
-            elif record.value is None:
-                self.versions[system].pop(version, None)
-            else:
-                model = Model.model_validate_json(record.value)
-                system = model.system
-                self.versions[system][model.version] = model
-        except ValidationError as error:
-            self.unreadable += 1
-            log.error("%s, offset %d is not a model: %r", record.topic, record.offset, describe(error))
-        versions = self.versions[system]
-        self._current[system] = versions.get(self.pins.get(system) or max(versions, default=0))
+        """May block on `read_value`, and raises what it raises. Bytes that are no model are logged and ignored."""
+        with self._changing:
+            stored = self._index.add(record)
+            system = stored.header.system if stored else split_key(record.key)[0]
+            versions, values = self._index.versions[system], self._values.get(system, {})
+            if stored and record.value:
+                values[stored.header.version] = record.value
+            self._values[system] = {version: value for version, value in values.items() if version in versions}
+            self._select(system)
 
     def current(self, system: str) -> Model | None:
-        """The model in force: the pinned version, or else the latest."""
-        return self._current.get(system)
+        """The pinned version, or else the latest: the same object until that changes, and parsed on first use."""
+        while entry := self._in_force.get(system):
+            if isinstance(content := entry.content, Model):
+                return content
+            self._parse(system, entry)
+        return None
 
-    def next_version(self, system: str) -> int:
-        return max(self._highest[system], *self.versions[system], 0) + 1
+    def _parse(self, system: str, entry: _InForce) -> None:
+        try:
+            with self._parsing:
+                if isinstance(entry.content, bytes):
+                    entry.content = Model.model_validate_json(entry.content)
+        except ValidationError as error:  # a sound header on unsound parameters, such as ones nested too deeply
+            entry.stored.log_unreadable(error)
+            with self._changing:
+                self._index.discard(entry.stored)
+                self._select(system)
 
+    def _select(self, system: str) -> None:
+        present = self._in_force.get(system)
+        while (wanted := self._index.in_force(system)) and not (present and present.stored is wanted):
+            if value := self._value_of(wanted):
+                self._in_force[system] = _InForce(wanted, value)
+                break
+            self._index.discard(wanted)  # compacted away, so its tombstone or replacement is still to come
+        if wanted is None:
+            self._in_force.pop(system, None)
+        if self._read_value:
+            self._values[system].clear()
 
-def publish_model(cluster: Cluster, model: Model) -> None:
-    _store(cluster, f"{model.system}/{model.version}", model)
-
-
-def pin_model(cluster: Cluster, system: str, version: int | None) -> None:
-    """Keep workers on one version, or with None let them follow the latest."""
-    known = ModelRegistry.load(cluster).versions[system]
-    if version is not None and version not in known:
-        raise TarryError(f"There is no {system} model of version {version}. `tarry models list` shows the versions.")
-    _store(cluster, f"{system}/pin", Pin(version=version))
-
-
-def roll_back(cluster: Cluster, system: str) -> int:
-    """Pin the version before the one in force, and return it."""
-    shelf = ModelRegistry.load(cluster)
-    current = shelf.current(system)
-    earlier = [version for version in shelf.versions[system] if current and version < current.version]
-    if not earlier:
-        raise TarryError(f"There is no earlier {system} model to roll back to.")
-    _store(cluster, f"{system}/pin", Pin(version=max(earlier)))
-    return max(earlier)
-
-
-def _store(cluster: Cluster, key: str, value: Model | Pin) -> None:
-    publisher = Publisher(cluster.settings)
-    publisher.send(Outgoing(cluster.settings.output_topic("models"), key, value.model_dump_json().encode()))
-    publisher.flush()
+    def _value_of(self, stored: StoredModel) -> bytes | None:
+        value = self._values[stored.header.system].get(stored.header.version)
+        return self._read_value(stored.partition, stored.offset) if value is None and self._read_value else value

@@ -1,11 +1,13 @@
 """What every worker follows: the models in force, and how far every other task has got."""
 
 import logging
+from functools import partial
 
 import msgspec
 
 from schemas.status import TaskStatus
 from streams.kafka.cluster import Cluster
+from streams.kafka.models import read_value
 from streams.kafka.reader import Follower
 from streams.records import Record
 from streams.runtime.models import ModelRegistry
@@ -19,7 +21,7 @@ class ClusterStatus:
     """Kept up to date by a thread. `follower.caught_up` is set once it has read what was there at the start."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self.shelf = ModelRegistry()
+        self.shelf = ModelRegistry(partial(read_value, cluster))
         self.statuses: dict[str, TaskStatus] = {}
         self.status_topic = cluster.settings.internal_topic("status")
         self.follower = Follower(cluster, [self.status_topic, cluster.settings.output_topic("models")], self._add)

@@ -1,4 +1,4 @@
-"""An operator's levers: releasing by hand, and choosing models."""
+"""An operator's commands: releasing by hand, and choosing models."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,24 +66,28 @@ def _command(settings: "Settings", commands: list[dict[str, str]]) -> None:
 
 @with_settings(*KAFKA)
 def list_models(settings: "Settings", as_json: AsJson = False) -> None:
-    """Show every version, and which is in force."""
+    """Show the versions that are kept, and which is in force."""
     from streams.kafka.cluster import Cluster
-    from streams.runtime.models import ModelRegistry
+    from streams.kafka.models import load_index
 
-    shelf = ModelRegistry.load(Cluster(settings))
+    index = load_index(Cluster(settings))
     columns = ["system", "version", "in_force", "pinned", "created", "summary"]
     rows = [
         [
             system,
             version,
-            model is shelf.current(system),
-            shelf.pins.get(system) == version,
-            model.created,
-            model.summary,
+            stored is index.in_force(system),
+            index.pins.get(system) == version,
+            stored.header.created,
+            stored.header.summary,
         ]
-        for system, versions in sorted(shelf.versions.items())
-        for version, model in sorted(versions.items())
+        for system, versions in sorted(index.versions.items())
+        for version, stored in sorted(versions.items())
     ]
+    for system, pinned in sorted(index.pins.items()):
+        if pinned and index.in_force(system) is None:
+            fix = f"Pin another, or run `tarry models unpin --system {system}`."
+            say(f"{system}-{pinned} is pinned but is not on the topic, so the fallback rule decides. {fix}")
     if as_json:
         print_json([dict(zip(columns, row, strict=True)) for row in rows])
     elif rows:
@@ -96,7 +100,7 @@ def list_models(settings: "Settings", as_json: AsJson = False) -> None:
 def pin(settings: "Settings", version: int, system: System = "dwell") -> None:
     """Keep the workers on one version, whatever is published later."""
     from streams.kafka.cluster import Cluster
-    from streams.runtime.models import pin_model
+    from streams.kafka.models import pin_model
 
     pin_model(Cluster(settings), system, version)
     say(f"{system}-{version} is pinned.")
@@ -106,7 +110,7 @@ def pin(settings: "Settings", version: int, system: System = "dwell") -> None:
 def unpin(settings: "Settings", system: System = "dwell") -> None:
     """Let the workers follow the latest version again."""
     from streams.kafka.cluster import Cluster
-    from streams.runtime.models import pin_model
+    from streams.kafka.models import pin_model
 
     pin_model(Cluster(settings), system, None)
     say(f"Workers follow the latest {system} model.")
@@ -116,6 +120,6 @@ def unpin(settings: "Settings", system: System = "dwell") -> None:
 def rollback(settings: "Settings", system: System = "dwell") -> None:
     """Pin the version before the one in force."""
     from streams.kafka.cluster import Cluster
-    from streams.runtime.models import roll_back
+    from streams.kafka.models import roll_back
 
     say(f"{system}-{roll_back(Cluster(settings), system)} is pinned, until `tarry models unpin`.")

@@ -16,10 +16,10 @@ from schemas.orders import ORDERS, Order
 from schemas.times import from_iso
 from streams.codecs import decoder
 from streams.kafka.cluster import Cluster
+from streams.kafka.models import read_named
 from streams.kafka.reader import BoundedReader, to_record
 from streams.kafka.replay import newest
 from streams.records import PlainRecord
-from streams.runtime.models import ModelRegistry
 
 Decision = dict[str, Any]
 
@@ -77,13 +77,13 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
                     _keep(evidence.letters, letter)
             elif may_name(value := record.value or b"") and _is_about(decision := orjson.loads(value), order_id):
                 _keep(evidence.decisions, decision)
-    if named := {decision.get("model") for decision in evidence.decisions} - {None}:
-        shelved = (model for versions in ModelRegistry.load(cluster).versions.values() for model in versions.values())
-        evidence.models = {model.name: model for model in shelved if model.name in named}
-        if consumer := next((word.consumer for word in evidence.words if word.consumer), None):
-            others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
-            placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
-            evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)
+    if names := {name for decision in evidence.decisions if isinstance(name := decision.get("model"), str)}:
+        evidence.models = read_named(cluster, names)
+    consumer = next((order.consumer for order in evidence.words if order.consumer), None)
+    if evidence.models and consumer:
+        others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
+        placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
+        evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)
     return evidence
 
 

@@ -8,7 +8,7 @@ import msgspec
 import orjson
 
 from schemas.base import TarryError
-from schemas.models import Model
+from schemas.models import read_header, split_key
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.status import TaskStatus
@@ -84,8 +84,11 @@ class Feed:
             self.statuses[status.task] = steadied(self.statuses.get(status.task), status)
 
     def _on_model(self, record: Record) -> None:
-        if record.value is not None and not (record.key or b"").endswith(b"/pin"):
-            model = Model.model_validate_json(record.value)
+        system, version = split_key(record.key)
+        if record.value is None:
+            self.models.pop(f"{system}-{version}", None)
+        elif version != "pin":
+            model = read_header(record.value)
             self.models[model.name] = ModelCard(model.name, model.system, from_iso(model.created), model.summary[:300])
             if len(self.models) > MAX_MODELS:
                 del self.models[next(iter(self.models))]

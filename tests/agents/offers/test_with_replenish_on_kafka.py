@@ -9,8 +9,8 @@ from schemas.events import in_time_order
 from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
 from schemas.times import DAY, HOUR, MINUTE, SECOND, from_iso, iso
+from streams.kafka.models import publish_model
 from streams.runtime.clock import wall_clock
-from streams.runtime.models import publish_model
 from streams.runtime.plan import Plan
 from tests.agents.offers.network import busy_offers, carts
 from tests.shop import model_of

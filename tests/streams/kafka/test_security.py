@@ -15,8 +15,8 @@ from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.settings.security import Security
 from streams.kafka.cluster import Cluster
+from streams.kafka.models import publish_model
 from streams.kafka.topics import ensure_topics
-from streams.runtime.models import publish_model
 from streams.runtime.plan import own_topics
 from tarry.operations.check import check
 from tarry.operations.check.rights import Right, least_rights, require_rights
