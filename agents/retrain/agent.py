@@ -2,10 +2,11 @@
 
 import logging
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agents.retrain.history import TopicHistory
 from agents.topology import topology
+from schemas.base import TarryError
 from schemas.models import Model
 from schemas.settings import Settings
 from schemas.times import MINUTE, SECOND, iso
@@ -13,9 +14,11 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.models import delete_expired, load_index, publish_model, read_latest
 from streams.kafka.topics import TABLE, TopicSpec, ensure_topics
 from streams.runtime.clock import wall_clock
-from streams.runtime.machine import Proposal
+from streams.runtime.machine import Learner, Proposal
 
 log = logging.getLogger(__name__)
+
+_MAX_CAUSE = 500
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Outcome:
     published: str | None
     """The new model's name, if there is one."""
     summary: str
+    error: str | None = None
+    """Why the round failed for this system, if it did."""
 
 
 def to_model(system: str, version: int, proposal: Proposal, now: int) -> Model:
@@ -38,22 +43,36 @@ def to_model(system: str, version: int, proposal: Proposal, now: int) -> Model:
 
 
 def retrain_once(cluster: Cluster) -> list[Outcome]:
+    """One system's failure is logged and returned, and the others go on. Raises only if the round cannot begin."""
     settings, outcomes = cluster.settings, []
     ensure_topics(cluster, [TopicSpec(settings.output_topic("models"), 1, TABLE)])
     for stage in (node.stage for node in topology(settings)):
         if stage.system is None or stage.learner is None:
             continue
-        index = load_index(cluster)
-        # While an older version is pinned, the one to beat is still the latest, which workers get when the pin goes.
-        proposal = stage.learner(settings).propose(TopicHistory(cluster), read_latest(cluster, index, stage.system))
-        if isinstance(proposal, str):
-            outcomes.append(Outcome(stage.system, None, proposal))
-        else:
-            model = to_model(stage.system, index.next_version(stage.system), proposal, wall_clock())
-            publish_model(cluster, model)
-            delete_expired(cluster, stage.system)
-            outcomes.append(Outcome(stage.system, model.name, model.summary))
+        outcome = Outcome(stage.system, None, "retraining failed")
+        try:
+            outcome = _publish_if_better(cluster, stage.system, stage.learner(settings))
+            if outcome.published:
+                delete_expired(cluster, stage.system)
+        except Exception as error:
+            expected = isinstance(error, TarryError)
+            cause = str(error) if expected else f"{type(error).__name__}: {error}"[:_MAX_CAUSE]
+            cause = f"Old versions were not deleted: {cause}" if outcome.published else cause
+            log.error("Retraining failed for %s: %s", stage.system, cause, exc_info=not expected)
+            outcome = replace(outcome, error=cause)
+        outcomes.append(outcome)
     return outcomes
+
+
+def _publish_if_better(cluster: Cluster, system: str, learner: Learner) -> Outcome:
+    index = load_index(cluster)
+    # While an older version is pinned, the one to beat is still the latest, which workers get when the pin goes.
+    proposal = learner.propose(TopicHistory(cluster), read_latest(cluster, index, system))
+    if isinstance(proposal, str):
+        return Outcome(system, None, proposal)
+    model = to_model(system, index.next_version(system), proposal, wall_clock())
+    publish_model(cluster, model)
+    return Outcome(system, model.name, model.summary)
 
 
 def retrain(settings: Settings, stop: threading.Event) -> None:
@@ -63,10 +82,15 @@ def retrain(settings: Settings, stop: threading.Event) -> None:
     while not stop.is_set():
         pause = settings.retrain.every
         try:
-            for outcome in retrain_once(cluster):
-                verdict = f"published {outcome.published}" if outcome.published else "no new model"
-                log.info("%s: %s: %s.", outcome.system, verdict, outcome.summary)
+            outcomes = retrain_once(cluster)
         except Exception:
             log.exception("The round failed.")
+            outcomes = []
+        for outcome in outcomes:
+            if outcome.published or not outcome.error:
+                verdict = f"published {outcome.published}" if outcome.published else "no new model"
+                log.info("%s: %s: %s.", outcome.system, verdict, outcome.summary)
+        # One learner that keeps failing must not make the others refit every minute.
+        if all(outcome.error for outcome in outcomes):
             pause = min(pause, MINUTE)
         stop.wait(pause / SECOND)

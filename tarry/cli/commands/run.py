@@ -65,6 +65,7 @@ def retrain(
     if as_json:
         print_json([asdict(outcome) for outcome in outcomes])
     else:
-        print_table(
-            "Retraining", ["system", "published", "why"], ([o.system, o.published, o.summary] for o in outcomes)
-        )
+        rows = ([o.system, o.published, ". ".join(filter(None, [o.summary, o.error]))] for o in outcomes)
+        print_table("Retraining", ["system", "published", "why"], rows)
+    if any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)
