@@ -2,6 +2,8 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
+from heapq import merge
+from itertools import takewhile
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -15,12 +17,13 @@ from policies.offers.cycles import Cycles
 from policies.replenishment.demand import Demand, from_model, to_model
 from policies.replenishment.fit import fit_demand
 from policies.replenishment.recent import log_likelihood, or_else
+from schemas.events import Event, in_time_order
 from schemas.inventory import INVENTORY, Stock
 from schemas.models import Model
 from schemas.orders import ORDERS, Order
 from schemas.replenishment import DemandModel
 from schemas.settings import Settings
-from schemas.times import DAY
+from schemas.times import DAY, NEVER
 from streams.runtime.machine import Context, History, Proposal
 
 DAYS_READ = 182
@@ -79,7 +82,7 @@ class ReplenishLearner:
 
     def _sales(self, history: History) -> Sales | None:
         """Enter the history in books of its own, so that sales and stock mean what they mean to the machine."""
-        if not (events := history.events(ORDERS, INVENTORY)):
+        if not (events := _orders_and_stock(history)):
             return None
         # Orders that have left their topic must not be taken for days without sales.
         first = next((event for event in events if isinstance(event, Order)), events[0])
@@ -107,6 +110,15 @@ class ReplenishLearner:
         for row, sku in enumerate(() if self._settings.replenish.backorders else items):
             sold_out[row, [day - days.start for day in _sold_out_days(gaps[sku], self._days) if day in days]] = True
         return Sales(items, days, daily_sales(items.values(), days), sold_out)
+
+
+def _orders_and_stock(history: History) -> list[Event]:
+    """Where too few days of stock records are kept for a fit, the older orders count as in a shop that sends none."""
+    events = history.events(ORDERS, INVENTORY)
+    start = next((event.at for event in events if isinstance(event, Order)), NEVER)
+    if not events or events[-1].at - start > (LEAST_DAYS + TRIAL_DAYS + 2) * DAY:
+        return events
+    return list(merge(takewhile(lambda order: order.at < start, history.events(ORDERS)), events, key=in_time_order))
 
 
 def _sold_out_days(gaps: list[tuple[int, int]], days: Cycles) -> list[int]:

@@ -49,7 +49,7 @@ def valid(kind: type[Kind], decisions: Iterable[Mapping[str, Any]]) -> list[Kind
 def read_log(history: History, settings: Settings) -> Log:
     """Tarry's own verdicts. Until there are enough, the shop's earlier orders, run past the stock of their time."""
     fulfilments = [event for event in history.events(FULFILMENTS) if isinstance(event, Fulfilment)]
-    verdicts = valid(Acceptance, history.decisions(ACCEPTANCES))
+    verdicts = _since_first_outcome(valid(Acceptance, history.decisions(ACCEPTANCES)), fulfilments)
     entries = _entries(verdicts, valid(Assignment, history.decisions(ASSIGNMENTS)), fulfilments)
     if sum(entry.cancelled is not None for entry in entries) >= settings.retrain.min_orders:
         return Log([entry for entry in entries if entry.time >= entries[-1].time - settings.retrain.window], True)
@@ -59,6 +59,13 @@ def read_log(history: History, settings: Settings) -> Log:
     for entry in entries:
         lowest[entry.category] = min(entry.stock, lowest.get(entry.category, entry.stock))
     return Log([entry._replace(threshold=lowest[entry.category]) for entry in entries], False)
+
+
+def _since_first_outcome(verdicts: list[Acceptance], fulfilments: list[Fulfilment]) -> list[Acceptance]:
+    """Of orders older than the fulfilments that are kept, only the cancellations would be known, and no pick."""
+    reported = {fulfilment.id for fulfilment in fulfilments}
+    start = min((from_iso(verdict["time"]) for verdict in verdicts if verdict["order_id"] in reported), default=0)
+    return [verdict for verdict in verdicts if from_iso(verdict["time"]) >= start]
 
 
 def _replay(history: History, settings: Settings) -> tuple[list[Any], list[Any]]:

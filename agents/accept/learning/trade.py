@@ -60,8 +60,9 @@ def past_trade(history: History, settings: Settings) -> dict[str, list[Trade]]:
     books = _Books(settings, sorted(value, key=lambda sku: (-value[sku], sku))[: settings.accept.max_items], orders)
     if not any(isinstance(each, Fulfilment) for each in events):
         events = list(merge(events, _presumed_picks(history, orders), key=attrgetter("at")))
-    last = max(order.at for order in orders.values())
-    return books.read(events, since=last - MAX_CYCLES * settings.accept.cycle, until=last)
+    times, cycle = [order.at for order in orders.values()], settings.accept.cycle
+    # Stock records can be older than the orders that are kept, and those cycles were not without online demand.
+    return books.read(events, since=max(max(times) - MAX_CYCLES * cycle, min(times) - cycle), until=max(times))
 
 
 def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:

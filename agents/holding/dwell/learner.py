@@ -1,5 +1,6 @@
 """Refitting the dwell model, and judging whether the new one is better."""
 
+from itertools import takewhile
 from typing import Any
 
 from agents.holding.dwell.policy import prices_of, rule_for, timescale_of
@@ -10,13 +11,22 @@ from policies.dwell.rules import learned_rule
 from policies.dwell.selection import example_costs, fit_dwell
 from schemas.clicks import CLICKS
 from schemas.dwell import DwellModel
+from schemas.events import Event
 from schemas.models import Model
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from streams.runtime.machine import History, Proposal
 
 MAX_ORDERS = 300_000
-"""A round takes the newest so many orders, about the paper's sample. Older ones still count in consumers' histories."""
+"""A round fits to at most this many, about the paper's sample. Older ones still count in consumers' histories."""
+
+
+def orders_and_clicks(history: History) -> tuple[list[Event], int]:
+    """The events, and the time from which clicks are known. Orders before it count only in consumers' histories."""
+    if not (events := history.events(ORDERS, CLICKS)):
+        return [], 0
+    start = events[0].at
+    return [*takewhile(lambda order: order.at < start, history.events(ORDERS)), *events], start
 
 
 class DwellLearner:
@@ -52,6 +62,6 @@ class DwellLearner:
         return fit_dwell(Dataset.of(examples, self._scale), self._prices)
 
     def _examples(self, history: History) -> list[Example]:
-        events = history.events(ORDERS, CLICKS)
+        events, start = orders_and_clicks(history)
         orders = [event for event in events if isinstance(event, Order)][-MAX_ORDERS:]
-        return collect(events, self._scale, events[-1].at, start=orders[0].at) if orders else []
+        return collect(events, self._scale, events[-1].at, start=max(start, orders[0].at)) if orders else []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.holding.dwell.learner import orders_and_clicks
 from agents.holding.pool.days import Calendar
 from agents.holding.pool.model import may_wait, pool_model, timescale_of
 from agents.holding.pool.profiles import fit_profiles
@@ -16,10 +17,9 @@ from policies.pool.features import feature_names, fit_levels
 from policies.pool.groups import HAZARD_EDGES, PAPER_EDGES, fit_groups
 from policies.pool.scoring import Scorer
 from policies.pool.spells import Spells, Stay
-from schemas.clicks import CLICKS
 from schemas.events import Event
 from schemas.models import Model
-from schemas.orders import ORDERS, Order
+from schemas.orders import Order
 from schemas.pool import PoolModel, ScoreGroups
 from schemas.settings import Settings
 from schemas.times import NEVER
@@ -60,7 +60,7 @@ class PoolLearner:
 
     def _read(self, history: History) -> tuple[list[Stay], list[Order]]:
         """The orders that could wait and whose outcome is known, and all the orders."""
-        events = history.events(ORDERS, CLICKS)
+        events, start = orders_and_clicks(history)
         orders: dict[str, Order] = {}
         kept: list[Event] = []
         for event in events:
@@ -74,7 +74,7 @@ class PoolLearner:
             day = self._calendar.day(order.warehouse or "", example.placed)
             if example.delay is not None and example.placed + example.delay >= day.end:
                 example.delay = None
-            if example.placed + self._scale.horizon <= events[-1].at:
+            if order.at >= start and example.placed + self._scale.horizon <= events[-1].at:
                 stays.append(Stay(example, day.start, day.end))
         return stays, list(orders.values())
 
