@@ -1,20 +1,16 @@
 """How far a consumer group is behind, in records and in seconds."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from schemas.base import TarryError
 from schemas.times import SECOND, iso
 from streams.kafka.burrow import Sample, Status, Window, group_status
 from streams.kafka.cluster import Cluster
-from streams.kafka.groups import Group, describe_group
+from streams.kafka.groups import Group, Retrier, describe_group_once
 from streams.kafka.peek import Peeker, QueueWork
 from streams.records import Partition, PlainRecord
 from streams.runtime.clock import wall_clock
-
-_RETRY_FOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +60,7 @@ class LagMeter:
 
     def __init__(self, cluster: Cluster, group: str, window: int, sources: Sequence[str] = ()) -> None:
         self._cluster, self._name, self._span, self._sources = cluster, group, window, sources
+        self._retrier = Retrier(cluster)
         self._windows: dict[Partition, Window] = {}
         self._peeker: Peeker | None = None
 
@@ -76,21 +73,13 @@ class LagMeter:
 
     def measure(self) -> GroupLag:
         """Blocks, and raises `TarryError` if the cluster fails it."""
-        deadline = time.monotonic() + _RETRY_FOR
-        while True:
-            try:
-                return self._measure()
-            except TarryError:
-                # A client that has outlived the group's coordinator goes on asking the dead one for ever.
-                self._cluster = Cluster(self._cluster.settings)
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.5)  # a leader or a coordinator that is moving refuses at once, but not for long
+        return self._retrier.call(self._measure)
 
-    def _measure(self) -> GroupLag:
+    def _measure(self, cluster: Cluster, wait: float) -> GroupLag:
+        self._cluster = cluster
         counts = self._cluster.topics()
         # Commits before ends: work that leaves a source in between is then seen on the queue that it went to.
-        group = describe_group(self._cluster, self._name)
+        group = describe_group_once(self._cluster, self._name, wait)
         partitions = [Partition(topic, n) for topic in self._topics(group) for n in range(counts.get(topic, 0))]
         starts, ends = self._cluster.starts(partitions), self._cluster.ends(partitions, committed=False)
         commits = {at: group.commits[at] for at in partitions if at in group.commits}

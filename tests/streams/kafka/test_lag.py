@@ -126,12 +126,17 @@ def test_a_queue_lags_until_its_stage_has_reached_the_present_and_never_for_hear
 
 
 def test_groups_can_be_described_while_their_coordinator_is_still_being_chosen(tmp_path):
-    with real_kafka() as kafka, Bus(kafka.address, tmp_path) as bus:  # a new broker has no coordinator until asked
+    # One broker cannot make an offsets topic with two replicas, so there is no coordinator until the test makes it.
+    with real_kafka(properties={"offsets.topic.replication.factor": "2"}) as kafka, Bus(kafka.address, tmp_path) as bus:
         bus.create("orders")
 
         def describe(number):
-            time.sleep(number * 0.05)
+            time.sleep(number * 0.15)
             return describe_group(Cluster(bus.settings), f"group-{number}")
 
-        with ThreadPoolExecutor(16) as threads:
-            assert [(group.members, group.commits) for group in threads.map(describe, range(16))] == [(0, {})] * 16
+        with ThreadPoolExecutor(9) as threads:
+            lag, groups = threads.submit(measure, bus, "billing"), threads.map(describe, range(8))
+            time.sleep(0.8)  # longer than the admin client goes on looking
+            ensure_topics(bus.cluster, [TopicSpec("__consumer_offsets", 4, {"cleanup.policy": "compact"})])
+            assert [(group.members, group.commits) for group in groups] == [(0, {})] * 8
+            assert (lag.result().members, lag.result().status) == (0, "NOTFOUND")
