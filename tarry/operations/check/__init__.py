@@ -14,7 +14,7 @@ from streams.records import PlainRecord
 from tarry.operations.check.findings import Finding
 from tarry.operations.check.rights import lacking, least_rights
 from tarry.operations.check.samples import Sample, latest_records, try_out
-from tarry.operations.check.topics import check_own_topics
+from tarry.operations.check.topics import check_own_topics, examine_topics
 
 
 @dataclass
@@ -37,7 +37,12 @@ def check(settings: Settings, samples: int = 100) -> Report:
     security = settings.security
     way = ", ".join(filter(None, [security.protocol, security.mechanism]))
     report = Report([Finding("ok", "connection", f"{settings.broker} answers ({way}).")])
-    report.findings += [*_check_registry(settings), *check_own_topics(cluster), *_check_rights(cluster)]
+    report.findings += [
+        *_check_registry(settings),
+        *check_own_topics(cluster),
+        *examine_topics(cluster),
+        *_check_rights(cluster),
+    ]
     for source in sources_of(topology(settings)):
         topic = settings.source_topic(source.name)
         if source.name == "commands":

@@ -1,4 +1,4 @@
-"""What a check has to say."""
+"""The results of a check."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,6 +9,6 @@ Level = Literal["ok", "note", "problem"]
 @dataclass(frozen=True)
 class Finding:
     level: Level
-    """A problem would stop a worker, or turn its input into dead letters. A note deserves a look."""
+    """A problem would stop a worker, lose orders, or turn input into dead letters. A note deserves a look."""
     subject: str
     text: str
