@@ -29,7 +29,7 @@ def check(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Test the connection, rights and topics, show how sampled records map, and propose a mapping."""
+    """Test the connection, rights, topics and clocks, show how sampled records map, and propose a mapping."""
     import tarry.operations.check
 
     if needs:

@@ -8,9 +8,12 @@ from agents.topology import sources_of, topology
 from schemas.base import TarryError
 from schemas.events import Source
 from schemas.settings import Settings
+from schemas.times import SECOND
 from streams.codecs.documents import NEEDS_REGISTRY, is_framed
 from streams.kafka.cluster import Cluster
 from streams.records import PlainRecord
+from streams.runtime.clock import wall_clock
+from tarry.operations.check.clock_skew import skew_findings, skew_of
 from tarry.operations.check.findings import Finding
 from tarry.operations.check.rights import lacking, least_rights
 from tarry.operations.check.samples import Sample, latest_records, try_out
@@ -24,6 +27,8 @@ class Report:
     """Sampled records as Tarry reads them, by their position."""
     proposals: dict[str, str] = field(default_factory=dict)
     """For each source that a guessed mapping reads better, that mapping in TOML."""
+    clock_skew_seconds: dict[str, float] = field(default_factory=dict)
+    """For each source where it can be told. Positive if the producer's clock is ahead."""
 
     @property
     def ok(self) -> bool:
@@ -45,14 +50,12 @@ def check(settings: Settings, samples: int = 100) -> Report:
     ]
     for source in sources_of(topology(settings)):
         topic = settings.source_topic(source.name)
-        if source.name == "commands":
-            continue
         if topic in topics:
             try:
                 _check_source(report, source, settings, latest_records(cluster, topic, samples))
             except TarryError as error:
                 report.findings.append(Finding("problem", source.name, str(error)))
-        else:
+        elif source.name != "commands":
             report.findings.append(_absent(source, settings, topics))
     return report
 
@@ -100,6 +103,9 @@ def _check_rights(cluster: Cluster) -> Iterator[Finding]:
 
 def _check_source(report: Report, source: Source, settings: Settings, records: list[PlainRecord]) -> None:
     topic = settings.source_topic(source.name)
+    if source.name == "commands":  # usually empty, and written by Tarry's own command line
+        _check_clock(report, source, try_out(source, settings, records))
+        return
     if not records:
         report.findings.append(Finding("note", source.name, f"{topic} is empty, so its mapping is untested."))
         return
@@ -109,8 +115,16 @@ def _check_source(report: Report, source: Source, settings: Settings, records: l
     sample = try_out(source, settings, records)
     report.findings += sample.findings(source.name, topic)
     report.examples |= sample.examples
+    _check_clock(report, source, sample)
     if sample.unreadable or sample.doubts:
         _propose(report, source, settings, records, sample)
+
+
+def _check_clock(report: Report, source: Source, sample: Sample) -> None:
+    now = wall_clock()
+    report.findings += skew_findings(source.name, sample.times, now)
+    if (skew := skew_of(sample.times, now)) is not None:
+        report.clock_skew_seconds[source.name] = skew / SECOND
 
 
 def _propose(report: Report, source: Source, settings: Settings, records: list[PlainRecord], present: Sample) -> None:

@@ -15,8 +15,8 @@ from streams.codecs.translation import Translator
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import BoundedReader, to_record
 from streams.records import PlainRecord
-from streams.runtime.clock import SKEW
 from streams.runtime.dead_letters import cause_of, position
+from tarry.operations.check.clock_skew import MIN_RECORDS, TOLERANCE, RecordTimes, is_history
 from tarry.operations.check.findings import Finding, Level
 
 _EXAMPLES = 2
@@ -44,6 +44,8 @@ class Sample:
     """A few records as Tarry reads them, by their position."""
     doubts: list[str] = field(default_factory=list)
     """What is valid, but looks like a mistake in the mapping."""
+    times: list[RecordTimes] = field(default_factory=list)
+    """Of the records that read and have a Kafka timestamp."""
 
     def findings(self, source: str, topic: str) -> Iterator[Finding]:
         bad = self.unreadable.total()
@@ -70,6 +72,8 @@ def try_out(source: Source, settings: Settings, records: Sequence[PlainRecord]) 
             sample.unreadable[cause_of(error)] += 1
         else:
             sample.read += 1
+            if record.timestamp > 0:
+                sample.times.append(RecordTimes(event.at, record.timestamp))
             if isinstance(event, Order):
                 orders.append((event, record.timestamp))
     sample.doubts += _doubts(orders)
@@ -94,7 +98,9 @@ def _doubts(written: list[tuple[Order, int]]) -> Iterator[str]:
         yield "consumer_id holds e-mail addresses, which decisions would carry. Add hash = true to its rule."
     if not any(order.lines for order in placed):
         yield "No order has lines, so releases would list none."
-    delay = median(timestamp - order.placed for order, timestamp in written if order.status == "placed")
-    if delay < -SKEW or 25 * MINUTE < delay < DAY:
+    times = [RecordTimes(order.placed, timestamp) for order, timestamp in written if order.status == "placed"]
+    delay = median(each.kafka - each.event for each in times)
+    # One order is enough to suspect a timezone, though too few to tell from history.
+    if delay < -TOLERANCE or (25 * MINUTE < delay < DAY and (len(times) < MIN_RECORDS or not is_history(times))):
         when = f"{abs(delay) / MINUTE:,.0f} minutes {'before' if delay > 0 else 'after'}"
         yield f"Orders are dated {when} they reached Kafka. If these are local times, give the time rule a timezone."
