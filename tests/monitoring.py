@@ -27,7 +27,7 @@ def busy_shop(**changes):
     tasks = [
         task("accept-0", {"accepted": 1020, "rejected:below_threshold": 30, 'odd Name:with "quotes"\n': 1}),
         *(steadied(None, task(f"dwell-{n}", held, {"open_holds": 10, "fallback": 0})) for n in range(2)),
-        task("orders-0", {"records": 1057, "dead_letters": 3}),
+        task("orders-0", {"records": 1057, "dead_letters": 3}, {"clock_skew_seconds": -0.4}),
     ]
     partitions = [
         PartitionLag("orders", 0, 0, 1069, 1057, 12, 1.5, "OK"),

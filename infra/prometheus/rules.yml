@@ -32,8 +32,9 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $value }} partitions of {{ $labels.topic }} are not moving forward."}
 
+      # The gauge stays above 0 until `tarry acknowledge --yes`. The range bridges a restart of the monitor.
       - alert: TarryRecordsLost
-        expr: sum without (partition) (max_over_time(tarry_lost_records[1h])) > 0
+        expr: sum without (partition) (max_over_time(tarry_lost_records[5m])) > 0
         labels: {severity: critical}
         annotations: {summary: "Retention deleted {{ $value }} records of {{ $labels.topic }} before they were read."}
 
@@ -52,7 +53,13 @@ groups:
       - alert: TarryDeadLetters
         expr: increase(tarry_dead_letters_total[15m]) > 0
         labels: {severity: warning}
-        annotations: {summary: "Records of {{ $labels.stage }} cannot be read."}
+        annotations: {summary: "The {{ $labels.stage }} tasks made dead letters."}
+
+      - alert: TarryClockSkew
+        expr: abs(tarry_clock_skew_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The clock that dates {{ $labels.source }} is off by {{ $value | humanizeDuration }}."}
 
       - alert: TarryFallbackDeciding
         expr: tarry_fallback == 1 or sum without (stage) (increase(tarry_policy_failures_total[15m])) > 0

@@ -14,6 +14,7 @@ tests:
       - {series: 'tarry_lag_seconds{topic="orders",partition="0"}', values: 1+0x130}
       - {series: 'tarry_lost_records{topic="orders",partition="0"}', values: 0+0x130}
       - {series: 'tarry_dead_letters_total{stage="orders"}', values: 7+0x130}
+      - {series: 'tarry_clock_skew_seconds{source="orders"}', values: -2+0x9 300 59+0x120}
       - {series: 'tarry_model_age_seconds{model="dwell-1"}', values: 0+60x130}
       - {series: tarry_follow_ups_expected_total, values: 0+10x130}
       - {series: tarry_follow_ups_seen_total, values: 0+12x130}
@@ -55,18 +56,41 @@ tests:
       - {expr: *firing, eval_time: 3m, exp_samples: [{labels: '{alertname="TarryKafkaUnreachable"}', value: 1}]}
       - {expr: *firing, eval_time: 9m, exp_samples: [{labels: '{alertname="TarryMonitorDown"}', value: 1}]}
 
-  - name: records are lost or unreadable, if only once
+  - name: lost records alert until they are acknowledged
     interval: 1m
     input_series:
-      - {series: 'up{job="tarry"}', values: 1+0x10}
-      - {series: 'tarry_lost_records{topic="orders",partition="0"}', values: 0 5 0+0x8}
-      - {series: 'tarry_dead_letters_total{stage="orders"}', values: 0 0 1+0x8}
+      - {series: 'up{job="tarry"}', values: 1+0x130}
+      - {series: 'tarry_lost_records{topic="orders",partition="0"}', values: 0 5+0x118 0+0x10}
     promql_expr_test:
-      - expr: *firing
+      - {expr: *firing, eval_time: 1m, exp_samples: [{labels: '{alertname="TarryRecordsLost"}', value: 1}]}
+      - {expr: *firing, eval_time: 119m, exp_samples: [{labels: '{alertname="TarryRecordsLost"}', value: 1}]}
+      - {expr: *firing, eval_time: 126m, exp_samples: []}
+
+  - name: one dead letter alerts, from a source or from a stage
+    interval: 1m
+    input_series:
+      - {series: 'tarry_dead_letters_total{stage="orders"}', values: 0 0 1+0x8}
+      - {series: 'tarry_dead_letters_total{stage="dwell"}', values: 0 0 1+0x8}
+    alert_rule_test:
+      - alertname: TarryDeadLetters
         eval_time: 10m
-        exp_samples:
-          - {labels: '{alertname="TarryRecordsLost"}', value: 1}
-          - {labels: '{alertname="TarryDeadLetters"}', value: 1}
+        exp_alerts:
+          - {exp_labels: {severity: warning, stage: orders}, exp_annotations: {summary: The orders tasks made dead letters.}}
+          - {exp_labels: {severity: warning, stage: dwell}, exp_annotations: {summary: The dwell tasks made dead letters.}}
+
+  - name: one clock is fast and another is slow
+    interval: 1m
+    input_series:
+      - {series: 'tarry_clock_skew_seconds{source="orders"}', values: 120+0x10}
+      - {series: 'tarry_clock_skew_seconds{source="clicks"}', values: -90+0x10}
+    alert_rule_test:
+      - alertname: TarryClockSkew
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: orders}
+            exp_annotations: {summary: The clock that dates orders is off by 2m 0s.}
+          - exp_labels: {severity: warning, source: clicks}
+            exp_annotations: {summary: The clock that dates clicks is off by 1m 30s.}
 
   - name: decisions go wrong slowly
     interval: 1m

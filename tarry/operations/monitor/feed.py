@@ -11,6 +11,7 @@ from schemas.base import TarryError
 from schemas.models import read_header, split_key
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
+from schemas.settings.sources import Sources
 from schemas.status import TaskStatus
 from schemas.times import DAY, MINUTE, from_iso
 from streams.codecs import decoder
@@ -77,6 +78,8 @@ class Feed:
                 log.warning("%s, offset %d is not Tarry's. Such records are ignored.", record.topic, record.offset)
 
     def _on_status(self, record: Record) -> None:
+        if (record.key or b"").startswith(b"!"):  # not a task's status: a heartbeat, or the group's binding
+            return
         if record.value is None:
             self.statuses.pop((record.key or b"").decode(), None)
         else:
@@ -115,6 +118,10 @@ class Feed:
             return
         if isinstance(order, Order) and order.status == "cancelled":
             self.holds.on_cancellation(order.id)
+
+
+def is_intake(status: TaskStatus) -> bool:
+    return status.stage in Sources.model_fields
 
 
 def is_holding(status: TaskStatus) -> bool:

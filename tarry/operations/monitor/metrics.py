@@ -6,11 +6,10 @@ from typing import get_args
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from schemas.settings.sources import Sources
 from schemas.times import SECOND
 from streams.kafka.burrow import Status
 from streams.kafka.lag import GroupLag
-from tarry.operations.monitor.feed import is_holding
+from tarry.operations.monitor.feed import is_holding, is_intake
 from tarry.operations.monitor.snapshot import Snapshot
 
 Rows = Iterable[tuple[Sequence[object], float | None]]
@@ -25,8 +24,10 @@ _OF_HOLDING = {
     "follow_ups_expected": "Follow-up orders that the model expected.",
     "follow_ups_seen": "Follow-up orders that came.",
 }
-_OF_INTAKE = {"records": "Records read from a source.", "dead_letters": "Records that could not be read."}
-_PLAIN = _OF_HOLDING | _OF_INTAKE | {"accepted": "Orders accepted against stock."}
+_OF_INTAKE = {"records": "Records read from a source.", "lost_records": "Records that retention deleted unread."}
+_OF_STAGES = {"quarantined": "Events and timers that were set aside because they kept making a stage fail."}
+_OF_ALL = {"dead_letters": "Records that could not be read, handled or published."}
+_PLAIN = _OF_HOLDING | _OF_INTAKE | _OF_STAGES | _OF_ALL | {"accepted": "Orders accepted against stock."}
 _BY_REASON = {"rejected": "Orders rejected.", "skipped": "Inputs that called for no decision."}
 _SWITCHES = {"kill_switch": "1 while nothing is held, by command.", "fallback": "1 while the fallback rule decides."}
 
@@ -56,12 +57,12 @@ def _lag(lag: GroupLag) -> Iterator[Metric]:
     place, rows = ["topic", "partition"], [((p.topic, p.partition), p) for p in lag.partitions]
     yield _value("total_lag_records", "Records that wait, in all. Absent if unknown.", lag.total_lag)
     yield _value("group_members", "Workers in the group.", lag.members)
-    words = (([word], lag.status == word) for word in ("OK", "WARN", "ERR", "NOTFOUND"))
-    yield _gauge("group_status", "1 for the group's status.", ["status"], words)
+    of_group = (([status], lag.status == status) for status in ("OK", "WARN", "ERR", "NOTFOUND"))
+    yield _gauge("group_status", "1 for the group's status.", ["status"], of_group)
     yield _gauge("lag_records", "Records that wait. Absent if unknown.", place, ((at, p.lag) for at, p in rows))
     yield _gauge("lag_seconds", "The age of the oldest record that waits.", place, ((at, p.seconds) for at, p in rows))
-    yield _gauge("lost_records", "Offsets that retention deleted unread.", place, ((at, p.lost) for at, p in rows))
-    statuses = (((*at, word), p.status == word) for at, p in rows for word in get_args(Status) if word != "NOTFOUND")
+    yield _gauge("lost_records", "Offsets deleted unread, until acknowledged.", place, ((at, p.lost) for at, p in rows))
+    statuses = (((*at, name), p.status == name) for at, p in rows for name in get_args(Status) if name != "NOTFOUND")
     yield _gauge("partition_status", "1 for the partition's status.", [*place, "status"], statuses)
 
 
@@ -75,6 +76,8 @@ def _levels(snapshot: Snapshot) -> Iterator[Metric]:
     yield _value("calibration_drift_ratio", "Follow-ups seen over those expected, less 1.", snapshot.calibration.drift)
     ages = (([model.system, model.name], (now - model.created) / SECOND) for model in snapshot.models)
     yield _gauge("model_age_seconds", "The age of each model in use.", ["system", "model"], ages)
+    skews = (([source], skew) for source, skew in snapshot.clock_skews.items())
+    yield _gauge("clock_skew_seconds", "How far a source's clock is ahead. Absent if unknown.", ["source"], skews)
     who = ["stage", "task"]
     silences = (([t.stage, t.task], max((snapshot.seen_at or now) - t.reported_at, 0) / SECOND) for t in tasks)
     yield _gauge("task_silence_seconds", "The time since a task last reported.", who, silences)
@@ -88,7 +91,9 @@ def _totals(snapshot: Snapshot) -> Iterator[Metric]:
     # Start at zero: Prometheus sees no increase in a series whose first value is 1.
     tasks = snapshot.tasks
     zeros = {(t.stage, name, ""): 0.0 for t in tasks if is_holding(t) for name in _OF_HOLDING}
-    zeros |= {(t.stage, name, ""): 0.0 for t in tasks if t.stage in Sources.model_fields for name in _OF_INTAKE}
+    zeros |= {
+        (t.stage, name, ""): 0.0 for t in tasks for name in _OF_ALL | (_OF_INTAKE if is_intake(t) else _OF_STAGES)
+    }
     plain = {name: CounterMetricFamily(f"tarry_{name}", text, labels=["stage"]) for name, text in _PLAIN.items()}
     why = {n: CounterMetricFamily(f"tarry_{n}", text, labels=["stage", "reason"]) for n, text in _BY_REASON.items()}
     held = CounterMetricFamily("tarry_held_seconds", "The time that released orders waited.", labels=["stage"])

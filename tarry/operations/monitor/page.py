@@ -50,6 +50,9 @@ def status_json(s: Snapshot) -> dict[str, Any]:
         **{name: int(count) for name, count in totals.items()},
         "models": [{"name": model.name, "age_seconds": (s.now - model.created) / SECOND} for model in s.models],
         "calibration_drift": s.calibration.drift,
+        "clock_skew_seconds": s.clock_skews,
+        "lost_records": s.lost_records,
+        "quarantined": int(s.total("quarantined")),
         "silent_tasks": s.silent_tasks,
         "tasks": s.tasks,
     }

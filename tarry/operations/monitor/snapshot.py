@@ -1,19 +1,21 @@
 """All that the monitor knows at one moment. The page, the JSON and the metrics are three views of it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from schemas.status import TaskStatus
 from schemas.times import HOUR, SECOND
 from streams.kafka.lag import GroupLag
-from tarry.operations.monitor.feed import Letter, ModelCard, is_holding
+from tarry.operations.monitor.feed import Letter, ModelCard, is_holding, is_intake
 from tarry.operations.monitor.overdue import Overdue
 from tarry.operations.monitor.totals import Calibration, Totals
 
 SILENT_AFTER = 15 * SECOND
-"""A task reports every second, so one that has not for this long has no worker."""
+"""A task reports at least every 2 s, so one that has been silent for this long has no worker."""
 
 STALE_AFTER = 60 * SECOND
 WORST_DRIFT = 0.3
+MAX_SKEW_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,25 @@ class Snapshot:
 
     @property
     def open_holds(self) -> int:
-        """The tasks' last word, which a crash can leave a second behind their holds."""
+        """By the tasks' latest statuses, which after a crash can be a second behind their holds."""
         return max(int(sum(task.gauges["open_holds"] for task in self.tasks if is_holding(task))), self.overdue.count)
+
+    @property
+    def clock_skews(self) -> dict[str, float]:
+        """By source, the seconds that its clock is ahead, on the partition where it is furthest off."""
+        skews: dict[str, float] = {}
+        for task in filter(is_intake, self.tasks):
+            if (skew := task.gauges.get("clock_skew_seconds")) is not None:
+                skews[task.stage] = max(skew, skews.get(task.stage, 0.0), key=abs)
+        return skews
+
+    @property
+    def lost_records(self) -> dict[str, int]:
+        """By topic, the records that were deleted unread and that no operator has acknowledged."""
+        lost: Counter[str] = Counter()
+        for partition in self.lag.partitions if self.lag else ():
+            lost[partition.topic] += partition.lost
+        return dict(+lost)
 
     @property
     def has_new_letters(self) -> bool:
@@ -75,9 +94,11 @@ class Snapshot:
         if silent := len(self.silent_tasks):
             everyone = silent == len(self.tasks)
             faults.append("No worker is reporting." if everyone else f"{silent} of {len(self.tasks)} tasks are silent.")
+        faults += [_loss(topic, count) for topic, count in self.lost_records.items()]
         if self.lag and self.lag.status == "ERR":
-            words = sorted({p.status for p in self.lag.partitions} - {"OK", "WARN", "UNKNOWN"})
-            faults.append(f"Some partitions are not being read as they should: {', '.join(words)}.")
+            statuses = {p.status for p in self.lag.partitions if not (p.lost and p.status == "ERR")}
+            if stuck := sorted(statuses - {"OK", "WARN", "UNKNOWN"}):
+                faults.append(f"Some partitions are not being read as they should: {', '.join(stuck)}.")
         return faults
 
     def warnings(self) -> list[str]:
@@ -90,8 +111,20 @@ class Snapshot:
             "The fallback rule decides, for want of a usable model.": self.is_on("fallback"),
             "The model's forecasts have drifted from what consumers do.": abs(drift or 0) > WORST_DRIFT,
         }
-        return [text for text, applies in checks.items() if applies]
+        skews = [_skew(source, skew) for source, skew in self.clock_skews.items() if abs(skew) > MAX_SKEW_SECONDS]
+        return [text for text, applies in checks.items() if applies] + skews
 
     def _overdue(self) -> list[str]:
         count = self.overdue.count
         return [f"{count:,} {'order is' if count == 1 else 'orders are'} overdue for release."] if count else []
+
+
+def _loss(topic: str, count: int) -> str:
+    records, them = ("1 record", "it") if count == 1 else (f"{count:,} records", "them")
+    fix = f'Send {them} again and run "tarry acknowledge --yes". A longer retention prevents this.'
+    return f"Kafka deleted {records} of {topic} before Tarry read {them}. {fix}"
+
+
+def _skew(source: str, seconds: float) -> str:
+    side = "ahead" if seconds > 0 else "behind"
+    return f"The clock that dates {source} is {abs(seconds):,.0f} s {side}. Check the producer's clock and timezone."

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 from agents.topology import sources_of, topology
 from schemas.base import TarryError
-from schemas.settings.sources import Sources
 from schemas.status import TaskStatus
 from schemas.times import SECOND, parse_duration
 from streams.kafka.cluster import Cluster
 from streams.kafka.lag import GroupLag, LagMeter
 from streams.kafka.tail import Tail
 from streams.runtime.clock import wall_clock
-from tarry.operations.monitor.feed import Feed, is_holding
+from tarry.operations.monitor.feed import Feed, is_holding, is_intake
 from tarry.operations.monitor.snapshot import SILENT_AFTER, Snapshot
 from tarry.operations.monitor.totals import CalibrationWindow, totals_of
 
@@ -118,6 +117,6 @@ class Watch:
 
     def _is_retired(self, task: TaskStatus, lag: GroupLag, now: int) -> bool:
         """A stage that was switched off leaves its last status behind, and is not missed."""
-        topic_of = self._settings.source_topic if task.stage in Sources.model_fields else self._settings.internal_topic
+        topic_of = self._settings.source_topic if is_intake(task) else self._settings.internal_topic
         is_read = any(partition.topic == topic_of(task.stage) for partition in lag.partitions)
         return bool(lag.members) and not is_read and now - task.reported_at > SILENT_AFTER
