@@ -8,10 +8,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from schemas.status import TaskStatus
 from streams.kafka.lag import GroupLag, PartitionLag
-from tarry.operations.monitor.feed import Letter, ModelCard
+from tarry.operations.monitor.feed import DeadLetterSummary, ModelSummary
 from tarry.operations.monitor.overdue import Overdue
 from tarry.operations.monitor.snapshot import Snapshot
-from tarry.operations.monitor.totals import Calibration, steadied, totals_of
+from tarry.operations.monitor.totals import Calibration, totals_of, with_monotonic_counts
 from tests.needs import lacking
 
 NOW = 1_772_445_600_000
@@ -26,7 +26,7 @@ def busy_shop(**changes):
     held = {"orders": 510, "released_orders": 500, "parcels": 460, "order_minutes": 2500, "skipped:duplicate": 2}
     tasks = [
         task("accept-0", {"accepted": 1020, "rejected:below_threshold": 30, 'odd Name:with "quotes"\n': 1}),
-        *(steadied(None, task(f"dwell-{n}", held, {"open_holds": 10, "fallback": 0})) for n in range(2)),
+        *(with_monotonic_counts(None, task(f"dwell-{n}", held, {"open_holds": 10, "fallback": 0})) for n in range(2)),
         task("orders-0", {"records": 1057, "dead_letters": 3}, {"clock_skew_seconds": -0.4}),
     ]
     partitions = [
@@ -43,9 +43,9 @@ def busy_shop(**changes):
         tasks=tasks,
         totals=totals_of(tasks),
         overdue=Overdue(1, [(MARKUP, NOW - 90_000)]),
-        models=[ModelCard("dwell-3", "dwell", NOW - 7_200_000, MARKUP)],
+        models=[ModelSummary("dwell-3", "dwell", NOW - 7_200_000, MARKUP)],
         calibration=Calibration(expected=100, seen=90),
-        letters=[Letter(NOW - 7_200_000, "orders, partition 0, offset 9", MARKUP)],
+        letters=[DeadLetterSummary(NOW - 7_200_000, "orders, partition 0, offset 9", MARKUP)],
     )
     return replace(snapshot, **changes)
 

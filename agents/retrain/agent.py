@@ -1,4 +1,4 @@
-"""Each round, every system's learner may propose a model. It is published only if it has beaten the current one."""
+"""Each round, every system's learner may propose a model. It is published only if it beats the latest version."""
 
 import logging
 import threading

@@ -69,7 +69,7 @@ def describe_group(cluster: Cluster, name: str) -> Group:
 
 
 def describe_group_once(cluster: Cluster, name: str, wait: float) -> Group:
-    """For a caller that has a `Retrier` of its own."""
+    """One attempt, for a caller that has a `Retrier` of its own."""
     members, assigned = (None, set()) if cluster.is_embedded else _members(cluster, name, wait)
     commits = cluster.commits(name, cluster.partitions(cluster.topics()))
     offsets = {Partition(each.topic, each.partition): each.offset for each in commits}

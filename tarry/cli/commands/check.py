@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from schemas.settings import Settings
     from tarry.operations.check import Report
 
-_LONGEST_EXAMPLE = 600
+_MAX_EXAMPLE_LENGTH = 600
 
 
 def register(app: typer.Typer) -> None:
@@ -48,7 +48,7 @@ def _show(report: "Report") -> None:
         print(printable(f"{finding.level:8} {finding.subject:11} {finding.text}"))
     for position, fields in report.examples.items():
         text = json.dumps(fields, ensure_ascii=False)
-        cut = text if len(text) <= _LONGEST_EXAMPLE else text[:_LONGEST_EXAMPLE] + " ..."
+        cut = text if len(text) <= _MAX_EXAMPLE_LENGTH else text[:_MAX_EXAMPLE_LENGTH] + " ..."
         print(f"\n{position}:\n  {printable(cut)}")
     for proposal in report.proposals.values():
         print("", *map(printable, proposal.split("\n")), sep="\n")

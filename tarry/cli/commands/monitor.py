@@ -24,7 +24,7 @@ def monitor(
 ) -> None:
     """Serve a status page and Prometheus metrics, whether or not workers are running."""
     from tarry.operations.monitor import run_monitor
-    from tarry.operations.monitor.watch import Pace, duration_flag
+    from tarry.operations.monitor.watch import Intervals, duration_flag
 
     flags = {"--every": every, "--window": window, "--overdue-after": overdue_after}
-    run_monitor(settings, stop_on_signal(), (host, port), Pace(*(duration_flag(*flag) for flag in flags.items())))
+    run_monitor(settings, stop_on_signal(), (host, port), Intervals(*(duration_flag(*flag) for flag in flags.items())))

@@ -41,7 +41,7 @@ def least_rights(settings: Settings) -> dict[str, list[Right]]:
     inputs = {source.name: settings.source_topic(source.name) for source in sources_of(nodes)}
     history = [topic for name, topic in inputs.items() if name != "commands"]
     outputs = [settings.output_topic(output) for node in nodes for output in node.stage.outputs]
-    lessons = [settings.output_topic(output) for output in _LEARNED_FROM]
+    read_back = [settings.output_topic(output) for output in _LEARNED_FROM]
     models, internal = settings.output_topic("models"), settings.internal_topic("*")
     return {
         "run": [
@@ -51,7 +51,7 @@ def least_rights(settings: Settings) -> dict[str, list[Right]]:
             Right("Write", "TransactionalId", f"{settings.group_id}.*"),
         ],
         "retrain": [
-            *_on_topics("Read", [*history, *(topic for topic in outputs if topic in lessons), models]),
+            *_on_topics("Read", [*history, *(topic for topic in outputs if topic in read_back), models]),
             *_on_topics("Write", [models]),
         ],
         "backtest": _on_topics("Read", history),
@@ -74,7 +74,7 @@ def require_rights(cluster: Cluster) -> None:
 
 
 def lacking(cluster: Cluster, rights: Iterable[Right]) -> Iterator[Right]:
-    """Those of the rights that the cluster refuses. It cannot be asked about a topic that is not there yet."""
+    """The rights that the cluster refuses. Rights on a topic that does not exist yet cannot be tested."""
     own = [spec.name for spec in own_topics(cluster.settings, {})]
     rights = list(rights)
     covered = {right: _covered(right.name, own) for right in rights if right.kind == "Topic"}

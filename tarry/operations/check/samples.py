@@ -24,7 +24,7 @@ _TIMES = ("time", "updated_at", "promised_by")
 
 
 def latest_records(cluster: Cluster, topic: str, count: int) -> list[PlainRecord]:
-    """About so many, from the end of every partition, newest first."""
+    """About `count` records, from the end of every partition, newest first."""
     ends = cluster.ends(cluster.partitions([topic]))
     starts = cluster.starts(ends)
     # A transactional producer may spend every other offset on a marker.
@@ -43,7 +43,7 @@ class Sample:
     examples: dict[str, dict[str, Any]] = field(default_factory=dict)
     """A few records as Tarry reads them, by their position."""
     doubts: list[str] = field(default_factory=list)
-    """What is valid, but looks like a mistake in the mapping."""
+    """Warnings about records that are valid, but suggest a mistake in the mapping."""
     times: list[RecordTimes] = field(default_factory=list)
     """Of the records that read and have a Kafka timestamp."""
 

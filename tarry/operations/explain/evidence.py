@@ -57,7 +57,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
             yield from map(to_record, reader)
 
     def orders_that_may_name(text: str) -> Iterator[Order]:
-        may_name = _sieve(text)
+        may_name = _prefilter(text)
         for record in search(orders):
             # Only JSON shows its text. An id can also be in the key, or wrapped in base64.
             value = record.value or b""
@@ -69,7 +69,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
     for order in orders_that_may_name(order_id):
         if order.id == order_id:
             _keep(evidence.words, order)
-    dead_letters, may_name = settings.output_topic("dead-letters"), _sieve(order_id)
+    dead_letters, may_name = settings.output_topic("dead-letters"), _prefilter(order_id)
     for record in search([*map(settings.output_topic, _OUTPUTS), dead_letters]):
         with suppress(ValueError, KeyError, TypeError):  # not a record of Tarry's
             if record.topic == dead_letters:
@@ -90,7 +90,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
 def from_file(path: Path, order_id: str) -> dict[str, Evidence]:
     """By the back-test's policy."""
     found: dict[str, Evidence] = {}
-    may_name = _sieve(order_id)
+    may_name = _prefilter(order_id)
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -111,18 +111,18 @@ def from_file(path: Path, order_id: str) -> dict[str, Evidence]:
 
 
 def _keep(found: list[Any], item: object) -> None:
-    """When full, the newest takes the last place, so that a story keeps its ending."""
+    """Append up to `MAX_FOUND` items. After that the newest replaces the last, so that the final outcome is kept."""
     found[MAX_FOUND - 1 :] = [item]
 
 
-def _sieve(text: str) -> Callable[[bytes], bool]:
+def _prefilter(text: str) -> Callable[[bytes], bool]:
     """A quick test that passes all JSON with this text in it, however the writer escaped its odd characters."""
     plain = max(re.findall(r"[A-Za-z0-9_-]+", text), key=len, default="").encode()
     return lambda data: plain in data
 
 
 def _is_about(decision: Decision, order_id: str) -> bool:
-    """Raises if it is no decision."""
+    """Raises `ValueError`, `KeyError` or `TypeError` if the record is not a decision."""
     from_iso(decision["time"])
     names = [decision.get("order_id"), *decision.get("order_ids", ())]
     return bool(decision["decision_id"]) and order_id in names

@@ -18,7 +18,7 @@ from streams.codecs import decoder
 from streams.records import Record
 from streams.runtime.clock import wall_clock
 from tarry.operations.monitor.overdue import OpenHolds
-from tarry.operations.monitor.totals import steadied
+from tarry.operations.monitor.totals import with_monotonic_counts
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _decode_status = msgspec.json.Decoder(TaskStatus).decode
 
 
 @dataclass(frozen=True)
-class ModelCard:
+class ModelSummary:
     name: str
     system: str
     created: int
@@ -37,7 +37,7 @@ class ModelCard:
 
 
 @dataclass(frozen=True)
-class Letter:
+class DeadLetterSummary:
     written: int
     place: str
     cause: str
@@ -46,14 +46,14 @@ class Letter:
 class Feed:
     def __init__(self, settings: Settings) -> None:
         self.statuses: dict[str, TaskStatus] = {}
-        self.models: dict[str, ModelCard] = {}
-        self.letters: deque[Letter] = deque(maxlen=MAX_LETTERS)
+        self.models: dict[str, ModelSummary] = {}
+        self.letters: deque[DeadLetterSummary] = deque(maxlen=MAX_LETTERS)
         self.holds = OpenHolds()
         self.status_topic = settings.internal_topic("status")
         self._settings = settings
         self._decode_order = decoder(ORDERS, settings)
         self._registry_failed_at = 0
-        self._complained: set[str] = set()
+        self._warned_topics: set[str] = set()
         self._readers = {
             self.status_topic: self._on_status,
             settings.output_topic("models"): self._on_model,
@@ -63,9 +63,9 @@ class Feed:
         }
 
     def starts(self, now: int) -> dict[str, int]:
-        """From when to read each topic: far enough back for every hold that was open when a task last spoke."""
-        spoke = min((status.reported_at for status in self.statuses.values() if is_holding(status)), default=now)
-        since = min(spoke, now) - max(self._settings.max_hold, DAY)
+        """From when to read each topic: far enough back for every hold that was open when a task last reported."""
+        reported = min((status.reported_at for status in self.statuses.values() if is_holding(status)), default=now)
+        since = min(reported, now) - max(self._settings.max_hold, DAY)
         whole = (self.status_topic, self._settings.output_topic("models"))
         return {topic: 0 if topic in whole else since for topic in self._readers}
 
@@ -73,8 +73,8 @@ class Feed:
         try:
             self._readers[record.topic](record)
         except (ValueError, KeyError, TypeError, msgspec.DecodeError):
-            if record.topic not in self._complained:
-                self._complained.add(record.topic)
+            if record.topic not in self._warned_topics:
+                self._warned_topics.add(record.topic)
                 log.warning("%s, offset %d is not Tarry's. Such records are ignored.", record.topic, record.offset)
 
     def _on_status(self, record: Record) -> None:
@@ -84,7 +84,7 @@ class Feed:
             self.statuses.pop((record.key or b"").decode(), None)
         else:
             status = _decode_status(record.value)
-            self.statuses[status.task] = steadied(self.statuses.get(status.task), status)
+            self.statuses[status.task] = with_monotonic_counts(self.statuses.get(status.task), status)
 
     def _on_model(self, record: Record) -> None:
         system, version = split_key(record.key)
@@ -92,7 +92,9 @@ class Feed:
             self.models.pop(f"{system}-{version}", None)
         elif version != "pin":
             model = read_header(record.value)
-            self.models[model.name] = ModelCard(model.name, model.system, from_iso(model.created), model.summary[:300])
+            self.models[model.name] = ModelSummary(
+                model.name, model.system, from_iso(model.created), model.summary[:300]
+            )
             if len(self.models) > MAX_MODELS:
                 del self.models[next(iter(self.models))]
 
@@ -102,7 +104,7 @@ class Feed:
     def _on_letter(self, record: Record) -> None:
         letter = orjson.loads(record.value or b"")
         place = f"{letter['topic']}, partition {letter['partition']}, offset {letter['offset']}"
-        self.letters.appendleft(Letter(record.timestamp, place, str(letter["cause"])[:300]))
+        self.letters.appendleft(DeadLetterSummary(record.timestamp, place, str(letter["cause"])[:300]))
 
     def _on_order(self, record: Record) -> None:
         """An order cancelled during its hold gets no release, so only its source tells that it has stopped waiting."""

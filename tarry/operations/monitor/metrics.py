@@ -1,4 +1,4 @@
-"""A snapshot as Prometheus metrics. No label holds a user's text, so their number does not grow with the orders."""
+"""A snapshot as Prometheus metrics. No label holds a user's text, so the series do not multiply with the orders."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
@@ -44,7 +44,7 @@ class _Collector:
         snapshot = self._snapshot
         yield _value("kafka_up", "1 if Kafka answered the monitor's latest questions.", snapshot.kafka_up)
         seen = snapshot.seen_at and snapshot.seen_at / SECOND
-        yield _value("last_seen_timestamp_seconds", "When it last did.", seen)
+        yield _value("last_seen_timestamp_seconds", "When Kafka last answered the monitor.", seen)
         # An old lag would pass for a present one. Totals stay, since a gap in a counter helps nobody.
         if snapshot.lag and snapshot.kafka_up:
             yield from _lag(snapshot.lag)

@@ -10,7 +10,7 @@ from schemas.times import NEVER, from_iso
 
 MAX_TRACKED = 500_000
 MAX_ENDED = 100_000
-LISTED = 10
+MAX_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Overdue:
 
 
 class OpenHolds:
-    """Each waiting order's release time. Beyond `capacity` it takes no more, since the oldest fall due first."""
+    """Each waiting order's release time. Orders beyond `capacity` are not tracked: older ones fall due first."""
 
     def __init__(self, capacity: int = MAX_TRACKED) -> None:
         self._capacity = capacity
@@ -53,7 +53,7 @@ class OpenHolds:
 
     def overdue(self, before: int) -> Overdue:
         late = [(due, order_id) for order_id, due in self._due.items() if due < before]
-        return Overdue(len(late), [(order_id, due) for due, order_id in nsmallest(LISTED, late)])
+        return Overdue(len(late), [(order_id, due) for due, order_id in nsmallest(MAX_LISTED, late)])
 
     def _end(self, order_id: str, written: int) -> None:
         self._due.pop(order_id, None)

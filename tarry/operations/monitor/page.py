@@ -12,7 +12,7 @@ from streams.kafka.burrow import Status, group_status
 from streams.kafka.lag import PartitionLag
 from tarry.operations.explain import Story
 from tarry.operations.explain.words import span
-from tarry.operations.monitor.snapshot import WORST_DRIFT, Snapshot
+from tarry.operations.monitor.snapshot import MAX_DRIFT, Snapshot
 
 ASSETS = Path(__file__).with_name("assets")
 
@@ -28,7 +28,7 @@ def status_page(snapshot: Snapshot) -> bytes:
         topics=[_topic(name, list(rows)) for name, rows in groupby(partitions, lambda row: row.topic)],
         stages=[(name, list(tasks)) for name, tasks in groupby(snapshot.tasks, lambda task: task.stage)],
         spark=_sparkline(snapshot.lag_history),
-        worst_drift=WORST_DRIFT,
+        max_drift=MAX_DRIFT,
     )
 
 
@@ -63,13 +63,13 @@ def _render(template: str, **values: object) -> bytes:
 
 
 def _topic(name: str, rows: list[PartitionLag]) -> dict[str, Any]:
-    words: set[Status] = {row.status for row in rows if row.counts} or {"UNKNOWN"}
+    statuses: set[Status] = {row.status for row in rows if row.counts} or {"UNKNOWN"}
     return {
         "name": name,
         "rows": rows,
-        "lag": None if "UNKNOWN" in words else sum(row.lag or 0 for row in rows),
+        "lag": None if "UNKNOWN" in statuses else sum(row.lag or 0 for row in rows),
         "seconds": max((row.seconds for row in rows if row.seconds is not None), default=None),
-        "status": next(iter(words)) if len(words) == 1 else group_status(words),
+        "status": next(iter(statuses)) if len(statuses) == 1 else group_status(statuses),
     }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from schemas.status import TaskStatus
 from schemas.times import HOUR, SECOND
 from streams.kafka.lag import GroupLag
-from tarry.operations.monitor.feed import Letter, ModelCard, is_holding, is_intake
+from tarry.operations.monitor.feed import DeadLetterSummary, ModelSummary, is_holding, is_intake
 from tarry.operations.monitor.overdue import Overdue
 from tarry.operations.monitor.totals import Calibration, Totals
 
@@ -14,7 +14,7 @@ SILENT_AFTER = 15 * SECOND
 """A task reports at least every 2 s, so one that has been silent for this long has no worker."""
 
 STALE_AFTER = 60 * SECOND
-WORST_DRIFT = 0.3
+MAX_DRIFT = 0.3
 MAX_SKEW_SECONDS = 60
 
 
@@ -23,9 +23,9 @@ class Snapshot:
     group: str
     now: int
     seen_at: int | None = None
-    """When Kafka last answered every question."""
+    """When a poll of Kafka last succeeded."""
     error: str | None = None
-    """Why it did not answer the latest. The rest is then as it last stood."""
+    """Why the latest poll failed. The other fields then keep their last values."""
     loaded: bool = False
     """Whether the topics have been read up to the present once. Until then, totals would be too low."""
     lag: GroupLag | None = None
@@ -33,10 +33,10 @@ class Snapshot:
     tasks: list[TaskStatus] = field(default_factory=list)
     totals: Totals = field(default_factory=dict)
     overdue: Overdue = field(default_factory=lambda: Overdue(0, []))
-    models: list[ModelCard] = field(default_factory=list)
-    """Those that tasks decide by."""
+    models: list[ModelSummary] = field(default_factory=list)
+    """The models that tasks are using."""
     calibration: Calibration = field(default_factory=Calibration)
-    letters: list[Letter] = field(default_factory=list)
+    letters: list[DeadLetterSummary] = field(default_factory=list)
 
     @property
     def kafka_up(self) -> bool:
@@ -76,7 +76,7 @@ class Snapshot:
         return sum(count for (_, each, _), count in self.totals.items() if each == name)
 
     def by_label(self, name: str) -> dict[str, float]:
-        """The largest first."""
+        """One total by its labels, the largest first."""
         counts: dict[str, float] = {}
         for (_, each, label), count in self.totals.items():
             if each == name:
@@ -87,7 +87,7 @@ class Snapshot:
         return any(task.gauges.get(switch) for task in self.tasks)
 
     def faults(self) -> list[str]:
-        """What needs somebody now."""
+        """What an operator must act on now."""
         if not self.kafka_up and (self.error or self.seen_at):
             return [self.error or "Kafka has not answered for a minute.", *self._overdue()]
         faults = self._overdue()
@@ -109,7 +109,7 @@ class Snapshot:
             "A record became a dead letter in the last hour.": self.has_new_letters,
             'The kill switch is on, so nothing is held until "tarry resume".': self.is_on("kill_switch"),
             "The fallback rule decides, for want of a usable model.": self.is_on("fallback"),
-            "The model's forecasts have drifted from what consumers do.": abs(drift or 0) > WORST_DRIFT,
+            "The model's forecasts have drifted from what consumers do.": abs(drift or 0) > MAX_DRIFT,
         }
         skews = [_skew(source, skew) for source, skew in self.clock_skews.items() if abs(skew) > MAX_SKEW_SECONDS]
         return [text for text, applies in checks.items() if applies] + skews

@@ -10,13 +10,13 @@ from schemas.times import MINUTE
 Totals = dict[tuple[str, str, str], float]
 """By stage, name and label: `("accept", "rejected", "no_stock")`."""
 
-FEWEST_EXPECTED = 30
+MIN_EXPECTED = 30
 """With fewer expected follow-ups than this, chance alone moves the drift by more than a fifth."""
 
 _MINUTES_KEPT = 24 * 60
 
 
-def steadied(before: TaskStatus | None, status: TaskStatus) -> TaskStatus:
+def with_monotonic_counts(before: TaskStatus | None, status: TaskStatus) -> TaskStatus:
     """Add `parcels_saved`, and keep totals from dipping.
 
     A crash takes back the last uncommitted batch, and Prometheus would read the dip as a restart from zero and count
@@ -50,21 +50,21 @@ class Calibration:
     @property
     def drift(self) -> float | None:
         """0.25 means that a quarter more consumers ordered again than the model expected."""
-        return self.seen / self.expected - 1 if self.expected >= FEWEST_EXPECTED else None
+        return self.seen / self.expected - 1 if self.expected >= MIN_EXPECTED else None
 
 
 class CalibrationWindow:
     """Follow-ups over the last day or, until the monitor has seen enough of them, over all time."""
 
     def __init__(self) -> None:
-        self._marks: deque[tuple[int, float, float]] = deque(maxlen=_MINUTES_KEPT)
+        self._samples: deque[tuple[int, float, float]] = deque(maxlen=_MINUTES_KEPT)
 
     def update(self, now: int, expected: float, seen: float) -> Calibration:
-        marks = self._marks
-        if marks and expected < marks[-1][1]:
-            marks.clear()
-        if not marks or now - marks[-1][0] >= MINUTE:
-            marks.append((now, expected, seen))
-        since, expected_before, seen_before = marks[0]
+        samples = self._samples
+        if samples and expected < samples[-1][1]:
+            samples.clear()
+        if not samples or now - samples[-1][0] >= MINUTE:
+            samples.append((now, expected, seen))
+        since, expected_before, seen_before = samples[0]
         recent = Calibration(expected - expected_before, seen - seen_before, since)
         return Calibration(expected, seen) if recent.drift is None else recent

@@ -1,4 +1,4 @@
-"""The monitor's loop: look at Kafka, and leave a snapshot for the server's threads."""
+"""The monitor's loop: poll Kafka, and leave a snapshot for the server's threads."""
 
 import logging
 import threading
@@ -21,11 +21,11 @@ log = logging.getLogger(__name__)
 
 _HISTORY = 300
 _READ_FOR = 3.0
-_SHORTEST_PAUSE = 0.1
+_MIN_PAUSE = 0.1
 
 
 @dataclass(frozen=True)
-class Pace:
+class Intervals:
     every: int
     window: int
     overdue_after: int
@@ -39,17 +39,21 @@ def duration_flag(flag: str, text: str) -> int:
 
 
 def lag_meter(cluster: Cluster, window: int, group: str | None = None) -> LagMeter:
-    """For the workers' group, or for another."""
+    """Measures the workers' consumer group, unless `group` names another."""
     settings = cluster.settings
     sources = [settings.source_topic(source.name) for source in sources_of(topology(settings))]
     name = settings.model_copy(update={"group": group}).group_id if group else settings.group_id
     return LagMeter(cluster, name, window, sources)
 
 
-class Watch:
-    def __init__(self, cluster: Cluster, pace: Pace) -> None:
-        self._settings, self._pace = cluster.settings, pace
-        self._meter, self._tail, self._feed = lag_meter(cluster, pace.window), Tail(cluster), Feed(cluster.settings)
+class Poller:
+    def __init__(self, cluster: Cluster, intervals: Intervals) -> None:
+        self._settings, self._intervals = cluster.settings, intervals
+        self._meter, self._tail, self._feed = (
+            lag_meter(cluster, intervals.window),
+            Tail(cluster),
+            Feed(cluster.settings),
+        )
         self._calibration = CalibrationWindow()
         self._history: deque[int] = deque(maxlen=_HISTORY)
         self._latest = Snapshot(self._settings.group_id, wall_clock())
@@ -62,15 +66,15 @@ class Watch:
     def run(self, stop: threading.Event) -> None:
         with self._meter:
             while not stop.is_set():
-                self.look()
-                stop.wait(max(self._pace.every / SECOND * self._latest.loaded, _SHORTEST_PAUSE))
+                self.poll()
+                stop.wait(max(self._intervals.every / SECOND * self._latest.loaded, _MIN_PAUSE))
         self._tail.close()
 
-    def look(self) -> None:
+    def poll(self) -> None:
         before = self._latest
         try:
             lag = self._meter.measure()
-            self._latest = self._sum_up(lag) if self._read() else replace(before, lag=lag, error=None)
+            self._latest = self._take_snapshot(lag) if self._read() else replace(before, lag=lag, error=None)
         except Exception as error:  # whatever went wrong, the page must go on saying so
             expected = isinstance(error, TarryError)
             if before.error is None:
@@ -92,7 +96,7 @@ class Watch:
             return self._read()
         return self._latest.loaded or tail.caught_up
 
-    def _sum_up(self, lag: GroupLag) -> Snapshot:
+    def _take_snapshot(self, lag: GroupLag) -> Snapshot:
         feed, now = self._feed, wall_clock()
         tasks = [task for task in feed.statuses.values() if not self._is_retired(task, lag, now)]
         tasks.sort(key=lambda task: (task.stage, len(task.task), task.task))
@@ -108,7 +112,7 @@ class Watch:
             lag_history=list(self._history),
             tasks=tasks,
             totals=totals_of(feed.statuses.values()),
-            overdue=feed.holds.overdue(now - self._pace.overdue_after),
+            overdue=feed.holds.overdue(now - self._intervals.overdue_after),
             models=[feed.models[name] for name in sorted({task.model or "" for task in tasks} & feed.models.keys())],
             letters=list(feed.letters),
         )
@@ -116,7 +120,7 @@ class Watch:
         return replace(snapshot, calibration=self._calibration.update(now, expected, seen))
 
     def _is_retired(self, task: TaskStatus, lag: GroupLag, now: int) -> bool:
-        """A stage that was switched off leaves its last status behind, and is not missed."""
+        """Whether the task's stage was switched off. Its last status remains, but its silence is no fault."""
         topic_of = self._settings.source_topic if is_intake(task) else self._settings.internal_topic
         is_read = any(partition.topic == topic_of(task.stage) for partition in lag.partitions)
         return bool(lag.members) and not is_read and now - task.reported_at > SILENT_AFTER

@@ -3,7 +3,7 @@ import pytest
 from schemas.times import DAY, MINUTE
 from tarry.operations.monitor.metrics import exposition
 from tarry.operations.monitor.snapshot import Snapshot
-from tarry.operations.monitor.totals import CalibrationWindow, steadied
+from tarry.operations.monitor.totals import CalibrationWindow, with_monotonic_counts
 from tests.monitoring import NOW, busy_shop, promtool, samples, task
 
 
@@ -39,8 +39,8 @@ def test_without_kafka_the_totals_stay_and_the_lag_goes(trouble):
 
 def test_a_total_does_not_dip_after_a_crash_but_does_start_again_after_a_reset():
     before = task("dwell-0", {"orders": 1000})
-    assert steadied(before, task("dwell-0", {"orders": 990})).counts == {"orders": 1000}
-    assert steadied(before, task("dwell-0", {"orders": 4})).counts == {"orders": 4}
+    assert with_monotonic_counts(before, task("dwell-0", {"orders": 990})).counts == {"orders": 1000}
+    assert with_monotonic_counts(before, task("dwell-0", {"orders": 4})).counts == {"orders": 4}
 
 
 def test_drift_is_that_of_the_last_day_and_is_unknown_on_few_orders():
