@@ -39,7 +39,8 @@ class TarryApp:
         """`on_alive` is called many times a second, with whether every task has recovered."""
         self.stopping = asyncio.Event()
         self._on_alive, self._loop, self._wake = on_alive, asyncio.get_running_loop(), asyncio.Event()
-        self._log, self._status = KafkaLog(settings), ClusterStatus(settings)
+        self._log = KafkaLog(settings)
+        self._status = ClusterStatus(settings, self._log)
         self._plan = prepare(self._log, settings, topology(settings))
         self._follower = Follower(self._log, self._status.topics, self._status.add)
         if not self._follower.caught_up.wait(READ_TIMEOUT):

@@ -103,7 +103,7 @@ class Sandbox:
         if settings is not None:
             self._configure(settings)
         plan = prepare(self._log, self.settings, self._nodes)
-        environment = Environment(plan, self._log, self._clock, ClusterStatus(self.settings), True, _decoder)
+        environment = Environment(plan, self._log, self._clock, ClusterStatus(self.settings, self._log), True, _decoder)
         self._host = MemoryHost("sandbox", self._log, environment)
         self._host.worker.assign(set(plan.tasks), unbroken=False)
         self._host.finish()

@@ -1,14 +1,16 @@
 """The status topic, by which workers tell each other how far their tasks have got."""
 
 import logging
+from functools import partial
 
 import msgspec
 
 from schemas.settings import Settings
 from schemas.status import TaskStatus
-from streams.records import Record
+from streams.records import Partition, Record
 from streams.runtime.binding import BINDING_KEY, Binding, decode_binding
 from streams.runtime.clock import GroupClock
+from streams.runtime.log import Log
 from streams.runtime.models import ModelRegistry
 from streams.runtime.watermarks import Watermark
 
@@ -36,13 +38,18 @@ _decode_status = msgspec.json.Decoder(TaskStatus).decode
 _decode_heartbeat = msgspec.json.Decoder(Heartbeat).decode
 
 
+def _read_value(cluster: Log, partition: Partition, offset: int) -> bytes | None:
+    return next((record.value for record in cluster.read(partition, offset, offset + 1)), None)
+
+
 class ClusterStatus:
     """What the status and models topics hold. One thread may add their records while others read."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, cluster: Log | None = None) -> None:
+        """Give it the log if it is to follow the models: it then keeps only those in force."""
         self.status_topic = settings.internal_topic("status")
         self.topics = [self.status_topic, settings.output_topic("models")]
-        self.models = ModelRegistry()
+        self.models = ModelRegistry(None if cluster is None else partial(_read_value, cluster))
         self.statuses: dict[str, TaskStatus] = {}
         self.progress: dict[str, Progress] = {}
         self.heartbeats = 0

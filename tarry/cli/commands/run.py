@@ -1,5 +1,6 @@
 """The long-running processes."""
 
+import logging
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,11 +37,15 @@ def run(
     from streams.runtime.clock import wall_clock
     from tarry.config import instant_flag
     from tarry.operations.check.rights import require_rights
+    from tarry.operations.check.topics import examine_topics
     from tarry.operations.run.supervisor import supervise
 
     if since is not None:
         settings = settings.but(start=iso(wall_clock() if since == "now" else instant_flag("--from", since)))
-    require_rights(Cluster(settings))
+    require_rights(cluster := Cluster(settings))
+    for finding in examine_topics(cluster):
+        if finding.level != "ok":
+            logging.getLogger(__name__).warning("%s", finding.text)
     supervise(
         settings,
         stop_on_signal(),
@@ -71,6 +76,7 @@ def retrain(
     if as_json:
         print_json([asdict(outcome) for outcome in outcomes])
     else:
-        print_table(
-            "Retraining", ["system", "published", "why"], ([o.system, o.published, o.summary] for o in outcomes)
-        )
+        rows = ([o.system, o.published, ". ".join(filter(None, [o.summary, o.error]))] for o in outcomes)
+        print_table("Retraining", ["system", "published", "why"], rows)
+    if any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)

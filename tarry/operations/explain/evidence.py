@@ -16,10 +16,10 @@ from schemas.orders import ORDERS, Order
 from schemas.times import from_iso
 from streams.codecs import decoder
 from streams.kafka.cluster import Cluster
+from streams.kafka.models import read_named
 from streams.kafka.reader import BoundedReader, to_record
 from streams.kafka.replay import newest
 from streams.records import PlainRecord
-from streams.runtime.models import ModelRegistry
 
 Decision = dict[str, Any]
 
@@ -57,7 +57,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
             yield from map(to_record, reader)
 
     def orders_that_may_name(text: str) -> Iterator[Order]:
-        may_name = _sieve(text)
+        may_name = _prefilter(text)
         for record in search(orders):
             # Only JSON shows its text. An id can also be in the key, or wrapped in base64.
             value = record.value or b""
@@ -69,7 +69,7 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
     for order in orders_that_may_name(order_id):
         if order.id == order_id:
             _keep(evidence.records, order)
-    dead_letters, may_name = settings.output_topic("dead-letters"), _sieve(order_id)
+    dead_letters, may_name = settings.output_topic("dead-letters"), _prefilter(order_id)
     for record in search([*map(settings.output_topic, _OUTPUTS), dead_letters]):
         with suppress(ValueError, KeyError, TypeError):  # not a record of Tarry's
             if record.topic == dead_letters:
@@ -77,20 +77,20 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
                     _keep(evidence.letters, letter)
             elif may_name(value := record.value or b"") and _is_about(decision := orjson.loads(value), order_id):
                 _keep(evidence.decisions, decision)
-    if named := {decision.get("model") for decision in evidence.decisions} - {None}:
-        shelved = (model for versions in ModelRegistry.load(cluster).versions.values() for model in versions.values())
-        evidence.models = {model.name: model for model in shelved if model.name in named}
-        if consumer := next((each.consumer for each in evidence.records if each.consumer), None):
-            others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
-            placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
-            evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)
+    if names := {name for decision in evidence.decisions if isinstance(name := decision.get("model"), str)}:
+        evidence.models = read_named(cluster, names)
+    consumer = next((order.consumer for order in evidence.records if order.consumer), None)
+    if evidence.models and consumer:
+        others = (each for each in orders_that_may_name(consumer) if each.consumer == consumer)
+        placed = {o.id: o.placed for o in others if o.status == "placed" and not o.do_not_merge}
+        evidence.earlier = sorted(time for other, time in placed.items() if other != order_id)
     return evidence
 
 
 def from_file(path: Path, order_id: str) -> dict[str, Evidence]:
     """By the back-test's policy."""
     found: dict[str, Evidence] = {}
-    may_name = _sieve(order_id)
+    may_name = _prefilter(order_id)
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -111,18 +111,18 @@ def from_file(path: Path, order_id: str) -> dict[str, Evidence]:
 
 
 def _keep(found: list[Any], item: object) -> None:
-    """When full, the newest takes the last place, so that a story keeps its ending."""
+    """Append up to `MAX_FOUND` items. After that the newest replaces the last, so that the final outcome is kept."""
     found[MAX_FOUND - 1 :] = [item]
 
 
-def _sieve(text: str) -> Callable[[bytes], bool]:
+def _prefilter(text: str) -> Callable[[bytes], bool]:
     """A quick test that passes all JSON with this text in it, however the writer escaped its odd characters."""
     plain = max(re.findall(r"[A-Za-z0-9_-]+", text), key=len, default="").encode()
     return lambda data: plain in data
 
 
 def _is_about(decision: Decision, order_id: str) -> bool:
-    """Raises if it is no decision."""
+    """Raises `ValueError`, `KeyError` or `TypeError` if the record is not a decision."""
     from_iso(decision["time"])
     names = [decision.get("order_id"), *decision.get("order_ids", ())]
     return bool(decision["decision_id"]) and order_id in names

@@ -1,4 +1,4 @@
-"""The monitor's loop: look at Kafka, and leave a snapshot for the server's threads."""
+"""The monitor's loop: poll Kafka, and leave a snapshot for the server's threads."""
 
 import logging
 import threading
@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 from agents.topology import topology
 from schemas.base import TarryError
-from schemas.settings.sources import Sources
 from schemas.status import TaskStatus
 from schemas.times import SECOND, parse_duration
 from streams.kafka.cluster import Cluster
@@ -15,7 +14,7 @@ from streams.kafka.lag import GroupLag, LagMeter
 from streams.kafka.tail import Tail
 from streams.runtime.clock import wall_clock
 from streams.runtime.plan import sources_of
-from tarry.operations.monitor.feed import Feed, is_holding
+from tarry.operations.monitor.feed import Feed, is_holding, is_intake
 from tarry.operations.monitor.snapshot import SILENT_AFTER, Snapshot
 from tarry.operations.monitor.totals import CalibrationWindow, totals_of
 
@@ -23,11 +22,11 @@ log = logging.getLogger(__name__)
 
 _HISTORY = 300
 _READ_FOR = 3.0
-_SHORTEST_PAUSE = 0.1
+_MIN_PAUSE = 0.1
 
 
 @dataclass(frozen=True)
-class Pace:
+class Intervals:
     every: int
     window: int
     overdue_after: int
@@ -41,17 +40,21 @@ def duration_flag(flag: str, text: str) -> int:
 
 
 def lag_meter(cluster: Cluster, window: int, group: str | None = None) -> LagMeter:
-    """For the workers' group, or for another."""
+    """Measures the workers' consumer group, unless `group` names another."""
     settings = cluster.settings
     sources = [settings.source_topic(source.name) for source in sources_of(topology(settings))]
     name = settings.model_copy(update={"group": group}).group_id if group else settings.group_id
     return LagMeter(cluster, name, window, sources)
 
 
-class Watch:
-    def __init__(self, cluster: Cluster, pace: Pace) -> None:
-        self._settings, self._pace = cluster.settings, pace
-        self._meter, self._tail, self._feed = lag_meter(cluster, pace.window), Tail(cluster), Feed(cluster.settings)
+class Poller:
+    def __init__(self, cluster: Cluster, intervals: Intervals) -> None:
+        self._settings, self._intervals = cluster.settings, intervals
+        self._meter, self._tail, self._feed = (
+            lag_meter(cluster, intervals.window),
+            Tail(cluster),
+            Feed(cluster.settings),
+        )
         self._calibration = CalibrationWindow()
         self._history: deque[int] = deque(maxlen=_HISTORY)
         self._latest = Snapshot(self._settings.group_id, wall_clock())
@@ -64,15 +67,15 @@ class Watch:
     def run(self, stop: threading.Event) -> None:
         with self._meter:
             while not stop.is_set():
-                self.look()
-                stop.wait(max(self._pace.every / SECOND * self._latest.loaded, _SHORTEST_PAUSE))
+                self.poll()
+                stop.wait(max(self._intervals.every / SECOND * self._latest.loaded, _MIN_PAUSE))
         self._tail.close()
 
-    def look(self) -> None:
+    def poll(self) -> None:
         before = self._latest
         try:
             lag = self._meter.measure()
-            self._latest = self._sum_up(lag) if self._read() else replace(before, lag=lag, error=None)
+            self._latest = self._take_snapshot(lag) if self._read() else replace(before, lag=lag, error=None)
         except Exception as error:  # whatever went wrong, the page must go on saying so
             expected = isinstance(error, TarryError)
             if before.error is None:
@@ -94,7 +97,7 @@ class Watch:
             return self._read()
         return self._latest.loaded or tail.caught_up
 
-    def _sum_up(self, lag: GroupLag) -> Snapshot:
+    def _take_snapshot(self, lag: GroupLag) -> Snapshot:
         feed, now = self._feed, wall_clock()
         tasks = [task for task in feed.statuses.values() if not self._is_retired(task, lag, now)]
         tasks.sort(key=lambda task: (task.stage, len(task.task), task.task))
@@ -110,7 +113,7 @@ class Watch:
             lag_history=list(self._history),
             tasks=tasks,
             totals=totals_of(feed.statuses.values()),
-            overdue=feed.holds.overdue(now - self._pace.overdue_after),
+            overdue=feed.holds.overdue(now - self._intervals.overdue_after),
             models=[feed.models[name] for name in sorted({task.model or "" for task in tasks} & feed.models.keys())],
             letters=list(feed.letters),
         )
@@ -118,7 +121,7 @@ class Watch:
         return replace(snapshot, calibration=self._calibration.update(now, expected, seen))
 
     def _is_retired(self, task: TaskStatus, lag: GroupLag, now: int) -> bool:
-        """A stage that was switched off leaves its last status behind, and is not missed."""
-        topic_of = self._settings.source_topic if task.stage in Sources.model_fields else self._settings.internal_topic
+        """Whether the task's stage was switched off. Its last status remains, but its silence is no fault."""
+        topic_of = self._settings.source_topic if is_intake(task) else self._settings.internal_topic
         is_read = any(partition.topic == topic_of(task.stage) for partition in lag.partitions)
         return bool(lag.members) and not is_read and now - task.reported_at > SILENT_AFTER
