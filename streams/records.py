@@ -9,6 +9,9 @@ from confluent_kafka import murmur2
 MAX_MESSAGE_BYTES = 16 << 20
 """Enough for the largest state row, release or dead letter that the limits on input allow."""
 
+QUIET_FETCH_EVERY = 250
+"""Milliseconds between the fetches of a partition that has nothing new."""
+
 Headers = Sequence[tuple[str, bytes | None]]
 
 

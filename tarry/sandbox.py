@@ -76,7 +76,7 @@ class Sandbox:
             written, event = self._from_fields(self._sources[source], record, written)
         self._clock.time = max(self._clock.time, event.at if event and at is None else arrival)
         number = partition_of(key or (event.id if event else ""), self._log.topics()[written.topic])
-        self._log.send(Outgoing(written.topic, key, written.value, number), written.headers)
+        self._log.append(Outgoing(written.topic, key, written.value, number), written.headers)
         return self._work()
 
     def advance(self, until: str | datetime) -> list[Decision]:

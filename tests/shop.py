@@ -20,12 +20,14 @@ def model_of(system, parameters, version=1):
 
 
 class Shop:
-    """Its worker is replaced by one that recovers from the changelog after every step, so each story also tests recovery."""
+    """A task whose rows have changed is recovered from its changelog after every step, so each story
+    also tests recovery."""
 
     def __init__(self, **settings):
         self.sandbox = Sandbox(Settings.model_validate(settings))
         self.decisions = []
         self.restarts = True
+        self._rows = {}
 
     def use(self, model):
         self.sandbox.use(model)
@@ -72,7 +74,9 @@ class Shop:
         return [task for task in tasks if isinstance(task, StageTask) and stage in (None, task.role)]
 
     def gauge(self, name):
-        return sum(task.status(0).gauges.get(name, 0) for task in self.tasks())
+        """A level, summed over the holding tasks. For a switch, the share of them in which it is on."""
+        levels = [gauges[name] for task in self.tasks() if "open_holds" in (gauges := task.status(0).gauges)]
+        return sum(levels) / (len(levels) if name in ("fallback", "kill_switch") else 1)
 
     def rows(self, stage=None):
         """The keys in each table that has any."""
@@ -84,4 +88,15 @@ class Shop:
 
     def _restart(self):
         if self.restarts:
-            self.sandbox.restart()
+            host = self.sandbox._host
+            runners = host.worker.runners
+            unchanged = {at for at, runner in runners.items() if self._rows.get(at, {}) == _rows_of(runner.task)}
+            self._rows = {at: _rows_of(runner.task) for at, runner in runners.items()}
+            if len(unchanged) < len(runners):
+                host.worker.assign(unchanged, unbroken=True)
+                host.worker.assign(set(runners), unbroken=True)
+                host.finish()
+
+
+def _rows_of(task):
+    return {table: dict(rows) for table, rows in task.state.rows.items() if rows} if isinstance(task, StageTask) else {}

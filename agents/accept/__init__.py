@@ -30,6 +30,7 @@ def stages(settings: Settings) -> list[Stage]:
         learner=None if settings.accept.policy == "safety_stock" else _learner,
         passes_orders=True,
         partitions=1,
+        max_wait=max(settings.accept.wait_for_stock, settings.accept.wait_for_unknown),
         slow=True,
     )
     return [stage]

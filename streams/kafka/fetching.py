@@ -13,13 +13,12 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import aiokafka_options
-from streams.records import Fetch, Fetched, Partition
+from streams.records import QUIET_FETCH_EVERY, Fetch, Fetched, Partition
 from streams.runtime.log import OutOfRangeError
 
 ENOUGH_RECORDS = 1000
 """A partition gives a round no further batch once it has given so many."""
 _WAIT = 0.05
-_QUIET_FETCH_EVERY = 250
 
 
 def new_consumer(cluster: Cluster, **options: Any) -> Any:
@@ -69,7 +68,7 @@ class Fetcher:
             if not (assignment.active and state.has_valid_position and state.timestamp):
                 continue
             end, answered_at = state.position, state.timestamp
-            if end != offset or abs(answered_at - self._last[at][1]) >= _QUIET_FETCH_EVERY:
+            if end != offset or abs(answered_at - self._last[at][1]) >= QUIET_FETCH_EVERY:
                 # The embedded broker reports no last stable offset.
                 drained = end >= (state.lso if state.lso is not None and state.lso >= 0 else state.highwater)
                 fetches.append(Fetch(at, offset, end, records.get(at, ()), answered_at, drained, state.highwater))

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from streams.memory.log import MemoryLog
-from streams.records import Partition
+from streams.records import QUIET_FETCH_EVERY, Partition
 from streams.runtime.runner import Submit, TaskRunner
 from streams.runtime.task import Environment
 from streams.runtime.worker import Worker
@@ -23,6 +23,7 @@ class MemoryHost:
     def __init__(self, name: str, log: MemoryLog, environment: Environment, submit: Submit = run_at_once) -> None:
         self.environment, self._log = environment, log
         self._followed = log.starts(Partition(topic, 0) for topic in environment.status.topics)
+        self._fetched_at: dict[Partition, int] = {}
         self.follow()
         self.worker = Worker(name, environment, submit)
 
@@ -32,19 +33,14 @@ class MemoryHost:
                 self.environment.status.add(record)
             self._followed[at] = end
 
-    def fetch(self, partition: Partition, offset: int, max_records: int = 1000) -> bool:
-        """Returns whether that moved the task on."""
-        fetch = self._log.fetch(partition, offset, self.environment.clock.now(), max_records)
-        self.worker.feed(fetch)
-        return fetch.end > offset
-
-    def turn(self) -> None:
-        """One round of a worker's loop, at its usual pace."""
-        self.follow()
+    def fetch_round(self, max_records: int = 1000) -> None:
+        """As on Kafka, a partition with nothing new is in only a few rounds a second."""
+        now = self.environment.clock.now()
         for partition, offset in self.worker.wanted().items():
-            self.fetch(partition, offset)
-        self.worker.poll()
-        self._log.group_offsets |= self.worker.offsets()
+            fetch = self._log.fetch(partition, offset, now, max_records)
+            if fetch.end > offset or abs(now - self._fetched_at.get(partition, 0)) >= QUIET_FETCH_EVERY:
+                self._fetched_at[partition] = now
+                self.worker.feed(fetch)
 
     def finish(self) -> None:
         """Work until nothing is left to do at this instant. Every job must run at once, and on this one worker."""
@@ -61,7 +57,7 @@ class MemoryHost:
         """Returns False if back-pressure stopped the task before the end of its input."""
         while True:
             if (offset := runner.wanted) is not None:
-                self.fetch(partition, offset)
+                self.worker.feed(self._log.fetch(partition, offset, self.environment.clock.now()))
             while not (runner.poll(hurry=True) and runner.is_idle and runner.task and not runner.task.has_work):
                 pass
             if runner.task.position == self._log.ends([partition])[partition] and offset is not None:

@@ -127,15 +127,16 @@ class MemoryLog:
         self._writers[name] = MemoryWriter(self, int(timeout * 1000))
         return self._writers[name]
 
-    def send(self, record: Outgoing, headers: Headers = (), timestamp: int | None = None) -> None:
-        self.append(record, _PLAIN, headers, timestamp)
+    def send(self, record: Outgoing) -> None:
+        self.append(record)
 
     def flush(self) -> None:
         """Whatever is sent is stored at once."""
 
     def append(
-        self, record: Outgoing, transaction: _Transaction, headers: Headers = (), timestamp: int | None = None
-    ) -> None:
+        self, record: Outgoing, headers: Headers = (), timestamp: int | None = None, transaction: _Transaction = _PLAIN
+    ) -> int:
+        """As any producer would. Returns the offset."""
         name, key, value, number = record
         partitions, key = self._topic(name).partitions, key.encode() if isinstance(key, str) else key
         size = len(value or b"") + len(key or b"")
@@ -149,6 +150,7 @@ class MemoryLog:
             transaction.partitions.append(log)
         log.entries.append((PlainRecord(name, number, log.end, timestamp, key, value, headers), transaction))
         log.end += 1
+        return log.end - 1
 
     # What a broker does by itself, or an operator does to it.
 
@@ -199,7 +201,7 @@ class MemoryWriter:
 
     def write(self, topic: str, value: bytes | None, key: bytes | str | None, partition: int = -1, /) -> None:
         if not self._is_fenced:
-            self._log.append(Outgoing(topic, key, value, partition), self._transaction)
+            self._log.append(Outgoing(topic, key, value, partition), transaction=self._transaction)
 
     def flush(self) -> None:
         """Whatever is written is stored at once."""

@@ -43,6 +43,8 @@ class Context:
     unread_updates: frozenset[str] = frozenset()
     """The orders that have an edit or a cancellation behind a producer's open transaction. See `Watermark`."""
     watermark: int = 0
+    bad_model: str | None = None
+    """The last model that was counted as unusable, so that a restart does not count it again."""
 
     def publish(self, output: str, key: str, decision: Mapping[str, Any] | Struct) -> None:
         self.decisions.append((output, key, decision))
@@ -147,6 +149,8 @@ class Stage:
     """Kinds of event, other than its sources', that the stage before it forwards."""
     partitions: int | None = None
     """Set to 1 by a stage whose decisions span every key."""
+    max_wait: int = 0
+    """The longest that an order waits in it. If the wall clock is set back, timers within this time fire at once."""
     slow: bool = False
     """Whether a step can take long. It then runs on a thread, and other tasks go on meanwhile."""
 
@@ -169,9 +173,10 @@ class Driver:
         try:
             self.machine.use(model)
         except Exception as error:
-            log.error("%s is unusable, so the fallback rule decides: %r", model and model.name, str(error)[:500])
-            self.context.counts["bad_models"] += 1
-            self.model = None
+            name = model.name if model else None
+            log.error("%s is unusable, so the fallback rule decides: %r", name, str(error)[:500])
+            self.context.counts["bad_models"] += self.context.bad_model != name
+            self.context.bad_model, self.model = name, None
             self.machine.use(None)
 
     def run(self, events: Iterable[Event], until: int, max_timers: int = sys.maxsize) -> int:

@@ -6,10 +6,11 @@ import msgspec
 
 from schemas.events import Event
 from schemas.status import TaskStatus
+from schemas.times import SECOND
 from streams.records import Fetch, Partition
 from streams.runtime.batches import encode_in_chunks
 from streams.runtime.changelog import Commit, Publication
-from streams.runtime.merger import EventTimeMerger, events_decoder
+from streams.runtime.merger import LIVE_SLACK, EventTimeMerger, events_decoder
 from streams.runtime.quarantine import GuardedDriver
 from streams.runtime.status import Progress
 from streams.runtime.tables import Rows, State
@@ -17,6 +18,7 @@ from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environme
 from streams.runtime.watermarks import Watermark
 
 _PAUSE = 30
+_SET_BACK = 5 * SECOND
 _RUN = 100
 """Events at a time, so that a backlog's decisions wait as bytes, and never all as objects."""
 _DEFERRED = "deferred_events"
@@ -39,14 +41,15 @@ class StageTask(Task):
         self._max_row_bytes = environment.log.max_record_bytes(plan.changelog(partition).topic) - 4096
         self.state = State(rows, self._max_row_bytes)
         self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
+        self._guarded.context.bad_model = metadata.bad_model
         self._topics = {output: settings.output_topic(output) for output in node.stage.outputs}
         self._decisions: list[Publication] = []
         # Heartbeats from before this moment may be from before a reset.
         self._heartbeats, self._applied = environment.status.heartbeats, dict(environment.status.progress)
         self._target = Watermark()
         """What the watermark will be, once the merged events and the timers before it are handled."""
-        self._event_time = 0
-        """Of the last event that was handled. Timers before it are due, though the watermark may be behind it."""
+        self._due_before = 0
+        """Timers before this time are due, though the watermark may be behind it: mostly, that of the last event."""
         self._has_more = self._has_deferred_changed = False
         decode, deferred = events_decoder(node.event_types), self.state.table(_DEFERRED, bytes)
         chunks = sorted(deferred.items(), key=lambda row: int(row[0]))
@@ -94,6 +97,7 @@ class StageTask(Task):
     def drain(self) -> Commit:
         metadata, merger, environment = self._metadata, self._merger, self._environment
         metadata.marks, metadata.received, metadata.live_at = merger.marks(), merger.received(), merger.live_at
+        metadata.bad_model = self._guarded.context.bad_model
         if self._has_deferred_changed:
             self._store_deferred()
         commit = super().drain()
@@ -117,7 +121,7 @@ class StageTask(Task):
 
     @property
     def _until(self) -> int:
-        return max(self._target.time, self._event_time)
+        return max(self._target.time, self._due_before)
 
     @property
     def _is_busy(self) -> bool:
@@ -141,7 +145,15 @@ class StageTask(Task):
             for event in (events := self._merger.take_urgent()):
                 # Timers must not fire on its account, since the events before them have not been merged.
                 event.at = min([event.at, *(time for time, _ in context.timers[:1])])
-        self._runs, self._event_time = _in_runs(events), 0
+        now, metadata = self._environment.clock.now(), self._metadata
+        self._due_before = 0
+        # After the wall clock is set back, whatever it had dated would wait until it got there again.
+        if metadata.clock > now + _SET_BACK:
+            self._due_before, metadata.clock = metadata.clock + LIVE_SLACK + self._stage.max_wait, 0
+        if events and events[-1].at > now + _SET_BACK:
+            for event in events:
+                event.at = min(event.at, now)
+        self._runs, metadata.clock = _in_runs(events), max(metadata.clock, min(self._target.time, now))
         self._has_deferred_changed |= bool(events)
         context.unread_updates, context.watermark = frozenset(self._target.unread_updates), self._target.time
 
@@ -152,7 +164,7 @@ class StageTask(Task):
         if left := self._guarded.run(events, 0 if events else self._until):
             runs.appendleft(left)
         elif events:
-            self._event_time = last
+            self._due_before = max(self._due_before, last)
         self._has_deferred_changed |= len(left) < len(events)
         decisions = [(self._topics[output], key, _encode(each)) for output, key, each in context.decisions]
         self._decisions += decisions

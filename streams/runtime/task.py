@@ -51,8 +51,10 @@ class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
     input: str | None = None
     """The cluster and topic of the position. Format 1 and a reset leave it out, and the task then adopts its topic."""
 
-    # Of an intake task.
     clock: int = 0
+    """The latest event time that it has reached."""
+
+    # Of an intake task.
     slow_by: int = 0
     start: int = 0
     history_end: int = 0
@@ -64,6 +66,7 @@ class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
     received: dict[str, int] = {}
     live_at: int = 0
     partitions: int = 0
+    bad_model: str | None = None
 
 
 class Task(ABC):
@@ -77,7 +80,9 @@ class Task(ABC):
         self.name = task_name(self.role, partition.partition)
         self.position = position
         self.watermark = Watermark()
-        self.counts: defaultdict[str, float] = defaultdict(int, metadata.counts)
+        self.counts: defaultdict[str, float] = defaultdict(int)
+        # Some totals number decisions, and an id must not gain a `.0` at a restart.
+        self.counts.update((name, int(count) if count % 1 == 0 else count) for name, count in metadata.counts.items())
         self._environment, self._partition, self._metadata = environment, partition, metadata
         self._uncommitted = self._uncommitted_bytes = 0
         self._senders = [

@@ -18,4 +18,15 @@ def _learner(settings: Settings) -> Learner:
 
 def stages(settings: Settings) -> list[Stage]:
     sources = (ORDERS, CLICKS, COMMANDS) if settings.policy in ("auto", "hazard") else (ORDERS, COMMANDS)
-    return [Stage("dwell", DwellMachine, by_consumer, sources, (HOLDS,), system="dwell", learner=_learner)]
+    return [
+        Stage(
+            "dwell",
+            DwellMachine,
+            by_consumer,
+            sources,
+            (HOLDS,),
+            system="dwell",
+            learner=_learner,
+            max_wait=settings.max_hold,
+        )
+    ]

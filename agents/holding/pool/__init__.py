@@ -40,6 +40,7 @@ def stages(settings: Settings) -> list[Stage]:
         learner=_learner,
         also_receives=(Scored, Rescored),
         partitions=1,
+        max_wait=settings.max_hold,
         slow=True,
     )
     return [score, pool]

@@ -28,6 +28,7 @@ def stages(settings: Settings) -> list[Stage]:
         system="slack",
         learner=_learner,
         partitions=1 if by_region else None,
+        max_wait=settings.max_hold,
         slow=True,  # the first decision at some arrival rates builds their table
     )
     return [stage]

@@ -63,7 +63,7 @@ def _read_holds(outcomes: OrderOutcomes, snapshot: Snapshot) -> None:
                 outcomes.finished[order_id] = decision["consumer_id"]
                 outcomes.waiting.pop(order_id, None)
         else:
-            if (number := decision["decision_id"].rpartition(":")[2]).isdecimal():
+            if (number := decision["decision_id"].rpartition(":")[2].removesuffix(".0")).isdecimal():
                 outcomes.last_hold = max(outcomes.last_hold, int(number))
             for order_id in decision["order_ids"]:
                 if order_id not in outcomes.finished:

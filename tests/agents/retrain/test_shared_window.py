@@ -3,8 +3,8 @@
 import pytest
 from confluent_kafka import TopicPartition
 
+from agents.accept.learning.item_cycles import past_cycles
 from agents.accept.learning.log import read_log
-from agents.accept.learning.trade import past_trade
 from agents.holding.dwell.learner import DwellLearner
 from agents.holding.pool.learner import PoolLearner
 from agents.pipeline import Pipeline
@@ -88,7 +88,7 @@ def test_a_stock_snapshot_older_than_the_window_gives_the_opening_stock():
 def test_cycles_before_the_first_order_are_not_learned_as_quiet_ones():
     settings = Settings(accept={"enabled": True, "cycle": "1d"})
     history = history_of(*(stock(hour, 50) for hour in range(-240, 0, 24)), *orders(range(1, 100)))
-    assert all(trade.demands for trade in past_trade(history, settings)["mug"])
+    assert all(trade.demands for trade in past_cycles(history, settings)["mug"])
 
 
 def test_replenishment_still_learns_when_few_days_of_stock_records_are_kept():

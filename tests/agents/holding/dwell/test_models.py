@@ -100,7 +100,7 @@ def test_a_bad_model_gives_way_to_the_fallback(damage):
     shop = shop_with(MODEL | damage, hold="3m")
     shop.order("A", at="10:00")
     assert shop.departures() == [("A", "10:03", "threshold")]
-    assert shop.count("bad_models") == shop.count("fallback_decisions") == 1
+    assert (shop.count("bad_models"), shop.count("fallback_decisions")) == (len(shop.tasks()), 1)
 
 
 def test_a_policy_that_fails_on_one_order_gives_way_for_that_order():

@@ -119,7 +119,8 @@ def test_an_order_that_names_no_warehouse_goes_from_one_that_has_its_lines():
         ("B", "east"),
         ("C", "west"),
     ]
-    assert [shop.count(f"skipped:{why}") for why in ("stock_elsewhere", "duplicate_stock", "stale_stock")] == [1, 1, 1]
+    skips = [shop.count(f"skipped:{why}") for why in ("stock_elsewhere", "duplicate_stock", "stale_stock")]
+    assert skips == [len(shop.tasks())] * 3, "every task keeps all the stock"
 
 
 def test_an_order_makes_the_cutoff_of_every_warehouse_that_might_ship_it():
@@ -149,7 +150,7 @@ def test_a_model_for_another_period_and_a_failing_policy_give_way_to_the_fallbac
 
     good = shop.tasks()[0]._guarded.driver.model
     shop.use(model_of("slack", good.parameters | {"period": 60_000}, version=2))
-    assert shop.count("bad_models") == shop.gauge("fallback") == len(shop.tasks())
+    assert (shop.count("bad_models"), shop.gauge("fallback")) == (len(shop.tasks()), 1)
 
 
 def test_a_waiting_order_survives_the_removal_of_its_warehouse_from_the_card():

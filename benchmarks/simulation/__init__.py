@@ -1,0 +1,62 @@
+"""Several workers, a shop and their faults on simulated time, all drawn from one seed, so that a run repeats exactly.
+
+To add a kind of event, give `Shop` or `Faults` a method, and list it in that class's table.
+"""
+
+import random
+from collections import Counter
+from dataclasses import dataclass
+from zlib import crc32
+
+from benchmarks.simulation.checks import Checks
+from benchmarks.simulation.faults import Faults
+from benchmarks.simulation.group import Group
+from benchmarks.simulation.shop import Shop, draw_settings
+from schemas.times import SECOND, from_iso
+from streams.memory.clock import ManualClock
+from streams.memory.log import MemoryLog
+from streams.records import Partition
+
+TICK = 125
+START = from_iso("2026-03-02T10:00:00Z")
+
+_TRADING = 30 * SECOND
+_MAX_WIND_DOWN = 150 * SECOND
+
+
+@dataclass(frozen=True)
+class Result:
+    seed: int
+    orders: int
+    faults: dict[str, int]
+    violations: list[str]
+    digest: int
+    """Of every decision, and when it was published."""
+    story: list[str]
+
+
+def simulate(seed: int) -> Result:
+    draw, clock = random.Random(seed), ManualClock(START)
+    log, settings = MemoryLog(clock), draw_settings(draw)
+    shop = Shop(settings, log, clock, draw)
+    group = Group(settings, log, clock, draw)
+    faults, checks = Faults(shop, group, draw), Checks(shop, group)
+    backlog = draw.choice([0, 0, 0, 10 * SECOND])
+    while clock.time < START + _TRADING + _MAX_WIND_DOWN:
+        clock.time += TICK
+        if is_trading := clock.time < START + _TRADING:
+            shop.trade(TICK)
+            faults.maybe_inflict(TICK)
+        if backlog <= clock.time - START < backlog + 2 * TICK and not group.has_started:
+            group.start(draw.randint(1, 3))
+        shop.deliver()
+        group.tick()
+        checks.observe()
+        if not is_trading and shop.is_done and checks.all_decided:
+            break
+    holds = Partition(settings.output_topic("holds"), 0)
+    published = log.read(holds, 0, log.ends([holds])[holds], committed=False)
+    digest = crc32(b"".join(b"%d%s" % (record.timestamp, record.value or b"") for record in published))
+    counts = Counter(shop.oddities) + Counter(name for _, name in faults.inflicted) + group.sprung
+    story = [f"{(time - START) / SECOND:7.2f} s  {name}" for time, name in faults.inflicted]
+    return Result(seed, len(shop.orders), dict(counts), checks.violations(), digest, story)
