@@ -28,7 +28,7 @@ def kafka():
     if address := os.environ.get("KAFKA_FOR_TESTS"):
         yield SimpleNamespace(address=address)
         return
-    with real_kafka() as broker:
+    with real_kafka(properties={"log.cleaner.backoff.ms": "200"}) as broker:
         yield broker
 
 

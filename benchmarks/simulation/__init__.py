@@ -1,6 +1,6 @@
 """Several workers, a shop and their faults on simulated time, all drawn from one seed, so that a run repeats exactly.
 
-To add a kind of event, give `Shop` or `Faults` a method, and list it in that class's table.
+To add a kind of event, give `Shop` a habit or `Faults` a fault, and list it beside the others.
 """
 
 import random
@@ -39,16 +39,17 @@ def simulate(seed: int) -> Result:
     draw, clock = random.Random(seed), ManualClock(START)
     log, settings = MemoryLog(clock), draw_settings(draw)
     shop = Shop(settings, log, clock, draw)
-    group = Group(settings, log, clock, draw)
-    faults, checks = Faults(shop, group, draw), Checks(shop, group)
-    backlog = draw.choice([0, 0, 0, 10 * SECOND])
+    # Draws that follow the workers' steps are kept apart, so that a change to the code leaves a seed's story alone.
+    group = Group(settings, log, clock, random.Random(f"group {seed}"))
+    faults, checks = Faults(shop, group, random.Random(f"faults {seed}")), Checks(shop, group)
+    backlog, servers = draw.choice([0, 0, 0, 10 * SECOND]), draw.randint(1, 3)
     while clock.time < START + _TRADING + _MAX_WIND_DOWN:
         clock.time += TICK
         if is_trading := clock.time < START + _TRADING:
             shop.trade(TICK)
             faults.maybe_inflict(TICK)
         if backlog <= clock.time - START < backlog + 2 * TICK and not group.has_started:
-            group.start(draw.randint(1, 3))
+            group.start(servers)
         shop.deliver()
         group.tick()
         checks.observe()

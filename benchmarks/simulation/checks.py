@@ -112,11 +112,15 @@ class Checks:
 
     def _release_due(self, order: SentOrder, released_at: int) -> int:
         shop, settings = self._shop, self._settings
-        due = (visible_at := order.visible_at or NEVER) + settings.max_hold
+        visible_at = order.visible_at or NEVER
+        # With its event and its timestamp both in the future, nothing tells when an order came but the reading of it.
+        is_undated = shop.has_fast_timestamps or self._had_wrong_clock
+        read_at = self._deadline(visible_at) - MAX_DELAY if is_undated else 0
+        due = max(visible_at, read_at) + settings.max_hold
         if settings.policy != "slack":
             theirs = (each for each in shop.orders.values() if each.consumer == order.consumer)
             last = max(self._last_record(each) for each in theirs if each.placed_at <= released_at)
-            due = min(due, last + (settings.hold or 0))
+            due = min(due, (self._deadline(last) - MAX_DELAY if read_at else last) + (settings.hold or 0))
         for stopped_at, resumed_at in zip(shop.kill_switch_at, shop.resumed_at, strict=True):
             if visible_at + MAX_DELAY < resumed_at:
                 due = min(due, stopped_at)

@@ -1,6 +1,7 @@
 """What can go wrong, and when."""
 
 import random
+from collections.abc import Callable
 
 from benchmarks.simulation.group import SESSION_TIMEOUT, Group, Server
 from benchmarks.simulation.process import STEPS, CrashError, Process, Trap
@@ -11,14 +12,29 @@ from schemas.times import DAY, HOUR, MINUTE, SECOND
 _CLOCK_ERRORS = (20 * SECOND, 2 * MINUTE, HOUR, 400 * DAY)
 _MEAN_GAP = 4 * SECOND
 
+_Fault = Callable[[], str | None]
+"""Returns its name, if it was inflicted."""
+
 
 class Faults:
     def __init__(self, shop: Shop, group: Group, draw: random.Random) -> None:
         self.inflicted: list[tuple[int, str]] = []
         self._shop, self._group, self._draw, self._clock = shop, group, draw, shop.clock
-        on_workers = [self._trap, self._trap, self._kill, self._freeze, self._rebalance, self._slow_writes]
-        on_inputs = [self._producer_clock, self._producer_clock, self._open_transaction, self._open_transaction]
-        others = [self._worker_clock, self._compaction, self._kill_switch, self._poison]
+        on_workers: list[_Fault] = [
+            self._trap,
+            self._trap,
+            self._kill,
+            self._freeze,
+            self._rebalance,
+            self._slow_writes,
+        ]
+        on_inputs: list[_Fault] = [
+            self._producer_clock,
+            self._producer_clock,
+            self._open_transaction,
+            self._open_transaction,
+        ]
+        others: list[_Fault] = [self._worker_clock, self._compaction, self._kill_switch, self._poison]
         # Many runs have few kinds of fault, so that no kind is always hidden by an outage.
         kinds = draw.choice([on_workers, on_inputs, on_workers + on_inputs]) + others
         self._kinds = draw.sample(kinds, draw.randint(2, len(kinds)))

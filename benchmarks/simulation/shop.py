@@ -58,6 +58,7 @@ class Shop:
         self.orders: dict[str, SentOrder] = {}
         self.oddities: Counter[str] = Counter()
         self.producers = {"web": Producer(), "app": Producer(), "clicks": Producer(), "inventory": Producer()}
+        self.has_fast_timestamps = False
         self.kill_switch_at: list[int] = []
         self.resumed_at: list[int] = []
         self.written_at: dict[tuple[str, int, int], int] = {}
@@ -179,6 +180,7 @@ class Shop:
     ) -> None:
         record = Outgoing(topic, None, value if isinstance(value, bytes) else orjson.dumps(value), partition)
         error = producer.clock_error if producer and producer.sets_timestamps else 0
+        self.has_fast_timestamps |= error > 0
         offset = self.log.append(record, timestamp=self.clock.time + error)
         self.written_at[topic, partition, offset] = self.clock.time
         if on_visible:

@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 _PAGE_BYTES = 16 << 10
 _MAX_DELETIONS = 250
-"""Rows deleted for each new entry. After a long silence every page expires at once, too many for one commit."""
+"""Rows deleted for each new entry. Many pages can expire at once, too many for one commit."""
 
 
 class DedupStore(Generic[Value]):
@@ -20,7 +20,7 @@ class DedupStore(Generic[Value]):
     Each row holds `page` entries, since a row for each would double the changelog. Large values need a page of 1.
 
     Entries expire by the times of later entries, never by the wall clock, so an order with an old date is remembered
-    too.
+    too. A gap between two entries counts as a quarter of the span at most, so a clock that jumps erases nothing.
     """
 
     def __init__(self, state: State, name: str, value_type: type[Value], span: int, page: int = 64) -> None:
@@ -32,14 +32,15 @@ class DedupStore(Generic[Value]):
         """Pages whose ids are forgotten, and whose rows have yet to be deleted."""
         self._renewed: dict[str, int] = {}
         """For each id that is on several pages, the number of those pages less one."""
-        self._now = number = 0
+        self._now = self._age = number = 0
+        """`_age` follows `_now`, but without the excess of long gaps. Closed pages are dated by it."""
         for number in sorted(map(int, self._pages.keys())):
             time, entries = self._pages.get(str(number)) or (0, {})
             for repeated in entries.keys() & self._values.keys():
                 self._renewed[repeated] = self._renewed.get(repeated, 0) + 1
             self._values |= entries
-            self._closed.append((time, str(number)))
-            self._now = max(self._now, time)
+            self._advance(time)
+            self._closed.append((self._age, str(number)))
         self._open_page(number + 1)
         self.get = self._values.get
 
@@ -53,6 +54,7 @@ class DedupStore(Generic[Value]):
             for _ in range(min(len(self._expired), _MAX_DELETIONS)):
                 self._pages.delete(self._expired.popleft())
         if now > self._now:
+            self._age += now - self._now  # a longer gap has turned the page
             self._now = now
         if key in self._values and key not in self._page:
             self._renewed[key] = self._renewed.get(key, 0) + 1
@@ -62,6 +64,10 @@ class DedupStore(Generic[Value]):
     def end_page(self) -> None:
         self._turn_at = -1
 
+    def _advance(self, now: int) -> None:
+        if now > self._now:
+            self._age, self._now = self._age + min(now - self._now, self._span // 4), now
+
     def _open_page(self, number: int) -> None:
         self._page: dict[str, Value] = {}
         self._page_key = str(number)
@@ -69,10 +75,11 @@ class DedupStore(Generic[Value]):
 
     def _turn_page(self, now: int) -> None:
         if self._page:
-            self._closed.append((self._now, self._page_key))
+            self._closed.append((self._age, self._page_key))
             self._open_page(int(self._page_key) + 1)
-        self._turn_at = max(now, self._now) + self._span // 8
-        while self._closed and self._closed[0][0] + self._span < now:
+        self._advance(now)
+        self._turn_at = self._now + self._span // 8
+        while self._closed and self._closed[0][0] + self._span < self._age:
             _, page_key = self._closed.popleft()
             _, entries = self._pages.get(page_key) or (0, {})
             self._expired.append(page_key)

@@ -51,7 +51,8 @@ class IntakeTask(Task):
         assert fetch is not None
         events, records = self._read(fetch)
         if events:
-            self._clock.stamp(events, [record.timestamp for record in records], self._environment.clock.now())
+            timestamps = [record.timestamp for record in records]
+            self._clock.stamp(events, timestamps, self._environment.clock.now(), drained=fetch.drained)
             if self._clock.redated:
                 self.counts["redated"] += self._clock.redated
                 self._clock.redated = 0

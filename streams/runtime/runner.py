@@ -67,7 +67,7 @@ class TaskRunner:
     @property
     def wanted(self) -> int | None:
         """The offset to fetch from, unless the task cannot take more now."""
-        if self.task is not None and self._fetch is None and not self._is_stepping and self.task.wants_input:
+        if self.task is not None and self._fetch is None and self.task.wants_input:
             return self.task.position
         self.fed_at = self._elapsed()
         return None
@@ -89,7 +89,7 @@ class TaskRunner:
 
     def feed(self, fetch: Fetch) -> None:
         task = self.task
-        if task is None or self._fetch is not None or self._is_stepping or fetch.start != task.position:
+        if task is None or self._fetch is not None or fetch.start != task.position:
             return  # the task will ask for these offsets again
         if fetch.end < fetch.start or (fetch.records and fetch.records[0].offset < fetch.start):
             raise UnreachableError(f"{fetch.partition.topic} has gone back from offset {fetch.start}.")
@@ -142,8 +142,8 @@ class TaskRunner:
             self.durable = self._stored = task.resume_at
             self._progress = task.progress()
         if task.slow and (self._fetch is not None or task.has_work):
-            fetch, self._fetch, self._is_stepping = self._fetch, None, True
-            self._start(lambda: task.step(fetch), self._after_step)
+            fetch, self._is_stepping = self._fetch, True
+            self._start(lambda: task.step(fetch), lambda _: self._after_step(fetch))
         elif isinstance(task, IntakeTask) and (span := task.preview_wanted):
             log, partition = self._environment.log, self._partition
             self._start(
@@ -170,8 +170,9 @@ class TaskRunner:
         logger.info("%s resumes at offset %d, recovered in %d ms.", self.name, task.position, took)
         self._commit(task)  # so that a checkpoint exists before any group offset does
 
-    def _after_step(self, _: None) -> None:
-        self._is_stepping = False
+    def _after_step(self, fetch: Fetch | None) -> None:
+        # A step for a heartbeat alone lets a fetch come meanwhile, or heartbeats could keep fetches out for ever.
+        self._is_stepping, self._fetch = False, None if fetch else self._fetch
 
     def _commit(self, task: Task) -> None:
         changelog, self._committed_at = self._changelog, self._elapsed()

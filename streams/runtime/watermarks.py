@@ -13,7 +13,7 @@ from schemas.events import Event
 from schemas.times import MINUTE, NEVER, SECOND
 
 MAX_SKEW = MINUTE
-"""An event time that is further than this from when its record was written comes from a wrong clock, or is late."""
+"""An event time further than this from when its record was written is a sign of a wrong clock, or of history."""
 
 MAX_WAIT = 3 * SECOND
 """How long unread records of any source but orders may delay decisions, once the source has been live."""
@@ -24,7 +24,8 @@ DELIVERY_TIME = SECOND // 4
 _MIN_GAIN = SECOND
 _BACKLOG_ENDS_AFTER = SECOND
 _JITTER = 10 * SECOND
-_WITNESSES = 5
+_MAX_LEAD = 2 * SECOND
+_WITNESSES, _RUN = 5, 50
 
 
 class Watermark(NamedTuple):
@@ -93,8 +94,11 @@ class SourceClock:
         """How far the producer's clock is ahead, by its latest records."""
         return median_low(self._skews) if self._skews else None
 
-    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> None:
-        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards."""
+    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int, *, drained: bool = True) -> None:
+        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards.
+
+        Unless `drained`, more records follow these.
+        """
         if self._lockstep or self.latest > now + MAX_WAIT:  # or the wall clock has been set back
             self.latest = now
         latest, slow_by, read_to = self.latest, self.slow_by, self._read_to
@@ -107,9 +111,11 @@ class SourceClock:
                 continue
             if at > latest:
                 written = self._written(timestamps[index], now)
-                if at > latest + MAX_SKEW:
+                if timestamps[index] > now:
+                    written = self._bounded(timestamps[index + 1 : index + 1 + _RUN], latest, now, drained)
+                elif at > latest + MAX_SKEW:
                     written = self._corroborated(written, timestamps[index + 1 : index + 1 + _WITNESSES], latest, now)
-                if at <= written + MAX_SKEW:
+                if at <= written + _MAX_LEAD:
                     latest, self._delay = (at if at < now else max(now, latest)), written - at
                 else:  # dated in the future: it is taken to be as old as the events around it
                     if self._delay is None:
@@ -154,6 +160,12 @@ class SourceClock:
             return now
         return timestamp if timestamp > self._read_to else min(self._read_to, now)
 
+    def _bounded(self, following: Sequence[int], latest: int, now: int, drained: bool) -> int:
+        """When a record with a timestamp in the future was written: no later than the next one with a sound one."""
+        earliest = max(latest, self._read_to)
+        unknown = now if drained or not earliest else min(earliest, now)
+        return next((timestamp for timestamp in following if earliest <= timestamp <= now), unknown)
+
     def _corroborated(self, written: int, following: Sequence[int], latest: int, now: int) -> int:
         """A fast clock may have set the timestamp too. The records that follow it in the log then have earlier ones."""
         later = [self._written(timestamp, now) for timestamp in following]
@@ -163,7 +175,7 @@ class SourceClock:
 
     def _next_delay(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> int:
         delays = (self._written(timestamp, now) - event.at for event, timestamp in zip(events, timestamps, strict=True))
-        return next((delay for delay in delays if delay >= -MAX_SKEW), 0)
+        return next((delay for delay in delays if delay >= -_MAX_LEAD), 0)
 
     def _measure_skew(self, skew: int, now: int) -> None:
         if arrived_live := now - self._read_to < MAX_WAIT:

@@ -10,6 +10,7 @@ from schemas.models import Pin
 from schemas.orders import ORDERS
 from schemas.status import TaskStatus
 from streams.runtime.batches import Destination, Sender
+from streams.runtime.binding import Binding, TopicIdentity
 from streams.runtime.changelog import STATE_FORMAT, Checkpoint
 from streams.runtime.task import CheckpointMetadata
 from streams.runtime.watermarks import Watermark
@@ -39,7 +40,7 @@ SHOPS = {
 
 def shop_sample(settings, models):
     """A and B wait together, and C's cancellation has overtaken it."""
-    shop = Shop(**settings)
+    shop = Shop(**settings, topics={"partitions": 1})
     for model in models:
         shop.use(model)
     if "accept" in settings:
@@ -48,19 +49,23 @@ def shop_sample(settings, models):
     shop.order("A", "10:00", lines=MUGS, address_id="home", attributes={"keen": 1}, checkout_id="k1", window=3)
     shop.order("B", "10:01", lines=MUGS, address_id="home", attributes={"keen": 1})
     shop.cancel("C", "10:01")
-    rows = {name: driver.context.state.rows for name, driver in shop.pipeline.drivers.items()}
+    rows = {task.role: task.state.rows for task in shop.tasks()}
     return {"settings": settings, "models": [model.model_dump_json() for model in models], "rows": rows}
 
 
 def spine_sample():
     sender = Sender("orders-0", Destination("dwell", "topic", 1, lambda _: ""))
     sender.add([ORDERS.parse({"order_id": "A", "consumer_id": "c1", "time": instant("10:00"), "lines": MUGS})])
-    memo = msgspec.json.encode(CheckpointMetadata({"orders": 2}, {"dwell": 90}, 5, {"orders-0": (7, 1)}, 4, 0))
+    metadata = CheckpointMetadata({"orders": 2}, {"dwell": 90}, "cluster/topic/id", 5, marks={"orders-0": (7, 1)})
+    binding = Binding("cluster", {"orders": TopicIdentity("orders", "id")}, {}, start_offsets={"orders": [3]})
     return {
         "pack": sender.drain(Watermark(2 * 10**12, caught_up=True))[0].value,
-        "checkpoint": msgspec.json.encode(Checkpoint(STATE_FORMAT, 7, 3, 1, msgspec.Raw(memo))).decode(),
+        "checkpoint": msgspec.json.encode(
+            Checkpoint(STATE_FORMAT, 7, 3, 1, msgspec.Raw(msgspec.json.encode(metadata)))
+        ).decode(),
         "outbox": msgspec.msgpack.encode([("tarry.holds", "c1", b"{}")]),
         "status": msgspec.json.encode(TaskStatus("dwell-0", "dwell", 1, {"orders": 2}, {}, None, 5, {})).decode(),
+        "binding": msgspec.json.encode(binding).decode(),
         "pin": Pin(version=1).model_dump_json(),
     }
 

@@ -11,11 +11,11 @@ from schemas.models import Model, Pin
 from schemas.orders import Order
 from schemas.status import TaskStatus
 from streams.records import Fetch, Partition, PlainRecord
-from streams.runtime.changelog import STATE_FORMAT, Checkpoint, Publication
-from streams.runtime.machine import Context, Driver
-from streams.runtime.merger import EventTimeMerger
-from streams.runtime.tables import State
+from streams.runtime.binding import decode_binding
+from streams.runtime.changelog import STATE_FORMAT, Checkpoint, Commit, Publication, Rewrite
+from streams.runtime.merger import EventTimeMerger, SenderKind
 from streams.runtime.task import CheckpointMetadata
+from streams.runtime.topics import changelog_topic
 from tests.shop import Shop
 
 VERSIONS = sorted(path.parent for path in Path(__file__).parent.glob("*/spine.json"))
@@ -29,22 +29,25 @@ def test_the_present_format_has_a_sample():
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda folder: folder.name)
 def test_settings_models_and_state_carry_on(version, holder):
     sample = json.loads((version / f"{holder}.json").read_text())
-    shop = Shop(**sample["settings"])
-    drivers = shop.pipeline.drivers
-    for name, rows in msgspec.convert(sample["rows"], dict[str, dict[str, dict[str, bytes]]]).items():
-        drivers[name] = Driver(drivers[name].stage, Context(shop.pipeline.settings, State(rows)))
+    shop = Shop(**sample["settings"], topics={"partitions": 1})
+    stages = msgspec.convert(sample["rows"], dict[str, dict[str, dict[str, bytes]]])
+    for stage, tables in stages.items():
+        changes = [(f"{table}/{key}", row) for table, rows in tables.items() for key, row in rows.items()]
+        state = Partition(changelog_topic(shop.sandbox.settings, stage), 0), Commit(0, b"{}", len(changes), changes)
+        Rewrite(shop.sandbox._log).commit({f"{stage}-0": state}, [], lambda: None)
+    shop.sandbox.restart()
     for model in sample["models"]:
         shop.use(Model.model_validate_json(model))
     assert not shop.count("bad_models")
 
     shop.order("C", "10:02", lines=[], address_id="home")
-    if "accept" in drivers:
+    if "accept" in stages:
         shop.order("D", "10:02", consumer="c2", lines=[{"sku": "mug", "quantity": 2}])
     (release,) = shop.decided("release", until="2026-03-03T12:00Z")
     assert [(line["order_id"], line["quantity"]) for line in release["lines"]] == [("A", 2), ("B", 2)]
     shop.order("A", "10:00", address_id="home")
     assert len(shop.releases(until="2026-03-05T00:00Z")) == 1
-    if "accept" in drivers:
+    if "accept" in stages:
         assert [each["reason"] for each in shop.decided("reject")] == ["cancelled", "out_of_stock"]
         assert {each["order_id"] for each in shop.decided("assign")} == {"A", "B"}
         assert {each["order_id"] for each in shop.decided("dispatch")} >= {"A", "B"}
@@ -53,16 +56,16 @@ def test_settings_models_and_state_carry_on(version, holder):
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda folder: folder.name)
 def test_packs_checkpoints_statuses_and_pins_open(version):
     sample = json.loads((version / "spine.json").read_text())
-    inbox, record = (
-        EventTimeMerger(["orders-0"], [Order], {}),
-        PlainRecord("topic", 0, 0, 0, None, b64decode(sample["pack"])),
-    )
-    inbox.add(Fetch(Partition("topic", 0), 0, 1, [record], 0, drained=True))
-    (order,), _ = inbox.take()
+    merger = EventTimeMerger({"orders-0": SenderKind.ESSENTIAL}, [Order], {}, {}, 0)
+    record = PlainRecord("topic", 0, 0, 0, None, b64decode(sample["pack"]))
+    merger.add(Fetch(Partition("topic", 0), 0, 1, [record], 2 * 10**12, True, 1))
+    (order,), _, _ = merger.take()
     assert (order.id, order.consumer, order.lines[0].quantity) == ("A", "c1", 2)
     checkpoint = msgspec.json.decode(sample["checkpoint"], type=Checkpoint)
-    memo = msgspec.json.decode(checkpoint.memo, type=CheckpointMetadata)
+    memo = msgspec.json.decode(checkpoint.metadata, type=CheckpointMetadata)
     assert (checkpoint.position, memo.counts, memo.marks) == (7, {"orders": 2}, {"orders-0": (7, 1)})
     assert msgspec.msgpack.decode(b64decode(sample["outbox"]), type=list[Publication]) == [("tarry.holds", "c1", b"{}")]
     assert msgspec.json.decode(sample["status"], type=TaskStatus).counts == {"orders": 2}
     assert Pin.model_validate_json(sample["pin"]).version == 1
+    if version.name != "1":
+        assert decode_binding(sample["binding"].encode()).start_offsets == {"orders": [3]}

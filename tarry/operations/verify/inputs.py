@@ -16,6 +16,7 @@ from tarry.operations.verify.snapshot import Message, Topics, place
 from tarry.operations.verify.values import UNREADABLE, identifier
 
 MAX_SKEW = 60_000
+_JITTER = 10_000
 
 
 class Arrival(NamedTuple):
@@ -75,6 +76,7 @@ class Inputs:
             if letter := self._letter_for(message):
                 if "task" in letter:  # quarantined by a stage, which may have held an earlier record of the order
                     self._excuse(message, read)
+                    latest = max(latest, arrived)
                 elif is_plain and is_beyond_doubt(message.value()):
                     self._report.violation("wrong_dead_letter", f"{place(message)} is a valid order")
             else:
@@ -86,7 +88,10 @@ class Inputs:
                 if record is not None:
                     time = record.placed if record.status == "placed" else record.version
                     effective = max(latest, time) if time <= self._snapshot.at + MAX_SKEW else None
-                    latest = max(latest, time) if time <= arrived + MAX_SKEW else latest
+                    # A date from a wrong clock is replaced by the time of arrival.
+                    latest = max(
+                        latest, arrived + _JITTER if self._activity.totals["redated"] else min(time, arrived + MAX_SKEW)
+                    )
                     self.orders[record.order_id].append(Arrival(record, arrived, effective, is_judged))
             fronts[message.partition()] = arrived, latest
 

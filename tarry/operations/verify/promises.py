@@ -14,10 +14,9 @@ NEVER = 1 << 62
 
 
 def check_orders(settings: Settings, inputs: Inputs, decisions: Decisions, activity: Activity, report: Report) -> None:
-    redated = activity.totals["redated"]
     for order_id, history in inputs.orders.items():
-        if redated > 0 and (corrected := _as_redated(order_id, history, decisions)):
-            history, redated = corrected, redated - 1
+        if activity.totals["redated"]:
+            history = _as_redated(order_id, history, decisions)
         placements = [arrival for arrival in history if arrival.record.status == "placed"]
         if not placements or not all(arrival.is_judged for arrival in history):
             continue
@@ -28,7 +27,7 @@ def check_orders(settings: Settings, inputs: Inputs, decisions: Decisions, activ
         report.counts["orders"] += 1
         if departure is not None:
             report.counts["released"] += 1
-            in_time = _in_time(history, departure.time - activity.grace)
+            in_time = _in_time(history, min(departure.time, departure.published) - activity.grace)
             if (verdict and not verdict.accepted) or any(record.status == "cancelled" for record in in_time):
                 evidence = f"order {order_id} was rejected or cancelled, and is in {departure.decision_id}"
                 report.violation("released_in_error", evidence)
@@ -61,14 +60,12 @@ def check_orders(settings: Settings, inputs: Inputs, decisions: Decisions, activ
             report.violation("never_ordered", f"{release} has order {order_id}, which was never sent")
 
 
-def _as_redated(order_id: str, history: list[Arrival], decisions: Decisions) -> list[Arrival] | None:
-    """An order from a slow clock counts from its first decision. Only as many as the workers count are allowed that."""
+def _as_redated(order_id: str, history: list[Arrival], decisions: Decisions) -> list[Arrival]:
+    """Where workers have met a slow clock, an order dated well before its first decision counts from that."""
     first = decisions.verdicts.get(order_id) or decisions.departures.get(order_id)
     time = min(decisions.held.get(order_id, NEVER), first.time if first else NEVER)
-    if not history or not all(
-        max(arrival.record.placed, arrival.effective or 0) + MAX_SKEW < time < NEVER for arrival in history
-    ):
-        return None
+    if not any(arrival.record.placed + MAX_SKEW < time < NEVER for arrival in history):
+        return history
     skew = time - min(arrival.record.placed for arrival in history)
     return [
         arrival._replace(arrived=max(arrival.arrived, arrival.record.version + skew), effective=None)

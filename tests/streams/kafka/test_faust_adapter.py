@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import struct
 from importlib.metadata import requires, version
 
 import aiokafka
@@ -10,12 +11,14 @@ import pytest
 from aiokafka.consumer.fetcher import Fetcher, FetchResult, PartitionRecords
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import SubscriptionState
-from confluent_kafka import Producer
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.record.util import calc_crc32c
 from faust.app.base import BootStrategy
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 
-from streams.kafka import faust_adapter
+from streams.kafka import faust_adapter, fetching
 
 # Our class, the method that it overrides, and the code of Faust's that must still call it.
 HOOKS = [
@@ -74,52 +77,25 @@ def test_aiokafka_keeps_what_a_fetch_reads():
     )
     assert ".getall(max_records)" in inspect.getsource(Fetcher.fetched_records)
     assert all(hasattr(FetchResult, name) for name in ("check_assignment", "has_more", "_update_position"))
-    assert all(hasattr(PartitionRecords, name) for name in ("_consume_aborted_up_to", "_contains_abort_marker"))
+    assert callable(PartitionRecords._consume_aborted_up_to)
+    assert list(inspect.signature(aiokafka.AIOKafkaClient._metadata_update).parameters)[-1] == "topics"
+    assert "self._metadata_update(" in inspect.getsource(aiokafka.AIOKafkaClient._md_synchronizer)
     assert callable(GroupCoordinator.check_errors)
     assert callable(SubscriptionState.fetch_context)
     assert isinstance(SubscriptionState.reassignment_in_progress, property)
 
 
-def test_whole_batches_give_the_committed_records_from_any_offset(bus, monkeypatch):
-    bus.create("orders", partitions=1)
-    topic = bus.settings.source_topic("orders")
-    options = {"bootstrap.servers": bus.settings.broker, "linger.ms": 1000}
-    ann, bob = (Producer(options | {"transactional.id": f"{bus.name}-{name}"}) for name in "ab")
-    plain = Producer(options)
+def batch_of_no_records(offset, attributes):
+    tail = struct.pack(">hiqqqhii", attributes, 0, -1, 0, 4242, 0, -1, 0)
+    body = struct.pack(">ibI", 0, 2, calc_crc32c(tail)) + tail
+    return struct.pack(">qi", offset, len(body)) + body
 
-    def write(producer, *values):
-        for value in values:
-            producer.produce(topic, value)
-        assert producer.flush(60) == 0
 
-    for producer in (ann, bob):
-        producer.init_transactions(60)
-        producer.begin_transaction()
-    write(plain, "p1", "p2", "p3")
-    write(ann, "aborted", "aborted")
-    write(bob, "b1", "b2")
-    write(ann, "aborted")
-    ann.abort_transaction(60)
-    ann.begin_transaction()
-    write(ann, "a1")
-    ann.commit_transaction(60)
-    bob.commit_transaction(60)
-    partition = aiokafka.TopicPartition(topic, 0)
-    end = 12  # nine records and three markers
-    bus.until(lambda: bus.cluster.ends([partition])[partition] == end)
-
-    async def read(start):
-        async with aiokafka.AIOKafkaConsumer(
-            bootstrap_servers=bus.settings.broker, isolation_level="read_committed", fetch_max_wait_ms=10
-        ) as consumer:
-            consumer.assign([partition])
-            consumer.seek(partition, start)
-            values = []
-            while await consumer.position(partition) < end:
-                values += [each.value.decode() for each in (await consumer.getmany(timeout_ms=20)).get(partition, [])]
-            return " ".join(values)
-
-    monkeypatch.setattr(FetchResult, "getall", faust_adapter._take_batches)
-    monkeypatch.setattr(faust_adapter, "ENOUGH_RECORDS", 2)
-    seen = [asyncio.run(read(start)) for start in (0, 1, 4, 6, 10)]
-    assert seen == ["p1 p2 p3 b1 b2 a1", "p2 p3 b1 b2 a1", "b1 b2 a1", "b2 a1", ""]
+@pytest.mark.parametrize("attributes", [0x10, 0x30], ids=["data", "control"])
+def test_a_batch_that_the_cleaner_has_emptied_is_skipped(attributes):
+    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
+    builder.append(0, 0, b"mug", b"{}", [])
+    batches = MemoryRecords(batch_of_no_records(10, attributes) + struct.pack(">q", 11) + bytes(builder.build())[8:])
+    answer = PartitionRecords(aiokafka.TopicPartition("inventory", 0), batches, [], 10, None, None, True, 1)
+    read = [fetching._committed_records(answer, batches.next_batch()) for _ in range(2)]
+    assert [[record.offset for record in records] for records in read] == [[], [11]]

@@ -103,14 +103,16 @@ def test_a_commit_below_the_log_start_is_flagged(bus, topic):
     assert "below the log start" in report.partitions[0].note
 
 
-def test_a_queue_lags_until_its_stage_has_reached_the_present_and_never_for_heartbeats(bus):
+def test_a_queue_lags_until_its_stage_has_reached_the_present_and_never_for_empty_batches(bus):
     queue = bus.settings.internal_topic("dwell")
     ensure_topics(bus.cluster, [TopicSpec(queue, 1)])
     sender = Sender("orders-0", Destination("dwell", queue, 1, lambda event: event.id))
     sender.add([Order(5, "A", "c1", 5, 5)])
     past, present = Watermark(5), Watermark(10**12, caught_up=True)
-    packs = [pack.value for progress in (past, past, present, present, present) for pack in sender.drain(progress)]
-    bus.write(queue, [(None, pack) for pack in packs])
+    batches = sender.drain(past)
+    for watermark in (past, present, present, present):  # as senders that start, or catch up, announce themselves
+        batches += Sender("orders-0", sender.destination).drain(watermark)
+    bus.write(queue, [(None, batch.value) for batch in batches])
 
     def after_commit_at(offset):
         commit(bus, bus.name, queue, {0: offset}, OWN_COMMIT)

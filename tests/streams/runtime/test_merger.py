@@ -1,4 +1,4 @@
-"""Packs from several senders, merged by event time."""
+"""Batches from several senders, merged by event time."""
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,8 +9,7 @@ from schemas.orders import Order
 from schemas.times import DAY, SECOND
 from streams.records import Fetch, Partition, PlainRecord
 from streams.runtime.batches import Destination, Sender
-from streams.runtime.clock import PartitionClock
-from streams.runtime.merger import MAX_TIES, STALL, EventTimeMerger
+from streams.runtime.merger import IDLE_TIMEOUT, MAX_TIES, EventTimeMerger, SenderKind
 from streams.runtime.watermarks import Watermark
 
 T = 1000 * DAY
@@ -19,28 +18,37 @@ T = 1000 * DAY
 class Topic:
     """One partition of a stage's topic, with the senders `a` and `b`."""
 
-    def __init__(self):
-        self.log = []
+    def __init__(self, awaited="ab", event=Click):
+        self.log, self.position = [], 0
         self.senders = {name: Sender(name, Destination("stage", "topic", 1, lambda event: event.id)) for name in "ab"}
-        self.inbox, self.position = EventTimeMerger("ab", [Click], {}), 0
+        self._input = dict.fromkeys(awaited, SenderKind.ESSENTIAL), [event]
+        self.merger, self.heartbeats = EventTimeMerger(*self._input, {}, {}, live_span=0), {}
 
-    def send(self, sender, times, watermark=None, caught_up=False):
-        self.senders[sender].add([Click(time, f"{sender}{len(self.log)}-{n}") for n, time in enumerate(times)])
-        for pack in self.senders[sender].drain(Watermark(times[-1] if watermark is None else watermark, caught_up)):
-            self.log.append(PlainRecord("topic", 0, len(self.log), 0, None, pack.value))
+    def send(self, name, times, time=None, caught_up=False):
+        """What no batch tells goes by heartbeat."""
+        sender, watermark = self.senders[name], Watermark(times[-1] if time is None else time, caught_up)
+        sender.add([Click(at, f"{name}{len(self.log)}-{n}") for n, at in enumerate(times)])
+        for batch in sender.drain(watermark):
+            self.log.append(PlainRecord("topic", 0, len(self.log), 0, None, batch.value))
+        self.heartbeats[name] = watermark, sender.sent
 
     def take(self, now=T):
-        self.inbox.add(Fetch(Partition("topic", 0), self.position, len(self.log), self.log[self.position :], now, True))
-        self.position = len(self.log)
-        events, self.progress = self.inbox.take()
+        end, events, has_more = len(self.log), [], True
+        self.merger.add(Fetch(Partition("topic", 0), self.position, end, self.log[self.position :], now, True, end))
+        for name, heartbeat in self.heartbeats.items():
+            self.merger.add_heartbeat(name, *heartbeat)
+        self.position, self.heartbeats = end, {}
+        while has_more:
+            some, self.watermark, has_more = self.merger.take()
+            events += some
         return events
 
     def times(self, now=T):
         return [event.at for event in self.take(now)]
 
     def crash(self):
-        self.position = self.inbox.resume_at(self.position)
-        self.inbox = EventTimeMerger("ab", [Click], self.inbox.marks())
+        self.position = self.merger.resume_at(self.position)
+        self.merger = EventTimeMerger(*self._input, self.merger.marks(), self.merger.received(), live_span=0)
 
 
 def test_a_backlog_waits_for_the_slowest_sender():
@@ -48,26 +56,38 @@ def test_a_backlog_waits_for_the_slowest_sender():
     topic.send("a", [10, 20, 30])
     assert topic.times() == []
     topic.send("b", [15, 25])
-    assert (topic.times(), topic.progress) == ([10, 15, 20], Watermark(25, caught_up=False))
+    assert (topic.times(), topic.watermark) == ([10, 15, 20], Watermark(25, caught_up=False))
 
 
-def test_a_sender_that_is_caught_up_delays_no_live_event_but_timers_wait_for_its_word():
+def test_a_sender_that_is_caught_up_delays_no_live_event_but_timers_wait_for_its_watermark():
     topic = Topic()
     topic.send("b", [], T, caught_up=True)
     topic.send("a", [T + 300], caught_up=True)
-    assert (topic.times(), topic.progress) == ([T + 300], Watermark(T, caught_up=True))
+    assert (topic.times(), topic.watermark) == ([T + 300], Watermark(T, caught_up=True))
+
+
+def test_a_heartbeat_that_overtakes_a_batch_does_not_count():
+    topic = Topic(awaited="a")
+    topic.send("a", [10])
+    topic.take()
+    topic.send("a", [20], T, caught_up=True)
+    delayed = topic.log.pop()
+    topic.take()
+    assert topic.watermark == Watermark(10)
+    topic.log.append(delayed)
+    assert topic.times() == [10, 20]
 
 
 def test_a_sender_that_falls_silent_is_waited_for_but_not_for_ever():
     topic = Topic()
     topic.send("b", [], T, caught_up=True)
-    topic.send("a", [T + 10 * SECOND], caught_up=True)
-    assert topic.times() == topic.times(T + 10 * STALL) == [], "a pause of our own proves nothing"
+    topic.send("a", [T + 5 * SECOND], caught_up=True)
+    assert topic.times() == topic.times(T + 10 * IDLE_TIMEOUT) == [], "a pause of our own proves nothing"
     taken = []
-    for second in range(STALL // SECOND):
-        topic.send("a", [], T + 10 * SECOND, caught_up=True)
-        taken += topic.times(T + 10 * STALL + second * SECOND)
-    assert taken == [T + 10 * SECOND]
+    for second in range(IDLE_TIMEOUT // SECOND + 1):
+        topic.send("a", [], T + 5 * SECOND, caught_up=True)
+        taken += topic.times(T + 10 * IDLE_TIMEOUT + second * SECOND)
+    assert taken == [T + 5 * SECOND]
 
 
 def test_only_the_sender_that_runs_ahead_is_denied_credit():
@@ -75,7 +95,7 @@ def test_only_the_sender_that_runs_ahead_is_denied_credit():
     topic.send("a", [100, 200])
     topic.send("b", [10, 20])
     topic.take()
-    assert topic.inbox.merged() == {"a": 0, "b": topic.senders["b"].sent}
+    assert topic.merger.merged() == {"a": 0, "b": topic.senders["b"].sent}
 
 
 def test_a_flood_at_one_instant_does_not_pile_up():
@@ -107,16 +127,9 @@ def test_every_event_is_taken_once_and_in_order_through_crashes(steps):
     assert taken == sorted(taken, key=in_time_order)
 
 
-def test_late_events_move_up_and_future_ones_do_not_advance_the_clock():
-    clock, events = PartitionClock(), [Click(time, "c") for time in (9 * T, 100, 50, 9 * T, 200, T + SECOND)]
-    clock.stamp(events, now=T)
-    assert [event.at for event in events] == [50, 100, 100, 100, 200, T]
-
-
-def test_packs_of_a_source_that_the_stage_has_stopped_reading_are_dropped():
-    topic = Topic()
-    topic.inbox = EventTimeMerger("a", [Order], {})
+def test_batches_of_a_source_that_the_stage_has_stopped_reading_are_dropped():
+    topic = Topic(awaited="a", event=Order)
     topic.send("b", [10])
     topic.send("a", [], T, caught_up=True)
     assert topic.take() == []
-    assert topic.inbox.resume_at(2) == 2
+    assert topic.merger.resume_at(2) == 2

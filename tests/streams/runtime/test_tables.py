@@ -57,6 +57,19 @@ def test_a_dedup_store_remembers_for_its_span_through_restarts_and_then_forgets(
             state = State(state.rows)
             store = DedupStore(state, "l", int, span=100)
         assert all(store.get(key) == time for key, time in last.items() if now - time <= 100)
-    store.remember("z", 0, now + 1000)
+    for later in range(now + 20, now + 200, 20):
+        store.remember("z", 0, later)
     state.flush()
-    assert len(store) == len(state) == 1
+    assert len(store) == 1
+    assert len(state) == 6, "a page for each entry of the last span"
+
+
+def test_a_clock_that_jumps_years_ahead_does_not_empty_a_dedup_store():
+    state = State()
+    store = DedupStore(state, "l", bool, span=100)
+    store.remember("before", True, 5)
+    store.remember("after", True, 10**9)
+    state.flush()
+    restarted = DedupStore(State(state.rows), "l", bool, span=100)
+    restarted.remember("later", True, 10**9 + 50)
+    assert store.get("before") is restarted.get("before") is True

@@ -198,8 +198,10 @@ def test_state_for_finished_consumers_expires(policy):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}")
     shop.wait(until="2026-03-13T00:00Z")
     assert "dwell" not in shop.rows()
-    shop.order("new", at="2026-03-13T00:00Z")
-    assert len(shop.rows()["admitted"]) == 1
+    assert len(before := shop.rows()["admitted"]) > 1
+    for day in range(13, 19):
+        shop.order(f"new{day}", at=f"2026-03-{day}T00:00Z")
+    assert not set(before) & set(shop.rows()["admitted"])
 
 
 @pytest.mark.parametrize("policy", ["fixed", "auto"])
