@@ -1,5 +1,6 @@
 """The runtime's `Log`, on a real cluster."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -67,6 +68,7 @@ class KafkaWriter:
 
     def __init__(self, settings: Settings, name: str, timeout: float, batch_bytes: int) -> None:
         self._name, self._deadline, self._batch_bytes = name, timeout / 2, batch_bytes
+        self._known_topics: set[str] = set()
         self._too_large: list[tuple[str, int]] = []
         refusals = self._too_large  # a callback that held the writer would keep its producer's threads alive
 
@@ -86,16 +88,17 @@ class KafkaWriter:
         self._producer = Producer(producer_options(settings) | options)
         with self._explained():
             self._producer.init_transactions(self._deadline)
-            # Learn the topics' leaders now: otherwise the first commit can wait a second for them.
-            self._producer.list_topics(timeout=self._deadline)
 
     def begin(self) -> None:
-        self._too_large.clear()
         with self._explained():
             self._producer.begin_transaction()
 
     def write(self, topic: str, value: bytes | None, key: bytes | str | None, partition: int = -1, /) -> None:
         try:
+            if topic not in self._known_topics:
+                # Ask for its leaders at once: otherwise the first commit can wait a second for them.
+                self._known_topics.add(topic)
+                self._producer.list_topics(topic, timeout=self._deadline)
             self._producer.produce(topic, value, key, partition)
         except KafkaException as error:
             if error.args[0].code() in _TOO_LARGE:
@@ -103,10 +106,16 @@ class KafkaWriter:
             raise self._failure(error) from error
 
     def flush(self) -> None:
+        """After a record is refused as too large, the client may wait out its whole timeout, so we look for that."""
+        deadline = time.monotonic() + self._deadline
         with self._explained():
-            self._producer.flush(self._deadline)
+            while self._producer.flush(0.2) and not self._too_large and time.monotonic() < deadline:
+                pass
+        if refusal := self._refusal():
+            raise refusal
 
     def commit(self) -> None:
+        self.flush()
         with self._explained():
             self._producer.commit_transaction(self._deadline)
 
@@ -121,12 +130,15 @@ class KafkaWriter:
         except KafkaException as error:
             raise self._failure(error) from error
 
+    def _refusal(self) -> RecordTooLargeError | None:
+        if not self._too_large:
+            return None
+        topic, size = max(self._too_large, key=lambda refusal: refusal[1])
+        return RecordTooLargeError(topic, size if size >= self._batch_bytes else None)
+
     def _failure(self, error: KafkaException) -> TarryError:
         with suppress(KafkaException):
             self._producer.poll(0)  # for the reports of refused records
-        if self._too_large:
-            topic, size = max(self._too_large, key=lambda refusal: refusal[1])
-            return RecordTooLargeError(topic, size if size >= self._batch_bytes else None)
         cause = error.args[0]
-        is_fenced = cause.code() == KafkaError._FENCED or "fenced" in cause.str()
-        return (FencedError if is_fenced else TarryError)(f"{self._name} cannot write: {cause.str()}")
+        kind = FencedError if cause.code() == KafkaError._FENCED or "fenced" in cause.str() else TarryError
+        return self._refusal() or kind(f"{self._name} cannot write: {cause.str()}")

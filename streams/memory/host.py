@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
+from schemas.base import TarryError
 from streams.memory.log import MemoryLog
 from streams.records import QUIET_FETCH_EVERY, Partition
 from streams.runtime.runner import Submit, TaskRunner
@@ -13,7 +14,10 @@ from streams.runtime.worker import Worker
 
 def run_at_once(work: Callable[[], Any]) -> Future[Any]:
     future: Future[Any] = Future()
-    future.set_result(work())
+    try:
+        future.set_result(work())
+    except TarryError as error:
+        future.set_exception(error)
     return future
 
 

@@ -4,7 +4,6 @@ A decision is first stored in the changelog, and published by the *next* transac
 nothing, even to a reader of uncommitted data, and a publication that aborts is repeated byte for byte.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -14,12 +13,11 @@ import msgspec
 
 from schemas.base import TarryError
 from schemas.decisions import DeadLetter
-from streams.records import Outgoing, Partition, PlainRecord
-from streams.runtime.dead_letters import dead_letter, key_of, shortened
-from streams.runtime.log import Log, NeedsOperatorError, RecordTooLargeError, TransactionalWriter
+from streams.records import Outgoing, Partition
+from streams.runtime.dead_letters import key_of
+from streams.runtime.log import Log, NeedsOperatorError, TransactionalWriter
+from streams.runtime.size_limits import SizeLimits
 from streams.runtime.tables import Rows
-
-logger = logging.getLogger(__name__)
 
 STATE_FORMAT = 2
 
@@ -80,11 +78,11 @@ class Recovered:
 class TransactionalChangelog:
     """One task's writer and changelog. Making one fences the task's last owner. After any error, discard it."""
 
-    def __init__(self, log: Log, task: str, partition: Partition, dead_letter_topic: str) -> None:
+    def __init__(self, log: Log, task: str, partition: Partition, limits: SizeLimits) -> None:
         self.unpublished: list[Publication] = []
         self.refused = 0
         """Decisions that were too large for their topics, and became dead letters."""
-        self._log, self._task, self._partition, self._dead_letter_topic = log, task, partition, dead_letter_topic
+        self._log, self._task, self._partition, self._limits = log, task, partition, limits
         self._writer = log.writer(task, _TRANSACTION_TIMEOUT)
 
     def recover(self) -> Recovered | None:
@@ -117,25 +115,22 @@ class TransactionalChangelog:
 
     def commit(self, commit: Commit) -> None:
         """Publish the last commit's decisions and store this one, atomically."""
-        writer, letters = self._writer, list(commit.dead_letters)
-        chunk = min(_OUTBOX_CHUNK, self._log.max_record_bytes(self._partition.topic) // 2)
-        while True:
-            writer.begin()
-            try:
-                for topic, key, decision in self.unpublished:
-                    writer.write(topic, decision, key)
-                for letter in letters:
-                    writer.write(self._dead_letter_topic, _encode(letter), key_of(letter))
-                for batch in commit.batches:
-                    writer.write(batch.topic, batch.value, batch.key, batch.partition)
-                _store(writer, self._partition, self._task, commit, chunk)
-                writer.commit()
-            except RecordTooLargeError as error:
-                writer.abort()
-                letters = self._make_fit(error, letters)
+        writer, limits, letters = self._writer, self._limits, list(commit.dead_letters)
+        writer.begin()
+        for topic, key, decision in self.unpublished:
+            if limits.refused and (topic, len(decision)) in limits.refused:
+                letters.append(limits.dead_letter(self._task, topic, key, decision))
+                self.refused += 1
             else:
-                self.unpublished = commit.decisions
-                return
+                writer.write(topic, decision, key)
+        for letter in letters:
+            writer.write(limits.dead_letter_topic, limits.encode(letter), key_of(letter))
+        for batch in commit.batches:
+            writer.write(batch.topic, batch.value, batch.key, batch.partition)
+        chunk = min(_OUTBOX_CHUNK, self._log.max_record_bytes(self._partition.topic) // 2)
+        _store(writer, self._partition, self._task, commit, chunk)
+        writer.commit()
+        self.unpublished = commit.decisions
 
     def lost(self, evidence: str) -> LostStateError:
         topic, partition = self._partition
@@ -143,21 +138,6 @@ class TransactionalChangelog:
             f"{topic}, partition {partition}: state is missing ({evidence}). "
             "Stop the workers and run `tarry reset` to rebuild it from the source topics."
         )
-
-    def _make_fit(self, error: RecordTooLargeError, letters: list[DeadLetter]) -> list[DeadLetter]:
-        """Halve the largest dead letters, or make one of a decision. The broker judges: it sees them compressed."""
-        if error.topic == self._dead_letter_topic:
-            half = max(len(_encode(letter)) for letter in letters) // 2
-            if (shorter := [shortened(letter, half) for letter in letters]) != letters:
-                return shorter
-        for index, (topic, key, decision) in enumerate(self.unpublished):
-            if topic == error.topic and len(decision) == error.size:
-                logger.error("%s The decision, of %d bytes, goes to the dead letters.", error, len(decision))
-                del self.unpublished[index]
-                self.refused += 1
-                record = PlainRecord(topic, -1, -1, 0, key.encode(), decision)
-                return [*letters, dead_letter("decisions", record, str(error), task=self._task)]
-        raise NeedsOperatorError(str(error)) from error
 
 
 class Rewrite:

@@ -44,7 +44,7 @@ class TopicSpec:
 
 
 class TransactionalWriter(Protocol):
-    """Writes one transaction at a time. After any error but `RecordTooLargeError`, discard it."""
+    """Writes one transaction at a time. After any error, discard it."""
 
     def begin(self) -> None: ...
 
@@ -54,7 +54,7 @@ class TransactionalWriter(Protocol):
         """Block until the log has all that was written, though not yet committed."""
 
     def commit(self) -> None:
-        """Raises `FencedError`, or `RecordTooLargeError`, after which the transaction must be aborted."""
+        """Raises `FencedError` or `RecordTooLargeError`, if an earlier call has not."""
 
     def abort(self) -> None: ...
 

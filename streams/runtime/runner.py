@@ -13,9 +13,10 @@ from schemas.times import MINUTE, SECOND
 from streams.records import Fetch, Outgoing, Partition
 from streams.runtime.changelog import TransactionalChangelog
 from streams.runtime.intake import IntakeTask
-from streams.runtime.log import UnreachableError
+from streams.runtime.log import RecordTooLargeError, UnreachableError
 from streams.runtime.plan import task_name
 from streams.runtime.recovery import recover
+from streams.runtime.size_limits import SizeLimits
 from streams.runtime.status import Progress
 from streams.runtime.task import MAX_INFLIGHT_BYTES, Environment, Task
 
@@ -56,6 +57,7 @@ class TaskRunner:
         self.fed_at = self._committed_at = self._busy_at = self._elapsed()
         self._progress: Progress | None = None
         self._changelog: TransactionalChangelog | None = None
+        self._limits = SizeLimits(environment.log, environment.plan.settings)
         self._job: _Job | None = None
         self._fetch: Fetch | None = None
         """For a slow task, whose steps are jobs."""
@@ -106,7 +108,7 @@ class TaskRunner:
         """
         if (job := self._job) is not None and job.future.done():
             self._job = None
-            job.then(job.future.result())
+            self._finish(job)
         elif job is not None and self._is_stepping and self._elapsed() - job.started_at > MAX_STEP_TIME:
             raise TarryError(f"A step of {self.name} has taken over {MAX_STEP_TIME // MINUTE} minutes.")
         if (task := self.task) is None or self._is_stepping:
@@ -155,13 +157,24 @@ class TaskRunner:
     def _start(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
         self._job = _Job(self._submit(work), then, self._elapsed())
 
+    def _finish(self, job: _Job) -> None:
+        try:
+            result = job.future.result()
+        except RecordTooLargeError as error:
+            # The writer is spent, and a new one may only go on from what the changelog holds.
+            self._limits.learn(error)
+            self.task = self._changelog = self._fetch = self._progress = None
+            self._start(self._recover, self._after_recovery)
+        else:
+            job.then(result)
+
     def _recover(self) -> Task:
         plan = self._environment.plan
         self._changelog = self._changelog or TransactionalChangelog(
             self._environment.log,
             self.name,
             plan.changelog(self._partition),
-            plan.settings.output_topic("dead-letters"),
+            self._limits,
         )
         return recover(self._environment, self._partition, self._changelog)
 

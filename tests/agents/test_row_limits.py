@@ -59,9 +59,11 @@ def test_ids_that_expire_together_are_forgotten_at_once_and_deleted_by_degrees()
     seen = DedupStore(state, "seen", bool, span=100, page=1)
     for number in range(2000):
         seen.remember(f"old{number}", True, 0)
+    for time in range(20, 101, 20):
+        seen.remember("between", True, time)
     state.flush()
     for number in range(10):
-        seen.remember(f"new{number}", True, 1000)
-        assert len(seen) == number + 1
+        seen.remember(f"new{number}", True, 110)
+        assert len(seen) == number + 2
         assert len(state.flush()) < 300
-    assert len(state) == 10
+    assert len(state) == 15

@@ -20,7 +20,8 @@ def in_memory():
     log = MemoryLog(SystemClock())
 
     def until(condition):
-        assert (value := condition())
+        value = condition()
+        assert value
         return value
 
     return SimpleNamespace(

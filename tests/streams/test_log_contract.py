@@ -102,21 +102,20 @@ def test_a_new_writer_aborts_what_the_last_left_open_and_fences_it(either, log, 
     assert text(log.read(at, 0, 4)) == "heir"
 
 
-def test_a_record_over_its_topics_limit_is_named_and_the_writer_can_go_on(either, log, topic):
-    at, writer = topic(max_message_bytes="20000"), log.writer("task", 60)
+def test_a_record_over_its_topics_limit_is_named(log, topic):
+    at = topic(max_message_bytes="20000")
     assert log.max_record_bytes(at.topic) == 20_000
 
-    def commit(value):
-        writer.begin()
-        writer.write(at.topic, value, None, 0)
+    def commit(*values):
+        (writer := log.writer("task", 60)).begin()
+        for value in values:
+            writer.write(at.topic, value, None, 0)
         writer.commit()
 
+    commit(*(os.urandom(1000) for _ in range(50)))
     with pytest.raises(RecordTooLargeError) as refusal:
-        commit(os.urandom(30_000))
+        commit(b"small", os.urandom(30_000), b"small")
     assert (refusal.value.topic, refusal.value.size) == (at.topic, 30_000)
-    writer.abort()
-    commit(b"small")
-    assert either.until(lambda: text(log.read(at, 0, log.ends([at])[at]))) == "small"
 
 
 def test_a_search_by_time_stops_at_the_first_later_timestamp_even_a_wrong_one(either, log, topic):

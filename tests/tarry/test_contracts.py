@@ -34,7 +34,7 @@ def test_real_messages_fit_their_schemas(files, shop):
         ("orders", "order"): order(17),
         ("holds", "hold"): shop.decided("hold")[0],
         ("holds", "release"): shop.decided("release", until="11:00")[0],
-        ("dead-letters", "dead-letter"): dead_letter("orders", record(b"x", headers={"a": "b"}), ValueError("bad")),
+        ("dead-letters", "dead-letter"): dead_letter("orders", record(b"x", headers={"a": "b"}), "bad"),
     }
     for (channel, name), message in messages.items():
         payload = files["asyncapi.json"]["channels"][channel]["messages"][name]["payload"]

@@ -26,6 +26,7 @@ from streams.records import Partition
 from streams.runtime.binding import refuse_changes
 from streams.runtime.changelog import Commit, LostStateError, Rewrite, TransactionalChangelog
 from streams.runtime.plan import task_name
+from streams.runtime.size_limits import SizeLimits
 from streams.runtime.startup import lay_out, present_binding, read_status
 from streams.runtime.task import CheckpointMetadata
 from streams.runtime.topics import changelog_topic
@@ -116,10 +117,10 @@ class _Reset:
     def _fence(self) -> None:
         """Close what dead workers left open, and see that the state which is to be kept is sound."""
         partitions = self._partitions(*self._plan.inputs)
-        letters = self._settings.output_topic("dead-letters")
+        limits = SizeLimits(self._cluster, self._settings)
 
         def fence(at: Partition) -> TransactionalChangelog:
-            return TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at), letters)
+            return TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at), limits)
 
         # All before any is read: tasks share changelogs, and one's open transaction would block another's reading.
         with ThreadPoolExecutor(16) as pool:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from schemas.orders import Order
 from schemas.times import NEVER
-from streams.runtime.dead_letters import dead_letter
+from streams.runtime.dead_letters import cause_of, dead_letter
 from tests.records import OWN, OWN_FIELDS, ROW, ROW_FIELDS, SHOPIFY, TEN, change, cloud_event, reader, record
 
 WIRE = {"order_id": "A", "time": TEN, "status": "new", "lines": [{"sku": "mug", "quantity": 1}], "attributes": {"a": 1}}
@@ -59,7 +59,7 @@ def survives(read, value, key=None):
     try:
         event = read(value, key)
     except ValueError as error:
-        assert orjson.dumps(dead_letter("orders", record(value, key), error))  # noqa: PT017
+        assert orjson.dumps(dead_letter("orders", record(value, key), cause_of(error)))  # noqa: PT017
     else:
         assert event is None or 0 <= msgspec.msgpack.decode(msgspec.msgpack.encode(event), type=Order).at < NEVER
 

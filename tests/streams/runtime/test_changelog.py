@@ -6,10 +6,12 @@ import orjson
 import pytest
 
 from schemas.base import TarryError
+from schemas.settings import Settings
 from streams.records import Outgoing, Partition, PlainRecord
 from streams.runtime.changelog import Commit, LostStateError, Rewrite, TransactionalChangelog
 from streams.runtime.dead_letters import dead_letter, original
-from streams.runtime.log import FencedError, TopicSpec
+from streams.runtime.log import FencedError, RecordTooLargeError, TopicSpec
+from streams.runtime.size_limits import SizeLimits
 from streams.runtime.topics import OUTPUT
 
 
@@ -48,9 +50,10 @@ class Task:
         self.output, self.letters, self.partition = (Partition(f"{either.name}.{name}", 0) for name in "olc")
         specs = [TopicSpec(at.topic, 1, output) for at in (self.output, self.letters)]
         self.log.create([*specs, TopicSpec(self.partition.topic, 1, OUTPUT)])
+        self.limits = SizeLimits(self.log, Settings(topics={"dead_letters": self.letters.topic}))
 
     def changelog(self):
-        return TransactionalChangelog(self.log, "dwell-0", self.partition, self.letters.topic)
+        return TransactionalChangelog(self.log, "dwell-0", self.partition, self.limits)
 
     def started(self):
         changelog = self.changelog()
@@ -99,7 +102,8 @@ def test_a_zombie_cannot_commit_and_its_heir_publishes_what_it_had_decided(task)
 
 
 def test_a_damaged_changelog_is_refused(either, task):
-    assert (changelog := task.changelog()).recover() is None
+    changelog = task.changelog()
+    assert changelog.recover() is None
     changelog.commit(task.work(1))
     for key, value, error, words in [
         ("!outbox/0", None, LostStateError, "yet to be published"),
@@ -141,13 +145,14 @@ def test_a_dead_letter_is_cut_to_fit_its_topic_and_a_decision_that_cannot_fit_be
     records = [PlainRecord("orders", 0, offset, 0, None, value) for offset, value in enumerate([noise, b"small"])]
     work.dead_letters = [dead_letter("orders", record, "Unreadable.") for record in records]
     changelog.commit(work)
-    changelog.commit(Commit(1, b"{}", 1))
+    with pytest.raises(RecordTooLargeError) as refusal:
+        changelog.commit(Commit(1, b"{}", 1))
+    task.limits.learn(refusal.value)
+    task.started().commit(Commit(1, b"{}", 1))
     assert task.until(task.published) == [b"its neighbour"]
-    large, small, decision = map(
-        orjson.loads, task.until(lambda: len(got := task.published(task.letters)) == 3 and got)
-    )
+    task.until(lambda: len(task.published(task.letters)) == 3)
+    large, small, decision = map(orjson.loads, task.published(task.letters))
     assert (large["truncated"], original(small).value, "truncated" in small) == (True, b"small", False)
     assert noise.startswith(original(large).value)
-    assert len(original(large).value) > 30_000
-    assert (decision["source"], changelog.refused) == ("decisions", 1)
-    assert "max.message.bytes" in decision["cause"]
+    assert len(original(large).value) > 70_000
+    assert (decision["source"], "max.message.bytes" in decision["cause"]) == ("decisions", True)
