@@ -23,3 +23,19 @@ class TaskStatus(Struct):
     """From when its group reads the sources. 0 is from their start."""
     lost_at: int | None = None
     """When it last found that retention had deleted records before it could read them."""
+
+
+class GroupRecord(Struct, kw_only=True):
+    """A record of the status topic that is about no one task. Its key starts with `!`.
+
+    It has the fields of a task's status, empty, so that a program which expects only statuses can still read the topic.
+    """
+
+    task: str = "!"
+    stage: str = ""
+    reported_at: int = 0
+    counts: dict[str, float] = {}
+    gauges: dict[str, float] = {}
+    model: None = None
+    clock: int = 0
+    merged: dict[str, int] = {}

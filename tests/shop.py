@@ -87,6 +87,7 @@ class Shop:
         return {table: each for table, each in keys.items() if each}
 
     def _restart(self):
+        assert self.sandbox.dead_letters == [], "a machine has raised"
         if self.restarts:
             host = self.sandbox._host
             runners = host.worker.runners

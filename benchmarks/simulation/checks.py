@@ -30,7 +30,7 @@ class Checks:
         self._healthy: list[list[int]] = []
         """Spans of time."""
         self._was_healthy = self._had_wrong_clock = False
-        self._troubled_at, self._longest_outage = self._clock.time, 0
+        self._troubled_at, self._longest_outage, self._wrong_at = self._clock.time, 0, 0
 
     @property
     def all_decided(self) -> bool:
@@ -49,8 +49,9 @@ class Checks:
         errors = sorted(process.clock.error for process in group.running)
         if is_wrong := bool(errors and errors[len(errors) // 2]):
             self._had_wrong_clock = True
-        # While most of the workers' clocks are wrong, nobody can know the time.
-        is_healthy = group.is_healthy and not is_wrong
+        # While most of the workers' clocks are wrong, nobody can know the time, nor at once when they are set right.
+        self._wrong_at = now if is_wrong else self._wrong_at
+        is_healthy = group.is_healthy and now > self._wrong_at + _IN_GOOD_TIME
         if is_healthy and not self._was_healthy:
             self._healthy.append([now, now])
         self._was_healthy = is_healthy

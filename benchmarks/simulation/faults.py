@@ -38,8 +38,8 @@ class Faults:
         # Many runs have few kinds of fault, so that no kind is always hidden by an outage.
         kinds = draw.choice([on_workers, on_inputs, on_workers + on_inputs]) + others
         self._kinds = draw.sample(kinds, draw.randint(2, len(kinds)))
-        if draw.random() < 0.25:
-            self._note(self._producer_clock())
+        if draw.random() < 0.3:  # a clock that has always been wrong
+            self._note(self._producer_clock("web"))
 
     def maybe_inflict(self, duration: int) -> None:
         if self._draw.random() < duration / _MEAN_GAP:
@@ -91,8 +91,8 @@ class Faults:
         self._shop.later(self._draw.randrange(15 * SECOND), lambda: setattr(clock, "error", 0))
         return "worker_clock"
 
-    def _producer_clock(self) -> str:
-        producer = self._shop.producers[self._draw.choice(["web", "web", "app", "clicks", "inventory"])]
+    def _producer_clock(self, name: str | None = None) -> str:
+        producer = self._shop.producers[name or self._draw.choice(["web", "web", "app", "clicks", "inventory"])]
         producer.clock_error, producer.sets_timestamps = self._clock_error(), self._draw.random() < 0.5
         return "fast_producer_clock" if producer.clock_error > 0 else "slow_producer_clock"
 

@@ -65,7 +65,7 @@ class Shop:
         """By topic, partition and offset."""
         self._partitions = draw.randint(1, 3)
         self._busy_partitions = draw.randint(1, self._partitions)  # the others stay idle
-        self._rate, self._app_share = draw.choice([1, 3, 6]), draw.choice([0, 0.3])
+        self._rate, self._app_share = draw.choice([1, 2, 4, 8]), draw.choice([0, 0, 0.3])
         self._agenda: list[tuple[int, int, Callable[[], None]]] = []
         self._sequence = count()
         self._hidden: list[tuple[Outgoing, int, Callable[[], None]]] = []

@@ -31,6 +31,7 @@ _LEADERLESS = (
     KafkaError.UNKNOWN_TOPIC_OR_PART,
 )
 """What a partition answers for a moment after it is created, or after its leader changes."""
+_UNSEEN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 _BOOKKEEPING = re.compile(r"^\S+/(bootstrap|-?\d+): | ?\(after \d+ms in state [^)]*\)")
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 
@@ -50,14 +51,16 @@ class Cluster:
 
     def topic_ids(self, topics: Iterable[str]) -> dict[str, str]:
         """Of those that exist. The embedded broker has no ids, and cannot delete a topic."""
-        existing = self.topics()
-        if not (names := sorted(existing.keys() & set(topics))) or self.is_embedded:
-            return dict.fromkeys(names, "embedded")
-        answers = self.admin.describe_topics(TopicCollection(names), request_timeout=TIMEOUT)
-        try:
-            return {name: str(answer.result().topic_id) for name, answer in answers.items()}
-        except KafkaException as error:
-            raise self._failure(error) from error
+        if not (names := sorted(set(topics))) or self.is_embedded:
+            return dict.fromkeys(self.topics().keys() & names, "embedded")
+        ids = {}
+        for name, answer in self.admin.describe_topics(TopicCollection(names), request_timeout=TIMEOUT).items():
+            try:
+                ids[name] = str(answer.result().topic_id)
+            except KafkaException as error:
+                if error.args[0].code() not in _UNSEEN:
+                    raise self._failure(error) from error
+        return ids
 
     @cached_property
     def cluster_id(self) -> str:

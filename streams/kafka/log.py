@@ -25,6 +25,7 @@ class KafkaLog(Cluster):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._limits: dict[str, int] = {}
+        self._uncommitted_readers: dict[Partition, BoundedReader] = {}
 
     @cached_property
     def publisher(self) -> Publisher:
@@ -58,9 +59,16 @@ class KafkaLog(Cluster):
         self.publisher.flush()
 
     def _messages(self, partition: Partition, start: int, end: int, committed: bool) -> Iterator[Message]:
-        if start < end:
-            with BoundedReader(self.settings, {partition: start}, {partition: end}, committed=committed) as reader:
+        starts, ends = {partition: start}, {partition: end}
+        if start < end and committed:
+            with BoundedReader(self.settings, starts, ends) as reader:
                 yield from reader
+        elif start < end:
+            # Behind a producer whose transactions are always long, this is done every second.
+            if kept := self._uncommitted_readers.pop(partition, None):
+                kept.start(starts, ends)
+            yield from (reader := kept or BoundedReader(self.settings, starts, ends, committed=False))
+            self._uncommitted_readers[partition] = reader
 
 
 class KafkaWriter:

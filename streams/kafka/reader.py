@@ -40,11 +40,16 @@ class BoundedReader:
         *,
         committed: bool = True,
     ) -> None:
-        self.unfinished = {partition: end for partition, end in ends.items() if starts[partition] < end}
-        self._only_end = max(self.unfinished.values()) if len(self.unfinished) == 1 else 0
         isolation = "read_committed" if committed else "read_uncommitted"
         self._consumer = Consumer(reader_options(settings) | {"isolation.level": isolation})
-        self._consumer.assign([TopicPartition(*partition, starts[partition]) for partition in self.unfinished])
+        self.start(starts, ends)
+
+    def start(self, starts: Mapping[Partition, int], ends: Mapping[Partition, int]) -> None:
+        """A reader that has finished can start again, on the connections that it has."""
+        self.unfinished = {partition: end for partition, end in ends.items() if starts[partition] < end}
+        self._only_end = max(self.unfinished.values()) if len(self.unfinished) == 1 else 0
+        self._consumer.assign(assigned := [TopicPartition(*at, starts[at]) for at in self.unfinished])
+        self._consumer.resume(assigned)
 
     def __enter__(self) -> Self:
         return self

@@ -6,6 +6,7 @@ One suite of tests holds it and real Kafka to the same behaviour.
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from typing import Literal
 
@@ -58,6 +59,10 @@ class _Topic:
     config: dict[str, str]
     partitions: list[_Partition]
 
+    @cached_property
+    def max_record_bytes(self) -> int:
+        return int(self.config.get("max.message.bytes", MAX_MESSAGE_BYTES))
+
 
 class MemoryLog:
     def __init__(self, clock: Clock, cluster_id: str = "memory") -> None:
@@ -82,7 +87,7 @@ class MemoryLog:
         return self.topics()
 
     def max_record_bytes(self, topic: str) -> int:
-        return int(self._topic(topic).config.get("max.message.bytes", MAX_MESSAGE_BYTES))
+        return self._topic(topic).max_record_bytes
 
     def starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
         return {at: self._partition(at).start for at in partitions}
@@ -138,9 +143,10 @@ class MemoryLog:
     ) -> int:
         """As any producer would. Returns the offset."""
         name, key, value, number = record
-        partitions, key = self._topic(name).partitions, key.encode() if isinstance(key, str) else key
+        topic = self._topic(name)
+        partitions, key = topic.partitions, key.encode() if isinstance(key, str) else key
         size = len(value or b"") + len(key or b"")
-        if size > self.max_record_bytes(name):
+        if size > topic.max_record_bytes:
             raise RecordTooLargeError(name, len(value or b""))
         if number < 0:
             number = next(self._turns) % len(partitions) if key is None else partition_of(key, len(partitions))

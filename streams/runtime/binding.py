@@ -7,7 +7,7 @@ import msgspec
 
 from schemas.base import TarryError
 from schemas.settings import Settings
-from schemas.status import TaskStatus
+from schemas.status import GroupRecord, TaskStatus
 from streams.records import Outgoing
 from streams.runtime.log import Log, NeedsOperatorError
 
@@ -23,7 +23,7 @@ class TopicIdentity(NamedTuple):
     """None if there is no such topic."""
 
 
-class Binding(msgspec.Struct):
+class Binding(GroupRecord):
     """Stored on the status topic."""
 
     cluster: str
@@ -31,11 +31,11 @@ class Binding(msgspec.Struct):
     outputs: dict[str, TopicIdentity]
     start: int = 0
     """The group skips records that were written before this time."""
-    start_offsets: dict[str, list[int]] = {}
+    start_offsets: dict[str, list[int]] = msgspec.field(default_factory=dict)
     """By source, where its partitions are first read. These take the place of `start`."""
-    replaceable: list[str] = []
+    replaceable: list[str] = msgspec.field(default_factory=list)
     """The sources whose tasks may leave the topic of their checkpoint, since an operator has agreed to that."""
-    acknowledged_losses: dict[str, int] = {}
+    acknowledged_losses: dict[str, int] = msgspec.field(default_factory=dict)
     """By task, the `lost_at` that an operator has seen."""
     format: int = BINDING_FORMAT
 

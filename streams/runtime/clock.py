@@ -2,11 +2,14 @@
 
 import time
 from statistics import median_high
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from schemas.times import SECOND
 
-_TOLERATED = 2 * SECOND
+_MAX_BEHIND = 2 * SECOND
+_MAX_AHEAD = 15 * SECOND
+"""More, since heartbeats that are slow to arrive also make our clock seem ahead."""
+_CONFIRM_AFTER = 2 * SECOND
 _FORGET_AFTER = 3 * SECOND
 
 
@@ -30,8 +33,18 @@ class SystemClock:
         return time.monotonic_ns() // 1_000_000
 
 
+class _Reading(NamedTuple):
+    """What is known of another worker's clock, as its difference from our `elapsed`."""
+
+    offset: int
+    noted_at: int
+    lower: int
+    """The latest reading, if it is lower. A heartbeat that was delayed gives one too, so it must last to count."""
+    lower_since: int
+
+
 class GroupClock:
-    """A worker's own clock, unless that is seconds away from the median of all the workers' clocks.
+    """A worker's own clock, unless that is far from the median of all the workers' clocks.
 
     Between two workers the later clock wins, since an early release does less harm than a late one.
     """
@@ -39,20 +52,25 @@ class GroupClock:
     def __init__(self, own: Clock) -> None:
         self.own = own
         self.elapsed = own.elapsed
-        self._others: dict[str, tuple[int, int]] = {}
-        """By worker: what its clock read, and when we learned of that."""
+        self._others: dict[str, _Reading] = {}
 
-    def note(self, worker: str, reading: int) -> None:
-        """May be called on another thread."""
+    def note(self, worker: str, time: int) -> None:
+        """Another worker's heartbeat was sent at this time by its clock. May be called on another thread."""
         elapsed = self.elapsed()
-        recent = {name: other for name, other in self._others.items() if elapsed - other[1] < _FORGET_AFTER}
-        self._others = recent | {worker: (reading, elapsed)}
+        others = {name: other for name, other in self._others.items() if elapsed - other.noted_at < _FORGET_AFTER}
+        offset, own = time - elapsed, self.own.now() - elapsed
+        known, _, lower, since = others.get(worker) or (own, 0, offset, elapsed)
+        if abs(offset - lower) > SECOND or offset >= known - SECOND:
+            lower, since = offset, elapsed
+        if offset >= known - SECOND or elapsed - since >= _CONFIRM_AFTER:
+            known = offset
+        self._others = others | {worker: _Reading(known, elapsed, lower, since)}
 
     def now(self) -> int:
         own = self.own.now()
         if not (others := self._others):
             return own
         elapsed = self.elapsed()
-        readings = (reading + elapsed - noted for reading, noted in others.values() if elapsed - noted < _FORGET_AFTER)
-        agreed = median_high([own, *readings])
-        return agreed if abs(agreed - own) > _TOLERATED else own
+        times = (elapsed + other.offset for other in others.values() if elapsed - other.noted_at < _FORGET_AFTER)
+        agreed = median_high([own, *times])
+        return own if -_MAX_BEHIND <= own - agreed <= _MAX_AHEAD else agreed

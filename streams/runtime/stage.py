@@ -18,7 +18,7 @@ from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environme
 from streams.runtime.watermarks import Watermark
 
 _PAUSE = 30
-_SET_BACK = 5 * SECOND
+_SET_BACK = 10 * SECOND
 _RUN = 100
 """Events at a time, so that a backlog's decisions wait as bytes, and never all as objects."""
 _DEFERRED = "deferred_events"

@@ -6,7 +6,7 @@ from functools import partial
 import msgspec
 
 from schemas.settings import Settings
-from schemas.status import TaskStatus
+from schemas.status import GroupRecord, TaskStatus
 from streams.records import Partition, Record
 from streams.runtime.binding import BINDING_KEY, Binding, decode_binding
 from streams.runtime.clock import GroupClock
@@ -26,11 +26,13 @@ class Progress(msgspec.Struct, array_like=True):
     sent: dict[str, int]
 
 
-class Heartbeat(msgspec.Struct):
-    """One record for all of a worker's tasks, so that an idle shop's traffic is linear in its partitions."""
+class Heartbeat(GroupRecord):
+    """One record for all of a worker's tasks, so that an idle shop's traffic is linear in its partitions.
+
+    Its `reported_at` is by that worker's own clock.
+    """
 
     worker: str
-    clock: int
     tasks: dict[str, Progress]
 
 
@@ -81,4 +83,4 @@ class ClusterStatus:
         self.progress.update(heartbeat.tasks)
         self.heartbeats += 1
         if self._listener and heartbeat.worker != self._listener[0]:
-            self._listener[1].note(heartbeat.worker, heartbeat.clock)
+            self._listener[1].note(heartbeat.worker, heartbeat.reported_at)

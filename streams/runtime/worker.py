@@ -89,7 +89,7 @@ class Worker:
     def send_heartbeat(self) -> None:
         self._last_heartbeat_at = self._clock.elapsed()
         tasks = {runner.name: progress for runner in self.runners.values() if (progress := runner.progress)}
-        heartbeat = msgspec.json.encode(Heartbeat(self._name, self._clock.own.now(), tasks))
+        heartbeat = msgspec.json.encode(Heartbeat(self._name, tasks, reported_at=self._clock.own.now()))
         self._environment.log.send(Outgoing(self._environment.status.status_topic, HEARTBEAT_KEY, heartbeat))
 
     def report_idle_tasks(self) -> None:

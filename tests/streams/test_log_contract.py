@@ -85,6 +85,8 @@ def test_an_open_transaction_hides_what_follows_it_but_not_that_something_does(e
     assert (text(fetch.records), fetch.end, fetch.drained, fetch.log_end) == ("before", 1, True, 3)
     assert (log.ends([at]), log.ends([at], committed=False)) == ({at: 1}, {at: 3})
     assert text(log.read(at, 1, 3, committed=False)) == "open behind"
+    send(log, at, "more")
+    assert [text(log.read(at, start, 4, committed=False)) for start in (3, 2)] == ["more", "behind more"]
     writer.abort()
 
 
