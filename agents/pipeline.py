@@ -53,11 +53,11 @@ class Pipeline:
         passed: dict[str | None, list[Event]] = defaultdict(list)
         for node in self.nodes:
             wanted = {source.event_type for source in node.sources}
-            inbox = [replace(event) for event in events if type(event) in wanted]
+            received = [replace(event) for event in events if type(event) in wanted]
             if passed[node.after]:
-                inbox = sorted(inbox + passed[node.after], key=in_time_order)
+                received = sorted(received + passed[node.after], key=in_time_order)
             driver = self.drivers[node.stage.name]
-            driver.run(inbox, until)
+            driver.run(received, until)
             context = driver.context
             decisions += context.take_decisions()
             passed[node.stage.name], context.forwarded = context.forwarded, []

@@ -1,9 +1,11 @@
 """Intake: decode one partition of a retailer's topic, and send each event to the partition that owns its key."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from schemas.base import TarryError
 from schemas.decisions import DeadLetter
 from schemas.events import EVERY_ORDER, Event
 from schemas.status import TaskStatus
@@ -14,8 +16,11 @@ from streams.runtime.changelog import Commit
 from streams.runtime.dead_letters import cause_of, dead_letter
 from streams.runtime.merger import SenderKind
 from streams.runtime.quarantine import origin_of
+from streams.runtime.status import Progress
 from streams.runtime.task import CheckpointMetadata, Environment, Task
 from streams.runtime.watermarks import SourceClock
+
+logger = logging.getLogger(__name__)
 
 MAX_UNREAD_UPDATES = 1000
 """With more orders than this that have an update behind an open transaction, every order waits."""
@@ -26,6 +31,7 @@ _BEAT = 125
 """Intake tasks commit on a common beat of the wall clock, so that a stage can take all their batches at once."""
 _PREVIEW_AFTER = SECOND // 2
 _MAX_PREVIEW = 5000
+_RETRY_AFTER = SECOND
 
 
 class IntakeTask(Task):
@@ -42,14 +48,21 @@ class IntakeTask(Task):
         self._dead_letters: list[DeadLetter] = []
         self._unread_updates: dict[str, int] = {}
         """By order, the offset of its latest update that a preview has found."""
-        self._previewed = 0
+        self._previewed, self._last_error = 0, ""
+        self._retry_at: int | None = None
         self._blocked_since: int | None = None
         self.preview_wanted: range | None = None
         """Offsets behind a producer's open transaction, for the runner to read uncommitted and pass to `preview`."""
 
     def step(self, fetch: Fetch | None) -> None:
         assert fetch is not None
-        events, records = self._read(fetch)
+        counts, letters = dict(self.counts), len(self._dead_letters)
+        try:
+            events, records = self._read(fetch)
+        except TarryError as error:
+            self._try_later(error, counts, letters)
+            return
+        self.slow, self._retry_at = False, None
         if events:
             timestamps = [record.timestamp for record in records]
             self._clock.stamp(events, timestamps, self._environment.clock.now(), drained=fetch.drained)
@@ -72,13 +85,22 @@ class IntakeTask(Task):
     def preview(self, offsets: range, records: Iterable[Record]) -> None:
         """Note which orders have an update that cannot be read yet. Only they need wait for the transaction to end."""
         for record in records:
-            with suppress(ValueError):
+            with suppress(ValueError, TarryError):
                 if (event := self._decode(record)) is not None and event.is_update:
                     is_listed = len(self._unread_updates) < MAX_UNREAD_UPDATES
                     self._unread_updates[event.id if is_listed else EVERY_ORDER] = record.offset
         self._previewed, self.preview_wanted = offsets.stop, None
         if len(offsets) < _MAX_PREVIEW:
             self._blocked_since = None
+
+    @property
+    def wants_input(self) -> bool:
+        is_due = self._retry_at is None or self._environment.clock.elapsed() >= self._retry_at
+        return is_due and super().wants_input
+
+    def progress(self) -> Progress | None:
+        """While its records cannot be decoded it says nothing, so that the stages pass it over."""
+        return super().progress() if self._retry_at is None else None
 
     def drain(self) -> Commit:
         self._metadata.clock, self._metadata.slow_by = self._clock.latest, self._clock.slow_by
@@ -95,6 +117,15 @@ class IntakeTask(Task):
         if (skew := self._clock.skew) is not None:
             status.gauges = {"clock_skew_seconds": skew / SECOND}
         return status
+
+    def _try_later(self, error: TarryError, counts: dict[str, float], letters: int) -> None:
+        """The Schema Registry has failed. The fetch is read again later, on a thread, while other tasks go on."""
+        if str(error) != self._last_error or self._retry_at is None:
+            logger.error("%s waits. %s", self.name, error)
+        self.slow, self._retry_at, self._last_error = True, self._environment.clock.elapsed() + _RETRY_AFTER, str(error)
+        self.counts.update({name: counts.get(name, 0) for name in self.counts})
+        del self._dead_letters[letters:]
+        self._uncommitted_bytes = 0
 
     def _read(self, fetch: Fetch) -> tuple[list[Event], list[Fetched]]:
         """The fetch's events, and the record of each."""

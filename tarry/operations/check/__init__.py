@@ -11,9 +11,13 @@ from schemas.settings import Settings
 from schemas.times import SECOND
 from streams.codecs.documents import NEEDS_REGISTRY, is_framed
 from streams.kafka.cluster import Cluster
+from streams.kafka.log import KafkaLog
 from streams.records import PlainRecord
+from streams.runtime.binding import refuse_changes
 from streams.runtime.clock import wall_clock
+from streams.runtime.log import NeedsOperatorError
 from streams.runtime.plan import sources_of
+from streams.runtime.startup import present_binding, read_status
 from tarry.operations.check.clock_skew import skew_findings, skew_of
 from tarry.operations.check.findings import Finding
 from tarry.operations.check.rights import lacking, least_rights
@@ -38,7 +42,7 @@ class Report:
 
 def check(settings: Settings, samples: int = 100) -> Report:
     """Raises `TarryError` only if there is no connection at all."""
-    cluster = Cluster(settings)
+    cluster = KafkaLog(settings)
     topics = cluster.topics()
     security = settings.security
     way = ", ".join(filter(None, [security.protocol, security.mechanism]))
@@ -47,6 +51,7 @@ def check(settings: Settings, samples: int = 100) -> Report:
         *_check_registry(settings),
         *check_own_topics(cluster),
         *examine_topics(cluster),
+        *_check_binding(cluster),
         *_check_rights(cluster),
     ]
     for source in sources_of(topology(settings)):
@@ -80,6 +85,17 @@ def _check_registry(settings: Settings) -> Iterator[Finding]:
             yield Finding("problem", "registry", str(error))
         else:
             yield Finding("ok", "registry", f"{registry.url} answers.")
+
+
+def _check_binding(cluster: KafkaLog) -> Iterator[Finding]:
+    settings = cluster.settings
+    try:
+        stored = read_status(cluster, settings).binding
+        refuse_changes(settings, stored, present_binding(cluster, settings, topology(settings)))
+    except NeedsOperatorError as error:
+        yield Finding("problem", "group", str(error))
+    except TarryError as error:
+        yield Finding("note", "group", f"Which topics the group belongs to is unchecked. {error}")
 
 
 def _check_rights(cluster: Cluster) -> Iterator[Finding]:

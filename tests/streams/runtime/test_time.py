@@ -2,6 +2,7 @@
 
 from itertools import count
 
+import orjson
 import pytest
 
 from schemas.clicks import Click
@@ -11,6 +12,7 @@ from streams.records import Partition
 from streams.runtime.clock import GroupClock
 from streams.runtime.watermarks import SourceClock, Watermark
 from tests.live import Live
+from tests.mocks import MockRegistry
 
 TWO_HOURS = 7200
 
@@ -244,3 +246,17 @@ def test_an_idle_shop_writes_at_most_ten_records_a_second_for_each_partition(par
     shop.run(4)
     assert (written() - before) / 4 / partitions <= 10
     assert all(status.clock > shop.clock.time - 2 * SECOND for status in shop.statuses("dwell"))
+
+
+def test_a_schema_registry_that_is_down_stops_only_the_records_that_need_it():
+    with MockRegistry() as registry:
+        registry.add("orders-value", {"schemaType": "JSON", "schema": "{}"})
+        registry.status = 503
+        shop = Live(hold="2s", security={"registry": {"url": registry.url}}).start().run(1)
+        shop.order("plain", partition=0)
+        framed = b"\0\0\0\0\1" + orjson.dumps({"order_id": "framed", "consumer_id": "c", "time": shop.now()})
+        shop.send("orders", b"unreadable", framed, partition=1)
+        assert shop.run(35).released() == {"plain": 1}
+        registry.status = None
+        assert shop.run(4).released() == {"plain": 1, "framed": 1}
+    assert len(shop.read("dead-letters")) == shop.count("dead_letters") == 1

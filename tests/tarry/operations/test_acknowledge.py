@@ -5,6 +5,7 @@ import json
 from confluent_kafka import TopicPartition
 
 from streams.kafka.lag import LagMeter
+from tarry.operations.check import check
 from tarry.operations.verify import verify
 from tests.bus import order
 
@@ -32,6 +33,7 @@ def test_a_topic_that_is_deleted_under_a_worker_and_then_loses_records_to_retent
     bus.create("orders", 1)
     bus.send("orders", *(order(f"new{n}") for n in range(4)))
     assert lag(bus) == ("ERR", [(0, "the topic was created again: see `tarry acknowledge`")])
+    assert [each.level for each in check(bus.settings).findings if each.subject == "group"] == ["problem"]
     asked = bus.tarry("acknowledge", check=False)
     assert (asked.returncode, "Add --yes" in asked.stderr, f"{topic}: 4" in asked.stdout) == (1, True, True)
     bus.tarry("acknowledge", "--yes")
