@@ -127,6 +127,7 @@ class TarryApp:
         """Intake has stopped. Give the events that are between stages a moment to arrive, then commit."""
         await self._until(lambda: all(runner.is_quiet for runner in self._worker.runners.values()), _WIND_DOWN)
         self._has_wound_down = True
+        self._worker.begin_stopping()
         await self.commit_all()
         self._worker.report_idle_tasks()
         with contextlib.suppress(TarryError):

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -16,6 +16,7 @@ from schemas.base import TarryError, describe
 from schemas.events import Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
+from schemas.settings.mapping import Rules, steps
 from schemas.times import from_iso, millis
 from streams.codecs import Decoder, decoder
 from streams.memory.clock import ManualClock
@@ -128,20 +129,30 @@ class Sandbox:
     def _from_fields(
         self, source: Source, fields: Mapping[str, Any], written: PlainRecord
     ) -> tuple[PlainRecord, Event | None]:
-        """The record as the shop's mapping reads it or, where that fails, as Tarry's wire format."""
-        decode, cause = self._decoders[source.name], None
-        if not getattr(self.settings.sources, source.name).is_plain:
+        """The record as the shop's mapping reads it or, if it is not in the shop's shape, as Tarry's wire format."""
+        decode, cause, section = self._decoders[source.name], None, getattr(self.settings.sources, source.name)
+        paths = [*section.only, *(path for rules in section.fields.values() for path in _paths(rules))]
+        own_keys = {steps(path)[0] for path in paths} - source.record_type.__annotations__.keys()
+        is_wire = own_keys and own_keys.isdisjoint(fields) and not (section.envelope or written.key or written.headers)
+        if is_wire:
+            with suppress(ValueError):
+                return self._as_wire(source, fields, written)
+        if not section.is_plain:
             try:
                 mapped = written._replace(value=orjson.dumps(fields, default=_as_json))
                 return mapped, decode(mapped)
             except (ValueError, orjson.JSONEncodeError) as error:
                 cause = cause_of(error) if isinstance(error, ValueError) else str(error)
         try:
-            value = orjson.dumps(source.adapter.validate_python(fields))
-            written = written._replace(value=value, headers=[_WIRE_FORMAT])
-            return written, decode(written)
+            return self._as_wire(source, fields, written)
         except ValueError as error:
             raise TarryError(f"Not a valid record of {source.name}: {cause or cause_of(error)}") from error
+
+    def _as_wire(
+        self, source: Source, fields: Mapping[str, Any], written: PlainRecord
+    ) -> tuple[PlainRecord, Event | None]:
+        written = written._replace(value=orjson.dumps(source.adapter.validate_python(fields)), headers=[_WIRE_FORMAT])
+        return written, self._decoders[source.name](written)
 
     def _work(self) -> list[Decision]:
         self._host.finish()
@@ -181,6 +192,11 @@ def _decoder(source: Source, settings: Settings) -> Decoder:
         return source.parse_json(record.value or b"") if _WIRE_FORMAT in record.headers else decode(record)
 
     return decode_either
+
+
+def _paths(rules: Rules) -> Iterator[str]:
+    for rule in rules:
+        yield from [rule.path] if rule.path else _paths(rule.join or ())
 
 
 def _instant(time: str | datetime) -> int:

@@ -9,6 +9,7 @@ from benchmarks.simulation.shop import POISON, SentOrder, Shop
 from benchmarks.simulation.snapshot import MemorySnapshot
 from schemas.times import NEVER, SECOND
 from streams.records import Partition
+from streams.runtime.watermarks import MAX_SKEW
 from tarry.operations.verify import verify_topics
 
 MAX_DELAY = 5 * SECOND
@@ -47,7 +48,9 @@ class Checks:
         now, group = self._clock.time, self._group
         self._read_decisions(now)
         errors = sorted(process.clock.error for process in group.running)
-        if is_wrong := bool(errors and errors[len(errors) // 2]):
+        # A worker that is left alone goes on by the others' last readings.
+        lingers = now - self._wrong_at < SECOND and any(abs(p.worker.clock.now() - now) > SECOND for p in group.running)
+        if is_wrong := bool(errors and errors[len(errors) // 2]) or lingers:
             self._had_wrong_clock = True
         # While most of the workers' clocks are wrong, nobody can know the time, nor at once when they are set right.
         self._wrong_at = now if is_wrong else self._wrong_at
@@ -108,7 +111,9 @@ class Checks:
         wait = self._settings.accept.wait_for_unknown if self._settings.accept.enabled else 0
         if self._decided.get(name, NEVER) > self._deadline(visible_at + wait):
             yield f"delayed: {name} had no decision in time"
-        if released_at > self._deadline(max(self._release_due(order, released_at), visible_at + wait)):
+        # Holds keep their dates through a small step back of the clock.
+        due = self._release_due(order, released_at) + (MAX_SKEW if self._had_wrong_clock else 0)
+        if released_at > self._deadline(max(due, visible_at + wait)):
             yield f"delayed: {name} was not released in time"
 
     def _release_due(self, order: SentOrder, released_at: int) -> int:

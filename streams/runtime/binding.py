@@ -33,6 +33,8 @@ class Binding(GroupRecord):
     """The group skips records that were written before this time."""
     start_offsets: dict[str, list[int]] = msgspec.field(default_factory=dict)
     """By source, where its partitions are first read. These take the place of `start`."""
+    start_times: dict[str, int] = msgspec.field(default_factory=dict)
+    """For a source whose topic has been replaced, what takes the place of `start`."""
     replaceable: list[str] = msgspec.field(default_factory=list)
     """The sources whose tasks may leave the topic of their checkpoint, since an operator has agreed to that."""
     acknowledged_losses: dict[str, int] = msgspec.field(default_factory=dict)
@@ -54,6 +56,10 @@ class Binding(GroupRecord):
                     yield f"{before.name} has been deleted, or hidden from this user"
                 else:
                     yield f"{before.name} has been deleted and created again"
+
+    def start_of(self, source: str) -> int:
+        """The time before which a source's records are skipped. It is 0 where offsets say where to start."""
+        return 0 if source in self.start_offsets else self.start_times.get(source, self.start)
 
     def replaced_sources(self, present: "Binding") -> set[str]:
         was, now, has_moved = self.sources, present.sources, present.cluster != self.cluster

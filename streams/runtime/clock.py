@@ -11,6 +11,7 @@ _MAX_AHEAD = 15 * SECOND
 """More, since heartbeats that are slow to arrive also make our clock seem ahead."""
 _CONFIRM_AFTER = 2 * SECOND
 _FORGET_AFTER = 3 * SECOND
+_ALONE_AFTER = 30 * SECOND
 
 
 def wall_clock() -> int:
@@ -57,7 +58,7 @@ class GroupClock:
     def note(self, worker: str, time: int) -> None:
         """Another worker's heartbeat was sent at this time by its clock. May be called on another thread."""
         elapsed = self.elapsed()
-        others = {name: other for name, other in self._others.items() if elapsed - other.noted_at < _FORGET_AFTER}
+        others = {name: other for name, other in self._others.items() if elapsed - other.noted_at < _ALONE_AFTER}
         offset, own = time - elapsed, self.own.now() - elapsed
         known, _, lower, since = others.get(worker) or (own, 0, offset, elapsed)
         if abs(offset - lower) > SECOND or offset >= known - SECOND:
@@ -71,6 +72,8 @@ class GroupClock:
         if not (others := self._others):
             return own
         elapsed = self.elapsed()
-        times = (elapsed + other.offset for other in others.values() if elapsed - other.noted_at < _FORGET_AFTER)
-        agreed = median_high([own, *times])
+        # If all have fallen silent, the fault may be ours, so their last readings stand for a while.
+        last = max(other.noted_at for other in others.values())
+        recent = (other for other in others.values() if last - other.noted_at < _FORGET_AFTER)
+        agreed = median_high([own, *(elapsed + other.offset for other in recent if elapsed - last < _ALONE_AFTER)])
         return own if -_MAX_BEHIND <= own - agreed <= _MAX_AHEAD else agreed

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from schemas.base import TarryError
@@ -18,7 +19,7 @@ from streams.runtime.merger import SenderKind
 from streams.runtime.quarantine import origin_of
 from streams.runtime.status import Progress
 from streams.runtime.task import CheckpointMetadata, Environment, Task
-from streams.runtime.watermarks import SourceClock
+from streams.runtime.watermarks import SourceClock, witnessed
 
 logger = logging.getLogger(__name__)
 
@@ -50,12 +51,14 @@ class IntakeTask(Task):
         """By order, the offset of its latest update that a preview has found."""
         self._previewed, self._last_error = 0, ""
         self._retry_at: int | None = None
-        self._blocked_since: int | None = None
+        self._previewed_at = 0
         self.preview_wanted: range | None = None
         """Offsets behind a producer's open transaction, for the runner to read uncommitted and pass to `preview`."""
 
     def step(self, fetch: Fetch | None) -> None:
         assert fetch is not None
+        if not fetch.drained and (count := witnessed([each.timestamp for each in fetch.records])) < len(fetch.records):
+            fetch = replace(fetch, end=fetch.records[count].offset, records=fetch.records[:count])
         counts, letters = dict(self.counts), len(self._dead_letters)
         try:
             events, records = self._read(fetch)
@@ -90,8 +93,7 @@ class IntakeTask(Task):
                     is_listed = len(self._unread_updates) < MAX_UNREAD_UPDATES
                     self._unread_updates[event.id if is_listed else EVERY_ORDER] = record.offset
         self._previewed, self.preview_wanted = offsets.stop, None
-        if len(offsets) < _MAX_PREVIEW:
-            self._blocked_since = None
+        self._previewed_at = 0 if len(offsets) == _MAX_PREVIEW else self._environment.clock.now()
 
     @property
     def wants_input(self) -> bool:
@@ -163,13 +165,10 @@ class IntakeTask(Task):
 
     def _still_unread(self) -> tuple[str, ...]:
         self._unread_updates = {order: at for order, at in self._unread_updates.items() if at >= self.position}
-        return tuple(self._unread_updates)
+        return (EVERY_ORDER,) if EVERY_ORDER in self._unread_updates else tuple(self._unread_updates)
 
     def _ask_for_preview(self, fetch: Fetch, seen: int) -> None:
         """Most transactions end within moments, so only one that stays open is looked behind."""
-        if not (self._essential and fetch.drained and seen < fetch.log_end):
-            self._blocked_since = None
-        elif self._blocked_since is None or fetch.end > fetch.start:
-            self._blocked_since = fetch.at
-        elif abs(fetch.at - self._blocked_since) >= _PREVIEW_AFTER:
+        waited = min(fetch.at - self._clock.read_to, abs(fetch.at - self._previewed_at))
+        if self._essential and fetch.drained and seen < fetch.log_end and waited >= _PREVIEW_AFTER:
             self.preview_wanted = range(seen, min(fetch.log_end, seen + _MAX_PREVIEW))

@@ -26,6 +26,7 @@ IDLE_TIMEOUT = 30 * SECOND
 MAX_TIES = 20_000
 """Events of one instant wait for each other, so that ties break alike in every run, but only up to this many."""
 
+_TIMER_SLACK = SECOND
 _STUCK_AFTER = SECOND
 _ENOUGH_EVENTS = 4000
 
@@ -147,12 +148,18 @@ class EventTimeMerger:
             channel.advance(watermark)
         return is_current
 
-    def take(self) -> tuple[list[Event], Watermark, bool]:
+    def take(self, next_timer: int = NEVER) -> tuple[list[Event], Watermark, bool]:
         """Events that no sender can still precede, in order; how far timers may fire; and whether there is more."""
         awaited = [channel.watermark for channel in self._channels.values() if channel.is_awaited]
         if self._now - self.live_at < self._live_span:
             awaited = [each._replace(time=each.read_to) if each.read_to > each.time else each for each in awaited]
-        limit = self._limit = min((each.time + LIVE_SLACK * each.caught_up for each in awaited), default=NEVER)
+        limit = min((each.time + LIVE_SLACK * each.caught_up for each in awaited), default=NEVER)
+        if next_timer < limit:
+            # An event fires the timers before it, and a sender of orders may yet have a cancellation from that time.
+            essential = (each for each in self._channels.values() if each.kind is SenderKind.ESSENTIAL)
+            times = (max(each.watermark.time, each.watermark.read_to) for each in essential if each.is_awaited)
+            limit = min(limit, max(next_timer + 1, min(times, default=NEVER) + _TIMER_SLACK))
+        self._limit = limit
         time = min((each.time for each in awaited), default=self._now)
         unread = tuple(sorted(self._unread_updates()))
         events: list[Event] = []

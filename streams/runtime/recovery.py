@@ -58,7 +58,7 @@ def _first_position(environment: Environment, partition: Partition, first: int, 
     metadata.history_end = 0
     if (offsets := binding.start_offsets.get(source.name)) is not None:
         return offsets[partition.partition] if partition.partition < len(offsets) else first
-    if not binding.start or source is INVENTORY:
+    if not (start := binding.start_of(source.name)) or source is INVENTORY:
         return first
-    metadata.start, metadata.history_end = binding.start, log.ends([partition])[partition]
-    return log.offsets_at([partition], binding.start)[partition]
+    metadata.start, metadata.history_end = start, log.ends([partition])[partition]
+    return log.offsets_at([partition], start)[partition]

@@ -50,6 +50,7 @@ class TaskRunner:
         """None while it recovers."""
         self.durable: int | None = None
         """The input offset before which nothing would be lost or left unpublished by a crash."""
+        self.is_stopping = False
         self.checkpointed = 0
         """The input offset in its last checkpoint."""
         self._environment, self._submit, self._partition = environment, submit, partition
@@ -131,10 +132,20 @@ class TaskRunner:
             environment.log.send(Outgoing(environment.status.status_topic, self.name, status))
 
     def _must_commit(self, task: Task) -> bool:
+        if self.is_stopping and task.resume_at != self.checkpointed:
+            return True  # or retention could later seem to have deleted the empty batches that it has passed
         return task.is_dirty or bool(self._changelog and self._changelog.unpublished)
 
     def _start_next_job(self, task: Task, hurry: bool) -> int:
         since, wait = self._elapsed() - self._committed_at, SECOND
+        # Records that keep coming keep a task dirty, so a preview cannot wait for an idle moment.
+        if isinstance(task, IntakeTask) and (span := task.preview_wanted):
+            log, partition = self._environment.log, self._partition
+            self._start(
+                lambda: list(log.read(partition, span.start, span.stop, committed=False)),
+                lambda records: task.preview(span, records),
+            )
+            return wait
         if self._must_commit(task) or (since > CHECKPOINT_EVERY and not hurry):
             wait = 0 if hurry else (_BACKLOG_PAUSE if task.prefers_fuller_commit else self._pause) - since
             if wait <= 0:
@@ -146,12 +157,6 @@ class TaskRunner:
         if task.slow and (self._fetch is not None or task.has_work):
             fetch, self._is_stepping = self._fetch, True
             self._start(lambda: task.step(fetch), lambda _: self._after_step(fetch))
-        elif isinstance(task, IntakeTask) and (span := task.preview_wanted):
-            log, partition = self._environment.log, self._partition
-            self._start(
-                lambda: list(log.read(partition, span.start, span.stop, committed=False)),
-                lambda records: task.preview(span, records),
-            )
         return wait
 
     def _start(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:

@@ -6,7 +6,7 @@ import msgspec
 
 from schemas.events import Event
 from schemas.status import TaskStatus
-from schemas.times import SECOND
+from schemas.times import NEVER
 from streams.records import Fetch, Partition
 from streams.runtime.batches import encode_in_chunks
 from streams.runtime.changelog import Commit, Publication
@@ -15,10 +15,9 @@ from streams.runtime.quarantine import GuardedDriver
 from streams.runtime.status import Progress
 from streams.runtime.tables import Rows, State
 from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environment, Task
-from streams.runtime.watermarks import Watermark
+from streams.runtime.watermarks import MAX_SKEW, Watermark
 
 _PAUSE = 30
-_SET_BACK = 10 * SECOND
 _RUN = 100
 """Events at a time, so that a backlog's decisions wait as bytes, and never all as objects."""
 _DEFERRED = "deferred_events"
@@ -140,17 +139,17 @@ class StageTask(Task):
 
     def _take(self) -> None:
         context = self._guarded.context
-        events, self._target, self._has_more = self._merger.take()
+        events, self._target, self._has_more = self._merger.take(context.timers[0][0] if context.timers else NEVER)
         if not events:
             for event in (events := self._merger.take_urgent()):
                 # Timers must not fire on its account, since the events before them have not been merged.
                 event.at = min([event.at, *(time for time, _ in context.timers[:1])])
         now, metadata = self._environment.clock.now(), self._metadata
         self._due_before = 0
-        # After the wall clock is set back, whatever it had dated would wait until it got there again.
-        if metadata.clock > now + _SET_BACK:
+        # After the wall clock is set far back, whatever it had dated would wait until it got there again.
+        if metadata.clock > now + MAX_SKEW:
             self._due_before, metadata.clock = metadata.clock + LIVE_SLACK + self._stage.max_wait, 0
-        if events and events[-1].at > now + _SET_BACK:
+        if events and events[-1].at > now + 2 * LIVE_SLACK:
             for event in events:
                 event.at = min(event.at, now)
         self._runs, metadata.clock = _in_runs(events), max(metadata.clock, min(self._target.time, now))

@@ -6,7 +6,7 @@ otherwise the time by which everything written to the partition has been read.
 
 from collections import deque
 from collections.abc import Sequence
-from statistics import median_high, median_low
+from statistics import median_low
 from typing import NamedTuple
 
 from schemas.events import Event
@@ -25,7 +25,8 @@ _MIN_GAIN = SECOND
 _BACKLOG_ENDS_AFTER = SECOND
 _JITTER = 10 * SECOND
 _MAX_LEAD = 2 * SECOND
-_WITNESSES, _RUN = 5, 50
+_WITNESSES = 50
+"""How many of the following records are asked whether a timestamp is believable."""
 
 
 class Watermark(NamedTuple):
@@ -39,6 +40,12 @@ class Watermark(NamedTuple):
     """The wall-clock time by which all of its input has been read. It is ahead of `time` while history arrives."""
     unread_updates: tuple[str, ...] = ()
     """The orders with an edit or a cancellation that lies behind a producer's open transaction."""
+
+
+def witnessed(timestamps: Sequence[int]) -> int:
+    """How many of a fetch's records can be judged now, if more are to come. A jump at its end waits for the next."""
+    tail = range(max(len(timestamps) - _WITNESSES, len(timestamps) // 2, 1), len(timestamps))
+    return next((index for index in tail if timestamps[index] > timestamps[index - 1] + MAX_SKEW), len(timestamps))
 
 
 class _SlowClockDetector:
@@ -90,6 +97,11 @@ class SourceClock:
         return self._slow.slow_by
 
     @property
+    def read_to(self) -> int:
+        """The wall-clock time by which everything written to the partition has been read."""
+        return self._read_to
+
+    @property
     def skew(self) -> int | None:
         """How far the producer's clock is ahead, by its latest records."""
         return median_low(self._skews) if self._skews else None
@@ -112,7 +124,7 @@ class SourceClock:
             if at > latest:
                 written = self._written(timestamps[index], now)
                 if timestamps[index] > now:
-                    written = self._bounded(timestamps[index + 1 : index + 1 + _RUN], latest, now, drained)
+                    written = self._bounded(timestamps[index + 1 : index + 1 + _WITNESSES], latest, now, drained)
                 elif at > latest + MAX_SKEW:
                     written = self._corroborated(written, timestamps[index + 1 : index + 1 + _WITNESSES], latest, now)
                 if at <= written + _MAX_LEAD:
@@ -167,10 +179,12 @@ class SourceClock:
         return next((timestamp for timestamp in following if earliest <= timestamp <= now), unknown)
 
     def _corroborated(self, written: int, following: Sequence[int], latest: int, now: int) -> int:
-        """A fast clock may have set the timestamp too. The records that follow it in the log then have earlier ones."""
-        later = [self._written(timestamp, now) for timestamp in following]
-        if later and latest <= median_high(later) < written - MAX_SKEW:
-            return max(min(later), latest)
+        """A fast clock may have set the timestamp too. Most of the records that follow then have earlier ones."""
+        if min(following, default=written) < written - MAX_SKEW:
+            later = [self._written(timestamp, now) for timestamp in following]
+            earlier = [index for index, time in enumerate(later) if latest <= time < written - MAX_SKEW]
+            if any(2 * count > index for count, index in enumerate(earlier, 1)):
+                return later[earlier[0]]
         return written
 
     def _next_delay(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> int:

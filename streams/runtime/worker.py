@@ -31,11 +31,11 @@ class Worker:
         self.runners: dict[Partition, TaskRunner] = {}
         self.is_outdated = False
         """Whether it was given a partition that its plan does not know, so that it must start again."""
-        self._name, self._submit, self._clock = name, submit, GroupClock(environment.clock)
-        self._environment = replace(environment, clock=self._clock)
-        environment.status.tell_time_to(name, self._clock)
-        self._unassigned_since: int | None = self._clock.elapsed()
-        self._last_heartbeat_at = self._clock.elapsed() - HEARTBEAT_EVERY
+        self._name, self._submit, self.clock = name, submit, GroupClock(environment.clock)
+        self._environment = replace(environment, clock=self.clock)
+        environment.status.tell_time_to(name, self.clock)
+        self._unassigned_since: int | None = self.clock.elapsed()
+        self._last_heartbeat_at = self.clock.elapsed() - HEARTBEAT_EVERY
 
     @property
     def is_ready(self) -> bool:
@@ -46,7 +46,7 @@ class Worker:
         return all(runner.is_idle for runner in self.runners.values())
 
     def begin_rebalance(self) -> None:
-        self._unassigned_since = self._clock.elapsed()
+        self._unassigned_since = self.clock.elapsed()
 
     def assign(self, partitions: set[Partition], *, unbroken: bool) -> None:
         """`unbroken` says that this worker missed no rebalance, so nobody else has had the partitions that it keeps.
@@ -67,7 +67,7 @@ class Worker:
 
     def feed(self, fetch: Fetch) -> None:
         if runner := self.runners.get(fetch.partition):
-            error = self._clock.now() - self._clock.own.now()
+            error = self.clock.now() - self.clock.own.now()
             runner.feed(replace(fetch, at=fetch.at + error) if abs(error) > SECOND else fetch)
 
     def offsets(self) -> dict[Partition, int]:
@@ -77,7 +77,7 @@ class Worker:
     def poll(self, *, hurry: bool = False) -> int:
         """Do what is due, and return the milliseconds until more may be, unless a fetch or a job ends sooner."""
         wait = min([runner.poll(hurry=hurry) for runner in self.runners.values()], default=SECOND)
-        elapsed = self._clock.elapsed()
+        elapsed = self.clock.elapsed()
         if elapsed - self._last_heartbeat_at >= HEARTBEAT_EVERY:
             self.send_heartbeat()
             fed = (runner.fed_at for runner in self.runners.values() if runner.wanted is not None)
@@ -87,10 +87,15 @@ class Worker:
         return min(wait, self._last_heartbeat_at + HEARTBEAT_EVERY - elapsed)
 
     def send_heartbeat(self) -> None:
-        self._last_heartbeat_at = self._clock.elapsed()
+        self._last_heartbeat_at = self.clock.elapsed()
         tasks = {runner.name: progress for runner in self.runners.values() if (progress := runner.progress)}
-        heartbeat = msgspec.json.encode(Heartbeat(self._name, tasks, reported_at=self._clock.own.now()))
+        heartbeat = msgspec.json.encode(Heartbeat(self._name, tasks, reported_at=self.clock.own.now()))
         self._environment.log.send(Outgoing(self._environment.status.status_topic, HEARTBEAT_KEY, heartbeat))
+
+    def begin_stopping(self) -> None:
+        """From now on, a task is idle only once its checkpoint has its very last position."""
+        for runner in self.runners.values():
+            runner.is_stopping = True
 
     def report_idle_tasks(self) -> None:
         """Before it stops, so that the last statuses tell what is left."""

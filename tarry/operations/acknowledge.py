@@ -1,12 +1,15 @@
 """Accepting that a group's topics have changed on purpose, or that lost records have been seen to."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from agents.topology import topology
 from schemas.base import TarryError
+from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import iso
-from streams.records import Outgoing
+from streams.codecs import decoder
+from streams.records import Outgoing, Partition
 from streams.runtime.binding import Binding, store
 from streams.runtime.log import Log
 from streams.runtime.startup import lay_out, present_binding, read_status, source_partitions
@@ -35,24 +38,38 @@ def acknowledge(
     present, losses = present_binding(log, settings, nodes), stored.unacknowledged_losses(status.statuses.values())
     outcome = Outcome(confirmed, list(stored.differences(present)))
     outcome.lost = {task.task: int(task.counts.get("lost_records", 0)) for task in losses}
-    replaced, offsets = stored.replaced_sources(present), dict(stored.start_offsets)
+    replaced = stored.replaced_sources(present)
     for source, partitions in source_partitions(log, settings, nodes).items():
         if source in replaced:
             starts, ends = log.starts(partitions), log.ends(partitions)
-            if from_end or since is not None:
-                starts = ends if since is None else log.offsets_at(partitions, since)
-            elif source == "orders" and log.offsets_at(partitions, oldest := now - settings.remember_orders) != starts:
-                raise TarryError(
-                    f"{settings.source_topic(source)} has orders from before {iso(oldest)}. The workers have forgotten "
-                    "those, and would release them again. Pass --from with a time, or `now`."
-                )
-            offsets[source] = [starts[at] for at in partitions]
+            if from_end:
+                starts = ends
+            elif since is not None:
+                starts = log.offsets_at(partitions, since)
+            elif source == ORDERS.name:
+                _refuse_old_orders(log, settings, starts, ends, now - settings.remember_orders)
+            stored.start_times[source], stored.start_offsets[source] = since or 0, [starts[at] for at in partitions]
+            if not from_end:
+                del stored.start_offsets[source]
             outcome.read_anew[settings.source_topic(source)] = sum(ends[at] - starts[at] for at in partitions)
     if confirmed:
-        seen = {task.task: task.lost_at or 0 for task in losses}
-        stored.start_offsets, stored.acknowledged_losses = offsets, stored.acknowledged_losses | seen
+        stored.acknowledged_losses |= {task.task: task.lost_at or 0 for task in losses}
         rebind(log, settings, stored)
     return outcome
+
+
+def _refuse_old_orders(
+    log: Log, settings: Settings, starts: dict[Partition, int], ends: dict[Partition, int], oldest: int
+) -> None:
+    """By the orders' own dates, since a topic that is filled again from a database has fresh timestamps."""
+    decode = decoder(ORDERS, settings)
+    for record in (record for at, end in ends.items() for record in log.read(at, starts[at], end)):
+        with suppress(ValueError):
+            if isinstance(order := decode(record), Order) and order.status == "placed" and order.placed < oldest:
+                raise TarryError(
+                    f"{record.topic} has orders from before {iso(oldest)}. The workers have forgotten those, and would "
+                    "release them again. Pass --from with a time, or `now`."
+                )
 
 
 def rebind(log: Log, settings: Settings, binding: Binding) -> None:

@@ -75,3 +75,13 @@ def test_decisions_of_several_partitions_come_in_time_order_and_the_log_stays_sm
     assert sum(len(log.entries) for topic in sandbox._log._topics.values() for log in topic.partitions) < 300
     sandbox.restart()
     assert [each["consumer_id"] for each in sandbox.advance(NOON)] == consumers
+
+
+@pytest.mark.parametrize(
+    "section", [{"fields": {"consumer_id": "customer.id", "status": "state"}}, {"only": {"kind": "x"}}]
+)
+def test_a_wire_record_is_not_mistaken_for_a_shops_record_that_lacks_its_mapped_fields(section):
+    sandbox = sandbox_for(**section)
+    for fields in ({}, {"order_id": "B"}, {"order_id": "C"}, {"order_id": "C", "status": "cancelled"}):
+        sandbox.send("orders", WIRE | fields)
+    assert [each["order_ids"] for each in sandbox.advance(NOON)] == [["W", "B"]]

@@ -19,7 +19,7 @@ from agents.holding.decisions import HOLDS
 from agents.topology import topology
 from schemas.base import TarryError
 from schemas.settings import Settings
-from schemas.times import MINUTE
+from schemas.times import MINUTE, NEVER
 from streams.kafka.cluster import TIMEOUT
 from streams.kafka.log import KafkaLog
 from streams.records import Partition
@@ -71,6 +71,8 @@ class _Reset:
         self._binding = read_status(cluster, self._settings).binding
         # Only the outputs tell which orders have left, so it is for `tarry acknowledge` to give them up.
         refuse_changes(self._settings, self._binding, replace(present, sources={}))
+        if self._binding:
+            self._binding.start_offsets |= {source: [] for source in self._binding.replaced_sources(present)}
         self._plan = lay_out(cluster, self._settings, nodes, self._binding or present)
         rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS}, reversed(nodes)))
         self._kept = [node.stage.name for node in nodes if node not in rebuilt]
@@ -101,8 +103,6 @@ class _Reset:
             self._grow_changelogs()
             rewrite.commit(self._new_states(outcomes, starts), outcomes.shown, check)
             if self._binding:
-                for source in self._binding.replaced_sources(self._plan.binding):
-                    self._binding.start_offsets[source] = []
                 rebind(cluster, self._settings, self._binding)
         rebuilt = [node.stage.name for node in self._queues.values()]
         counts = len(outcomes.finished), len(outcomes.waiting) - len(stranded)
@@ -154,17 +154,18 @@ class _Reset:
         starts = self._cluster.starts(partitions)
         if self._since is not None:
             return starts | self._cluster.offsets_at(timed, self._since)
-        if self._binding and self._binding.start and not (self._binding.start_offsets or self._kept):
-            return starts | self._cluster.offsets_at(timed, self._binding.start)
         return starts | {at: max(starts[at], self._first_offset(at)) for at in timed if at.topic in self._plan.sources}
 
     def _first_offset(self, partition: Partition) -> int:
-        """Where the group began, if that was at `--from now`. What lies before was never its to release."""
-        binding, source = self._binding, self._plan.role(partition.topic)
-        if binding is None or source in binding.replaced_sources(self._plan.binding):
-            return 0
-        offsets = binding.start_offsets.get(source, [])
+        """Where the group began to read. What lies before was never its to release."""
+        if start := self._group_start(partition):
+            return self._cluster.offsets_at([partition], start)[partition]
+        offsets = self._plan.binding.start_offsets.get(self._plan.role(partition.topic), [])
         return offsets[partition.partition] if partition.partition < len(offsets) else 0
+
+    def _group_start(self, partition: Partition) -> int:
+        source = self._plan.role(partition.topic)
+        return 0 if source in ("commands", "inventory") else self._plan.binding.start_of(source)
 
     def _stranded(self, snapshot: Snapshot, outcomes: OrderOutcomes) -> set[str]:
         if not self._kept:
@@ -176,7 +177,9 @@ class _Reset:
         return {order_id for order_id, published in outcomes.waiting.items() if published < since}
 
     def _new_states(self, outcomes: OrderOutcomes, starts: dict[Partition, int]) -> dict[str, tuple[Partition, Commit]]:
-        commits = {at: intake_state(offset) for at, offset in starts.items() if at.topic in self._plan.sources}
+        ends = self._cluster.ends(at for at in starts if at.topic in self._plan.sources)
+        skipped = {at: min(self._group_start(at), NEVER if self._since is None else self._since) for at in ends}
+        commits = {at: intake_state(starts[at], skipped[at], end) for at, end in ends.items()}
         for queue in self._queues:
             partitions = self._partitions(queue)
             positions = starts if queue in self._replayed else self._cluster.ends(partitions, committed=False)

@@ -18,8 +18,9 @@ from streams.runtime.task import CheckpointMetadata
 from tarry.operations.reset.outcomes import OrderOutcomes
 
 
-def intake_state(position: int) -> Commit:
-    return Commit(position, msgspec.json.encode(CheckpointMetadata()))
+def intake_state(position: int, start: int, end: int) -> Commit:
+    """Up to the offset `end`, it skips what was written before the group's `start`, as it did the first time."""
+    return Commit(position, msgspec.json.encode(CheckpointMetadata(start=start, history_end=end if start else 0)))
 
 
 def stage_state(plan: Plan, queue: str, outcomes: OrderOutcomes, positions: list[int]) -> list[Commit]:

@@ -36,7 +36,7 @@ def verify_topics(topics: Topics, *, since: int | None = None, drained: bool = F
     if since is None:
         since = 0 if settings.start is None else instant(settings.start)
         if "orders" not in activity.binding.get("start_offsets", {}):
-            since = max(since, activity.binding.get("start", 0))
+            since = max(since, activity.binding.get("start_times", {}).get("orders", activity.binding.get("start", 0)))
     for output in ("holds", "acceptances", "dead-letters"):
         if (horizon := topics.whole_since(settings.output_topic(output))) > since:
             since = horizon

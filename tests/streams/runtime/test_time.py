@@ -35,8 +35,8 @@ def waits(shop, sent):
     return [released[order] - time for order, time in sent.items()]
 
 
-def open_transaction(shop, source="orders", partition=0):
-    writer = shop.log.writer("upstream", 900)
+def open_transaction(shop, source="orders", partition=0, name="upstream"):
+    writer = shop.log.writer(name, 900)
     writer.begin()
     writer.write(shop.settings.source_topic(source), b"{}", None, partition)
     return writer
@@ -92,6 +92,17 @@ def test_one_fast_record_in_a_backlog_ends_no_hold(fast, with_timestamp):
         dating = {"ahead": at - TWO_HOURS + error, "stamped": at - TWO_HOURS + error * with_timestamp}
         shop.order(name.lstrip("-"), consumer, status=status, **dating)
     assert shop.start().run(4).parcels() == [["C1", "C2"], ["F"]]
+
+
+@pytest.mark.parametrize(("before", "fast"), [(998, 1), (996, 3), (0, 5)], ids=["ends a fetch", "three do", "five"])
+def test_records_with_fast_timestamps_end_no_hold_wherever_they_fall(before, fast):
+    shop = Live(partitions=1, hold="10m")
+    story = [*((f"x{n}", 0) for n in range(before)), ("B", 1), *((f"F{n}", 3630) for n in range(fast)), ("-B", 60)]
+    for name, at in [*story, *((f"y{n}", 70 + n) for n in range(6))]:
+        status = "cancelled" if name[0] == "-" else None
+        shop.order(name.lstrip("-"), status=status, ahead=at - TWO_HOURS, stamped=at - TWO_HOURS)
+    released = shop.start().run(4).released()
+    assert (len(released), "B" in released) == (before + fast + 6, False)
 
 
 def test_a_backlog_from_a_fast_clock_merges_by_its_timestamps():
@@ -157,6 +168,29 @@ def test_no_order_waits_for_an_open_transaction_past_max_hold(policy):
     assert 9 <= shop.run(11).published_at()["A"] < 11.5
 
 
+def test_transactions_that_overlap_without_end_delay_no_other_order():
+    shop, writers, ticks = Live(hold="2s").start().run(1), [], count()
+
+    def each_tick():
+        if (tick := next(ticks)) % 2 == 0:
+            writers.append(open_transaction(shop, name=f"upstream-{tick}"))
+            if len(writers) > 30:
+                writers.pop(0).abort()
+
+    shop.run(9, each_tick).order("A", partition=1)
+    assert shop.run(5, each_tick).published_at()["A"] < 14.5
+
+
+def test_a_cancellation_that_waits_for_a_dead_worker_still_beats_its_timer():
+    shop = Live(hold="6s", topics={"partitions": 1}).start().run(1)
+    shop.order("A", partition=1)
+    worker = shop.run(4).hosts[0].worker
+    worker.assign(worker.runners.keys() - {Partition("orders", 1)}, unbroken=True)
+    shop.run(0.125).order("A", status="cancelled", partition=1)
+    shop.run(2.125).order("B", partition=0)
+    assert shop.run(10).start().run(2).parcels() == [["B"]]
+
+
 def test_an_open_transaction_on_clicks_delays_orders_by_a_few_seconds():
     shop = Live(policy="auto", hold="1s")
     shop.create("clicks")
@@ -202,6 +236,14 @@ def test_heartbeats_that_an_outage_has_delayed_do_not_set_the_clock_back():
         assert clock.now() == own.time
 
 
+def test_a_slow_clock_stays_corrected_while_heartbeats_fail_for_a_time():
+    own = ManualClock(1000 * DAY)
+    clock = GroupClock(own)
+    clock.note("other", own.time + HOUR)
+    own.time += 20 * SECOND
+    assert clock.now() == own.time + HOUR
+
+
 def test_verify_finds_workers_that_run_but_fall_behind(monkeypatch):
     monkeypatch.setattr(SourceClock, "watermark", lambda *_, **__: Watermark(1))
     assert Live().start().run(8).verify(grace=3 * SECOND).violations == {"stalled": 2}
@@ -214,6 +256,13 @@ def test_one_workers_wrong_clock_changes_nothing(workers, error):
     sent = trade(shop, 6)
     shop.run(6)
     assert 4 <= min(waits(shop, sent)) <= max(waits(shop, sent)) < 6.5
+
+
+def test_holds_outlast_the_end_of_the_worker_whose_clock_the_others_followed():
+    shop = Live(hold="30m").start(2)
+    shop.hosts[1].environment.clock.error = 12 * SECOND
+    trade(shop.run(1), 3)
+    assert shop.run(1).start().run(3).released() == {}
 
 
 def test_a_clock_that_is_set_back_releases_what_it_had_dated_and_holds_go_on():

@@ -124,9 +124,11 @@ def test_stages_and_sources_that_are_switched_on_or_off_are_no_change(shop):
     assert shop.released() == once(*OLD, "open")
 
 
-def test_a_new_topic_with_orders_older_than_the_workers_remember_needs_a_start(shop):
+@pytest.mark.parametrize("stamped", [-1e6, -30])
+def test_a_new_topic_with_orders_older_than_the_workers_remember_needs_a_start(shop, stamped):
     shop.configure(sources={"orders": {"topic": "orders-v2"}})
-    send(shop, ["shipped long ago"], ahead=-1e6, stamped=-1e6)
+    send(shop, ["old0"], stamped=1800)
+    send(shop, ["shipped long ago"], ahead=-1e6, stamped=stamped)
     send(shop, NEW)
     with pytest.raises(TarryError, match=r"would release them again\. Pass --from"):
         accept(shop)
@@ -148,6 +150,16 @@ def test_orders_that_retention_deletes_unread_are_counted_and_fail_verify_until_
     assert accept(shop).lost == {"orders-0": 5}
     report = shop.verify()
     assert (report.ok, report.counts["lost_to_retention"]) == (True, 5)
+
+
+def test_a_clean_stop_that_outlasts_the_retention_of_the_stages_topics_loses_nothing(shop):
+    shop.run(6).order("last")
+    shop.run(7).hosts[0].worker.begin_stopping()
+    shop.run(0.5).kill()
+    for at, end in shop.log.ends(Partition("tarry.internal.dwell", n) for n in range(2)).items():
+        shop.log.delete_before(at, end)
+    shop.order("after")
+    assert shop.start().run(7).released() == once(*OLD, "open", "last", "after")
 
 
 def history_with_a_fast_timestamp():

@@ -2,12 +2,21 @@
 
 import json
 
+import orjson
+import pytest
 from confluent_kafka import TopicPartition
 
+from agents.topology import topology
 from streams.kafka.lag import LagMeter
+from streams.records import Partition
+from streams.runtime.changelog import TransactionalChangelog
+from streams.runtime.clock import wall_clock
+from streams.runtime.size_limits import SizeLimits
+from streams.runtime.startup import end_offsets, prepare
 from tarry.operations.check import check
+from tarry.operations.reset import reset
 from tarry.operations.verify import verify
-from tests.bus import order
+from tests.bus import now, order
 
 
 def lag(bus):
@@ -46,3 +55,18 @@ def test_a_topic_that_is_deleted_under_a_worker_and_then_loses_records_to_retent
     assert verify(bus.settings).violations == {"lost_input": 1}
     assert json.loads(bus.tarry("acknowledge", "--yes", "--json").stdout)["lost"] == {"orders-0": 3}
     assert (lag(bus)[1], verify(bus.settings).ok) == ([], True)
+
+
+@pytest.mark.parametrize("from_end", [True, False], ids=["from now", "from a time"])
+def test_a_reset_skips_what_the_group_skipped_when_it_began(bus, from_end):
+    bus.configure(start=now(), topics={"prefix": bus.name, "partitions": 1})
+    bus.create("orders", 1)
+    log, nodes, at = bus.cluster, topology(bus.settings), Partition(bus.settings.source_topic("orders"), 0)
+    for seconds in (1800, -500):
+        log.publisher._producer.produce(at.topic, orjson.dumps(order("old")), timestamp=wall_clock() + 1000 * seconds)
+    log.flush()
+    plan = prepare(log, bus.settings, nodes, end_offsets(log, bus.settings, nodes) if from_end else None)
+    reset(bus.settings.but(start=None), confirmed=True)
+    stored = TransactionalChangelog(log, "orders-0", plan.changelog(at), SizeLimits(log, bus.settings)).recover()
+    skips = json.loads(stored.metadata).get("history_end", 0)
+    assert (stored.position, skips) == ((2, 0) if from_end else (0, 2))
