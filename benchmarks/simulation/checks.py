@@ -128,7 +128,7 @@ class Checks:
             last = max(self._last_record(each) for each in theirs if each.placed_at <= released_at)
             due = min(due, (self._deadline(last) - MAX_DELAY if read_at else last) + (settings.hold or 0))
         for stopped_at, resumed_at in zip(shop.kill_switch_at, shop.resumed_at, strict=True):
-            if visible_at + MAX_DELAY < resumed_at:
+            if max(visible_at, read_at) + MAX_DELAY < resumed_at:
                 due = min(due, stopped_at)
         return due
 

@@ -62,7 +62,7 @@ class Shop:
         self.kill_switch_at: list[int] = []
         self.resumed_at: list[int] = []
         self.written_at: dict[tuple[str, int, int], int] = {}
-        """By topic, partition and offset."""
+        """By topic, partition and offset. For an order behind an open transaction, when that ended."""
         self._partitions = draw.randint(1, 3)
         self._busy_partitions = draw.randint(1, self._partitions)  # the others stay idle
         self._rate, self._app_share = draw.choice([1, 2, 4, 8]), draw.choice([0, 0, 0.3])
@@ -91,6 +91,7 @@ class Shop:
         hidden, self._hidden = self._hidden, []
         for record, offset, on_visible in hidden:
             if offset < self._stable_end(record):
+                self.written_at[record.topic, record.partition, offset] = self.clock.time
                 on_visible()
             else:
                 self._hidden.append((record, offset, on_visible))

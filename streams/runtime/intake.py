@@ -44,7 +44,7 @@ class IntakeTask(Task):
         self._decode_all = bulk_decoder(self._source, plan.settings)
         self._essential = plan.kind(partition.topic) is SenderKind.ESSENTIAL
         self._clock = SourceClock(
-            metadata.clock, metadata.slow_by, essential=self._essential, lockstep=environment.lockstep
+            metadata.clock, metadata.slow_by, metadata.fast_by, essential=self._essential, lockstep=environment.lockstep
         )
         self._dead_letters: list[DeadLetter] = []
         self._unread_updates: dict[str, int] = {}
@@ -68,7 +68,7 @@ class IntakeTask(Task):
         self.slow, self._retry_at = False, None
         if events:
             timestamps = [record.timestamp for record in records]
-            self._clock.stamp(events, timestamps, self._environment.clock.now(), drained=fetch.drained)
+            self._clock.stamp(events, timestamps, self._environment.clock.now())
             if self._clock.redated:
                 self.counts["redated"] += self._clock.redated
                 self._clock.redated = 0
@@ -80,10 +80,9 @@ class IntakeTask(Task):
         # Passing a transaction marker is worth a commit too, or retention could seem to have deleted it unread.
         self._uncommitted += len(fetch.records) or fetch.end > self.position
         self.position = fetch.end
-        seen = max(self.position, self._previewed)
-        watermark = self._clock.watermark(seen, fetch.log_end, fetch.at, drained=fetch.drained)
+        watermark = self._clock.watermark(fetch, self._previewed)
         self.watermark = watermark._replace(unread_updates=self._still_unread()) if self._unread_updates else watermark
-        self._ask_for_preview(fetch, seen)
+        self._ask_for_preview(fetch, max(fetch.end, self._previewed))
 
     def preview(self, offsets: range, records: Iterable[Record]) -> None:
         """Note which orders have an update that cannot be read yet. Only they need wait for the transaction to end."""
@@ -105,7 +104,8 @@ class IntakeTask(Task):
         return super().progress() if self._retry_at is None else None
 
     def drain(self) -> Commit:
-        self._metadata.clock, self._metadata.slow_by = self._clock.latest, self._clock.slow_by
+        metadata, clock = self._metadata, self._clock
+        metadata.clock, metadata.slow_by, metadata.fast_by = clock.latest, clock.slow_by, clock.fast_by
         commit = super().drain()
         commit.dead_letters, self._dead_letters = self._dead_letters, []
         return commit

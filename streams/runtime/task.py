@@ -56,6 +56,7 @@ class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
 
     # Of an intake task.
     slow_by: int = 0
+    fast_by: int = 0
     start: int = 0
     history_end: int = 0
     """Up to this offset, records with a timestamp before `start` are skipped."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from schemas.events import Event
 from schemas.times import MINUTE, NEVER, SECOND
+from streams.records import Fetch
 
 MAX_SKEW = MINUTE
 """An event time further than this from when its record was written is a sign of a wrong clock, or of history."""
@@ -77,14 +78,19 @@ class SourceClock:
     wall clock waits for the workers, so no record is on its way and there is never a backlog.
     """
 
-    def __init__(self, latest: int = 0, slow_by: int = 0, *, essential: bool = True, lockstep: bool = False) -> None:
+    def __init__(
+        self, latest: int = 0, slow_by: int = 0, fast_by: int = 0, *, essential: bool = True, lockstep: bool = False
+    ) -> None:
         self.latest = latest
         """The latest believable event time so far."""
+        self.fast_by = fast_by
+        """How far ahead the last timestamp was that came live from the future."""
         self.redated = 0
         """How many events a slow clock had dated."""
         self._essential, self._lockstep = essential, lockstep
         self._slow = _SlowClockDetector(slow_by)
-        self._read_to = self._observed_at = 0
+        self._read_to = self._observed_at = self._taken_to = 0
+        """`_taken_to` is as `_read_to`, but without previews. The records that come next were written after it."""
         self._log_ends: deque[tuple[int, int]] = deque(maxlen=10_000)
         """Ends of the log that have not been reached yet, each with the last time at which it was the end."""
         self._delay: int | None = None
@@ -106,14 +112,11 @@ class SourceClock:
         """How far the producer's clock is ahead, by its latest records."""
         return median_low(self._skews) if self._skews else None
 
-    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int, *, drained: bool = True) -> None:
-        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards.
-
-        Unless `drained`, more records follow these.
-        """
+    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> None:
+        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards."""
         if self._lockstep or self.latest > now + MAX_WAIT:  # or the wall clock has been set back
             self.latest = now
-        latest, slow_by, read_to = self.latest, self.slow_by, self._read_to
+        latest, slow_by, read_to = self.latest, self.slow_by, self._taken_to
         sample = None if events[-1].is_update else events[-1].at - self._written(timestamps[-1], now)
         for index, event in enumerate(events):
             at = event.at
@@ -124,7 +127,7 @@ class SourceClock:
             if at > latest:
                 written = self._written(timestamps[index], now)
                 if timestamps[index] > now:
-                    written = self._bounded(timestamps[index + 1 : index + 1 + _WITNESSES], latest, now, drained)
+                    written = self._estimated(timestamps[index : index + 1 + _WITNESSES], latest, now)
                 elif at > latest + MAX_SKEW:
                     written = self._corroborated(written, timestamps[index + 1 : index + 1 + _WITNESSES], latest, now)
                 if at <= written + _MAX_LEAD:
@@ -140,15 +143,17 @@ class SourceClock:
         if sample is not None and not self._lockstep:
             self._measure_skew(sample, now)
 
-    def watermark(self, position: int, log_end: int, now: int, *, drained: bool) -> Watermark:
-        """After each fetch. The partition is read up to `position`, and ended at `log_end` at the time `now`."""
-        self._note_progress(position, log_end, now)
+    def watermark(self, fetch: Fetch, previewed: int = 0) -> Watermark:
+        """After each fetch. Records before the offset `previewed` count as read, though they are not committed yet."""
+        self._note_progress(max(fetch.end, previewed), fetch.log_end, now := fetch.at)
+        if previewed <= fetch.end:
+            self._taken_to = self._read_to
         read_to = self._read_to if self._lockstep else max(self._read_to - DELIVERY_TIME, 0)
         if not self._essential and (self._has_been_live or self._without_gain >= MAX_WAIT):
             read_to = max(read_to, now - MAX_WAIT)
         if self._is_backlog(now):
             return Watermark(self.latest, read_to=read_to)
-        if caught_up := drained and read_to > 0:
+        if caught_up := fetch.drained and read_to > 0:
             self._has_been_live, self._delay = True, 0
         return Watermark(max(min(self.latest, now), read_to), caught_up)
 
@@ -170,13 +175,16 @@ class SourceClock:
         """When a record was written. Its producer sets the timestamp, so that counts only within what we have seen."""
         if not 0 < timestamp < now:
             return now
-        return timestamp if timestamp > self._read_to else min(self._read_to, now)
+        return timestamp if timestamp > self._taken_to else min(self._taken_to, now)
 
-    def _bounded(self, following: Sequence[int], latest: int, now: int, drained: bool) -> int:
-        """When a record with a timestamp in the future was written: no later than the next one with a sound one."""
-        earliest = max(latest, self._read_to)
-        unknown = now if drained or not earliest else min(earliest, now)
-        return next((timestamp for timestamp in following if earliest <= timestamp <= now), unknown)
+    def _estimated(self, timestamps: Sequence[int], latest: int, now: int) -> int:
+        """When a record was written whose timestamp, the first of these, is in the future."""
+        earliest = min(max(latest, self._taken_to), now)
+        if now - self._taken_to < SECOND:
+            self.fast_by = timestamps[0] - now
+        estimate = min(max(timestamps[0] - self.fast_by, earliest), now)
+        # It was written no later than the next record that has a sound timestamp.
+        return min(estimate, next((each for each in timestamps[1:] if earliest <= each <= now), now))
 
     def _corroborated(self, written: int, following: Sequence[int], latest: int, now: int) -> int:
         """A fast clock may have set the timestamp too. Most of the records that follow then have earlier ones."""
@@ -192,7 +200,7 @@ class SourceClock:
         return next((delay for delay in delays if delay >= -_MAX_LEAD), 0)
 
     def _measure_skew(self, skew: int, now: int) -> None:
-        if arrived_live := now - self._read_to < MAX_WAIT:
+        if arrived_live := now - self._taken_to < MAX_WAIT:
             self._slow.add(-skew, now)
         if skew > MAX_SKEW or (arrived_live and not self._is_backlog(now)):
             self._skews.append(skew)

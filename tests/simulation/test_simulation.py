@@ -39,13 +39,13 @@ class FreezingClock(SourceClock):
 
     read_at = 0
 
-    def stamp(self, events, timestamps, now, *, drained=True):
+    def stamp(self, events, timestamps, now):
         self.read_at, before, is_fast = now, self.latest, events[0].at > now + MAX_SKEW
-        super().stamp(events, timestamps, now, drained=drained)
+        super().stamp(events, timestamps, now)
         self.latest = before if is_fast else self.latest
 
-    def watermark(self, position, log_end, now, *, drained):
-        watermark = super().watermark(position, log_end, now, drained=drained)
+    def watermark(self, fetch, previewed=0):
+        watermark, now = super().watermark(fetch, previewed), fetch.at
         return Watermark(self.latest) if self.latest < now - HOUR and now - self.read_at < SECOND else watermark
 
 
