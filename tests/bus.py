@@ -1,6 +1,8 @@
 """A corner of a real broker, with Tarry's own processes running against it."""
 
+import io
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -8,13 +10,15 @@ import sys
 import time
 import uuid
 from collections import Counter
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import cached_property
+from unittest.mock import patch
 
 import orjson
+import pytest
 
 from agents.topology import topology
-from infra.kafka import LocalKafka, can_run
+from infra.kafka import LocalKafka
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from schemas.times import iso
@@ -27,22 +31,41 @@ from streams.runtime.clock import wall_clock
 from streams.runtime.log import TopicSpec
 from streams.runtime.startup import prepare
 from streams.runtime.status import ClusterStatus
-from tests.needs import lacking
+from tarry.cli import main
+from tests.brokers import require_kafka
 
 TARRY = [sys.executable, "-m", "tarry"]
 
 
 def real_kafka(**options):
-    if not can_run():
-        lacking("Java 17 and Maven, to start Apache Kafka")
+    """A broker of the test's own, to kill or to misconfigure."""
+    require_kafka()
     return LocalKafka(**options)
 
 
-def tarry(*arguments, check=True, **options):
-    """Run the command line to its end."""
-    done = subprocess.run([*TARRY, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+def tarry(*arguments, check=True, process=False, **options):
+    """Run the command line to its end. That is done in this process, which has paid for the imports, unless `process`
+    or an option of `subprocess.run` is given, or the command is one that runs until a signal.
+    """
+    arguments = list(map(str, arguments))
+    if process or options or (arguments[0] in ("run", "monitor", "retrain") and "--once" not in arguments):
+        done = subprocess.run([*TARRY, *arguments], capture_output=True, text=True, timeout=240, **options)
+    else:
+        done = _call_main(arguments)
     assert not check or done.returncode == 0, done.stderr
     return done
+
+
+def _call_main(arguments):
+    with (
+        patch.object(sys, "argv", ["tarry", *arguments]),
+        patch.object(logging.root, "handlers", []),  # a command replaces them with its own
+        redirect_stdout(io.StringIO()) as stdout,
+        redirect_stderr(io.StringIO()) as stderr,
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    return subprocess.CompletedProcess(arguments, ending.value.code or 0, stdout.getvalue(), stderr.getvalue())
 
 
 def now(seconds_from_now=0):
@@ -102,6 +125,7 @@ class Bus:
 
     def write(self, topic, pairs, partition=-1):
         publisher = Publisher(self.settings)
+        publisher._producer.list_topics(topic, timeout=60)  # else it may wait a second to ask for the leaders
         for key, value in pairs:
             publisher.send(Outgoing(topic, key, value, partition))
         publisher.flush()

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -5,12 +6,20 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-from tests.bus import Bus, real_kafka
+from tests.brokers import shared_kafka
+from tests.bus import Bus
 from tests.needs import lacking
+from tests.ordering import in_parallel_order
 from tests.shop import Shop
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# The processes of a run fill the cores already, and idle threads of these libraries spin.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ.setdefault(variable, "1")
+# At the usual threshold, the collector spends its time walking the libraries and the tests themselves.
+gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -23,13 +32,19 @@ def retail_file():
 
 
 @pytest.fixture(scope="session")
-def kafka():
-    """One real broker for the whole run. Tests keep apart by their topics' names."""
-    if address := os.environ.get("KAFKA_FOR_TESTS"):
-        yield SimpleNamespace(address=address)
-        return
-    with real_kafka(properties={"log.cleaner.backoff.ms": "200"}) as broker:
+def secure_kafka(request, tmp_path_factory):
+    """One real broker for the whole run. Its `address` is open to all, and its other listeners ask for a log-in."""
+    folder = tmp_path_factory.getbasetemp()
+    with shared_kafka(folder.parent if hasattr(request.config, "workerinput") else folder) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def kafka(request):
+    """Tests keep apart by their topics' names."""
+    if address := os.environ.get("KAFKA_FOR_TESTS"):
+        return SimpleNamespace(address=address)
+    return request.getfixturevalue("secure_kafka")
 
 
 @pytest.fixture
@@ -49,7 +64,15 @@ def _no_settings_from_outside(monkeypatch):
         monkeypatch.delenv(name)
 
 
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "kafka" in item.fixturenames:
+        if {"kafka", "secure_kafka"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
+    yield
+    if hasattr(config, "workerinput"):
+        items[:] = in_parallel_order(items, config.workerinput["workercount"])
+
+
+def pytest_collection_finish():
+    gc.freeze()

@@ -1,5 +1,6 @@
 """Real Apache Kafka on loopback, without Docker. It needs Java 17 and Maven. `python -m infra.kafka` runs one."""
 
+import fcntl
 import hashlib
 import os
 import shutil
@@ -14,6 +15,7 @@ from typing import Self
 _POM = Path(__file__).with_name("pom.xml")
 _CLUSTER_ID = "dGFycnktbG9jYWwta2Fmaw"
 _STARTS_WITHIN = 120.0
+_FEW_THREADS = {"num.network.threads": "1", "num.io.threads": "2", "group.coordinator.threads": "1"}
 
 
 def can_run() -> bool:
@@ -38,9 +40,38 @@ def class_path() -> str:
     return f"{jars}/*"
 
 
+def archive_classes() -> None:
+    """Once, store the classes that a broker loads in the JVM's own form, which halves the cost of every later start.
+
+    A JVM ignores an archive that is missing, or that another version of Java made.
+    """
+    jars, archive = class_path(), _archive()
+    with archive.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if archive.exists():
+            return
+        classes, unfinished, kafka = archive.with_suffix(".classes"), archive.with_suffix(".part"), LocalKafka()
+        kafka.jvm_options.append(f"-XX:DumpLoadedClassList={classes}")
+        with kafka:
+            tool = java("org.apache.kafka.tools.TopicCommand", "--bootstrap-server", kafka.address)
+            subprocess.run([*tool, "--create", "--topic", "sample"], capture_output=True, check=True)
+        options = ["-Xshare:dump", f"-XX:SharedClassListFile={classes}", f"-XX:SharedArchiveFile={unfinished}"]
+        if subprocess.run(["java", *options, "-cp", jars], capture_output=True).returncode == 0:
+            unfinished.rename(archive)
+
+
+def _archive() -> Path:
+    return _cache().with_suffix(".jsa")
+
+
+def _quick_start() -> list[str]:
+    archive = [f"-XX:SharedArchiveFile={_archive()}"] if _archive().exists() else []
+    return ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", *archive]
+
+
 def java(main_class: str, *arguments: str) -> list[str]:
     """The command that runs one of Kafka's short-lived tools."""
-    return ["java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", class_path(), main_class, *arguments]
+    return ["java", *_quick_start(), "-cp", class_path(), main_class, *arguments]
 
 
 def free_port() -> int:
@@ -52,7 +83,8 @@ def free_port() -> int:
 class LocalKafka:
     """A cluster whose every node is broker and controller. `properties` overrides the nodes' own.
 
-    Unless `tuned`, the JVM skips its optimising compiler: it starts sooner, but is unfit for benchmarks.
+    Unless `tuned`, the JVM skips its optimising compiler and the broker has few threads: it starts sooner and
+    costs less, but is unfit for benchmarks.
     """
 
     def __init__(
@@ -63,7 +95,8 @@ class LocalKafka:
         self.address = ",".join(f"127.0.0.1:{each}" for each in self.ports)
         self.properties = dict(properties or {})
         self.folder = Path(tempfile.mkdtemp(prefix="tarry-kafka-"))
-        self._jvm = ["-Xmx1g"] if tuned else ["-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+        self.jvm_options = ["-Xmx1g"] if tuned else ["-Xmx512m", "-Xmn128m", *_quick_start()]
+        self._defaults = {} if tuned else _FEW_THREADS
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> Self:
@@ -86,7 +119,14 @@ class LocalKafka:
     def start(self, *nodes: int) -> None:
         """Start nodes, with whatever they had stored, and wait until they take connections."""
         for node in nodes:
-            command = ["java", *self._jvm, "-cp", class_path(), "kafka.Kafka", str(self.folder / f"{node}.properties")]
+            command = [
+                "java",
+                *self.jvm_options,
+                "-cp",
+                class_path(),
+                "kafka.Kafka",
+                str(self.folder / f"{node}.properties"),
+            ]
             with (self.folder / f"{node}.log").open("ab") as log:
                 self._processes[node] = subprocess.Popen(command, stdout=log, stderr=log)
         deadline = time.monotonic() + _STARTS_WITHIN
@@ -125,7 +165,8 @@ class LocalKafka:
             "transaction.state.log.num.partitions": "4",
             "group.initial.rebalance.delay.ms": "0",
             "log.cleaner.dedupe.buffer.size": str(32 << 20),
-        } | self.properties
+        }
+        properties |= self._defaults | self.properties
         path = self.folder / f"{node}.properties"
         path.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         return java("kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID, "-c", str(path))

@@ -3,7 +3,8 @@
 import datetime
 import ipaddress
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,9 +27,10 @@ class Authority:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._key = ec.generate_private_key(ec.SECP256R1())
+        key = ec.generate_private_key(ec.SECP256R1())
+        self._secret = key.private_numbers().private_value  # unlike the key, it can be passed to another process
         self.file = folder / "ca.pem"
-        self.file.write_bytes(self._certify("ca", self._key))
+        self.file.write_bytes(self._certify("ca", key))
 
     def issue(self, name: str, password: str | None = None) -> Path:
         """One file with a key and its certificate, good for a client called `CN=name` or a server on 127.0.0.1."""
@@ -42,7 +44,8 @@ class Authority:
     def _certify(self, name: str, key: ec.EllipticCurvePrivateKey) -> bytes:
         now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
         issuer, subject = (x509.Name.from_rfc4514_string(f"CN={each}") for each in ("ca", name))
-        is_ca = key is self._key
+        signer = ec.derive_private_key(self._secret, ec.SECP256R1())
+        is_ca = key.public_key() == signer.public_key()
         usage = x509.KeyUsage(True, False, False, False, False, is_ca, is_ca, False, False)
         certificate = (
             x509.CertificateBuilder(
@@ -51,10 +54,10 @@ class Authority:
             .add_extension(x509.BasicConstraints(is_ca, None), critical=True)
             .add_extension(usage, critical=True)
             .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
-            .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key()), critical=False)
+            .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), critical=False)
             .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False)
         )
-        return certificate.sign(self._key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
+        return certificate.sign(signer, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
 
 
 class SecureKafka(LocalKafka):
@@ -64,7 +67,7 @@ class SecureKafka(LocalKafka):
     certificates of `authority`.
     """
 
-    def __init__(self, users: Iterable[str]) -> None:
+    def __init__(self, users: Iterable[str], properties: Mapping[str, str] | None = None) -> None:
         super().__init__()
         self.users = list(users)
         self.authority = Authority(self.folder)
@@ -90,11 +93,15 @@ class SecureKafka(LocalKafka):
             "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
             "super.users": "User:ANONYMOUS",
         } | {f"listener.name.sasl_ssl.{name}.sasl.jaas.config": f"{_MODULES}.{jaas};" for name, jaas in logins.items()}
+        self.properties |= properties or {}
+
+    @cached_property
+    def _admin(self) -> admin.AdminClient:
+        return admin.AdminClient({"bootstrap.servers": self.address, "log_level": 0})
 
     def __enter__(self) -> Self:
         super().__enter__()
         try:
-            self._admin = admin.AdminClient({"bootstrap.servers": self.address, "log_level": 0})
             for mechanism in (_kafka.ScramMechanism.SCRAM_SHA_256, _kafka.ScramMechanism.SCRAM_SHA_512):
                 how = _kafka.ScramCredentialInfo(mechanism, 4096)
                 users = [_kafka.UserScramCredentialUpsertion(user, how, PASSWORD.encode()) for user in self.users]

@@ -129,6 +129,8 @@ def test_a_queue_lags_until_its_stage_has_reached_the_present_and_never_for_empt
         assert meter.measure().status == "OK", "a busy stage's commit steps back, and that is no rewind"
 
 
+@pytest.mark.kafka
+@pytest.mark.long(10)
 def test_groups_can_be_described_while_their_coordinator_is_still_being_chosen(tmp_path):
     # One broker cannot make an offsets topic with two replicas, so there is no coordinator until the test makes it.
     with real_kafka(properties={"offsets.topic.replication.factor": "2"}) as kafka, Bus(kafka.address, tmp_path) as bus:

@@ -20,7 +20,6 @@ from streams.kafka.topics import ensure_topics
 from streams.runtime.log import TopicSpec
 from tarry import backtest, backtest_topics
 from tarry.backtesting.past import TopicPast
-from tarry.publishing import publish
 from tests.histories import at, order, simulated
 
 
@@ -31,7 +30,7 @@ def ids(events):
 def test_a_replay_equals_the_back_test_of_the_same_files_and_leaves_no_trace(bus, tmp_path):
     files = simulated(tmp_path, 4000)
     bus.create("clicks", partitions=3)
-    publish(files, bus.settings)
+    bus.tarry("publish", *files)
     replayed = json.loads(bus.tarry("backtest", "--json", "--decisions", tmp_path / "topics").stdout)
     assert replayed == backtest(files, decisions=tmp_path / "files") | {"notes": replayed["notes"]}
     assert (tmp_path / "topics").read_text() == (tmp_path / "files").read_text()
@@ -116,6 +115,7 @@ def test_it_ends_though_compaction_has_removed_the_last_record_that_it_was_to_re
     bus.until(compacted)
 
 
+@pytest.mark.long(10)
 def test_partitions_that_must_wait_their_turn_are_not_held_in_memory(bus, monkeypatch):
     count, padding = 24_000, "x" * 3000
     for partition in range(4):

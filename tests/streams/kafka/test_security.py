@@ -10,8 +10,7 @@ from pydantic import ValidationError
 
 from agents.retrain.agent import retrain_once
 from agents.topology import own_topics
-from infra.kafka import can_run
-from infra.kafka.secure import PASSWORD, Authority, SecureKafka
+from infra.kafka.secure import PASSWORD, Authority
 from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.settings.security import Security
@@ -22,18 +21,12 @@ from tarry.operations.check import check
 from tarry.operations.check.rights import Right, least_rights, require_rights
 from tests.bus import Bus, now, order
 from tests.mocks import MockTokenServer
-from tests.needs import lacking
 from tests.shop import model_of
 
-USERS = ["plain", "scram", "trainer", "analyst", "almost"]
 
-
-@pytest.fixture(scope="module")
-def kafka():
-    if not can_run():
-        lacking("Java 17 and Maven, to start Apache Kafka")
-    with SecureKafka(USERS) as broker:
-        yield broker
+@pytest.fixture
+def kafka(secure_kafka):
+    return secure_kafka
 
 
 class LockedBus(Bus):
@@ -75,6 +68,7 @@ def bus(kafka, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["plain", "scram", "certificate"])
+@pytest.mark.long(7)
 def test_decisions_flow_with_the_least_rights(bus, way):
     bus.kafka.allow(way, bus.needs["run"])
     if way == "certificate":
@@ -91,6 +85,7 @@ def test_decisions_flow_with_the_least_rights(bus, way):
     assert "Restarting" not in bus.log()
 
 
+@pytest.mark.long(30)
 def test_a_worker_outlives_its_oauth_tokens(bus):
     bus.kafka.allow("client", bus.needs["run"])
     # Kafka refuses a second log-in within a second of the last, which much shorter lives would call for.
@@ -148,6 +143,7 @@ def test_check_names_each_missing_right_and_changes_nothing(bus):
         ("Write", "TransactionalId", ".*"),
     ],
 )
+@pytest.mark.long(3)
 def test_a_worker_that_lacks_one_right_says_so(bus, operation, kind, name):
     withheld = Right(operation, kind, bus.name + name)
     assert withheld in bus.needs["run"]
@@ -169,6 +165,7 @@ def closed_port():
 
 
 @pytest.mark.parametrize("fault", ["Authentication failed", "Connection refused"])
+@pytest.mark.long(8)
 def test_a_wrong_password_or_an_unreachable_broker_gives_one_line_from_every_command(bus, fault, closed_port):
     address = f"127.0.0.1:{closed_port}" if fault == "Connection refused" else None
     settings = bus.log_in(address, mechanism="SCRAM-SHA-512", username="scram", password="wrong-password")
@@ -177,7 +174,7 @@ def test_a_wrong_password_or_an_unreachable_broker_gives_one_line_from_every_com
         Cluster(settings).topics()
     assert time.monotonic() - started < 12, "the rest of 15 s is for Python to start"
     for command in ["run", "retrain", "backtest", "check", "dead-letters list"] if address is None else ():
-        done = bus.tarry(*command.split(), check=False)
+        done = bus.tarry(*command.split(), check=False, process=True)
         assert done.returncode == 1
         assert re.fullmatch(f"error: Kafka at {settings.broker}: .*{fault}.*\n", done.stderr)
         assert "wrong-password" not in done.stderr
