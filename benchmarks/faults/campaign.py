@@ -27,6 +27,7 @@ LIGHT = ("dated_2099", "corrupt_model", "dead_retrainer")
 
 _CONFIG = """
 broker = "{broker}"
+topics = {{ partitions = {partitions} }}
 hold = "4s"
 max_hold = "10s"
 dwell = {{ period = "1s", periods = 8, history = "5m" }}
@@ -47,10 +48,12 @@ class Form:
     light: int
     """How many of each."""
     accept: bool = False
+    partitions: int = 4
 
 
 def short_form() -> Form:
-    return Form(1, 2, 10_000, 300, ("wiped_disk", "crash dwell checkpoint_written", "freeze", "broker_restart"), 1)
+    """The two faults that most depend on a real broker. `benchmarks.simulation` has freezes and lost disks."""
+    return Form(1, 1, 500, 40, ("crash dwell checkpoint_written", "broker_restart"), 1, partitions=2)
 
 
 def long_form(accept: bool) -> Form:
@@ -77,9 +80,12 @@ def run(form: Form, seed: int, folder: Path) -> dict[str, Any]:
     started = time.monotonic()
     with LocalKafka(form.nodes, {"log.cleaner.backoff.ms": "1000"}) as kafka:
         config = folder / "tarry.toml"
-        config.write_text(_CONFIG.format(broker=kafka.address, accept=json.dumps(form.accept)))
+        config.write_text(
+            _CONFIG.format(broker=kafka.address, accept=json.dumps(form.accept), partitions=form.partitions)
+        )
         cluster = Cluster(load_settings(config))
-        ensure_topics(cluster, [TopicSpec(source, 4) for source in ["orders", *["inventory"] * form.accept]])
+        sources = ["orders", *["inventory"] * form.accept]
+        ensure_topics(cluster, [TopicSpec(source, form.partitions) for source in sources])
         load = Load(cluster.settings, form.rate, seed)
         with closing(Fleet(cluster, config)) as fleet:
             fleet.scale(form.workers)

@@ -2,14 +2,13 @@ import pytest
 
 from benchmarks.faults.campaign import LIGHT, long_form, run, schedule, short_form
 from benchmarks.faults.faults import STEPS, Faults
-from infra.kafka import can_run
-from tests.needs import lacking
+from tests.brokers import require_kafka
 
 
 @pytest.mark.kafka
+@pytest.mark.long(60)
 def test_the_short_campaign_loses_nothing_and_ships_nothing_twice(tmp_path):
-    if not can_run():
-        lacking("Java 17 and Maven, to start Apache Kafka")
+    require_kafka()
     result = run(short_form(), 0, tmp_path)
     assert result["verifier"]["violations"] == {}
     assert result["ok"], result
