@@ -135,3 +135,24 @@ class Live:
 
     def verify(self, **options):
         return verify_topics(MemorySnapshot(self.log, self.settings), **options)
+
+    def publish(self, model):
+        key = f"{model.system}/{model.version}"
+        self.log.append(Outgoing(self.settings.output_topic("models"), key, model.model_dump_json().encode()))
+
+    def run_until_live(self, stage="dwell"):
+        """Until every partition of a stage has caught up with the present."""
+        since, count = self.clock.time, self.log.topics()[self.settings.internal_topic(stage)]
+        self.run_until(lambda: sum(status.clock > since for status in self.statuses(stage)) == count)
+
+    def step_until(self, condition):
+        """Run on small fetches and stop as soon as the condition holds, so that a backlog is still in flight."""
+        for _ in range(1000):
+            self.clock.time += TICK
+            for host in self.hosts:
+                host.follow()
+                host.fetch_round(max_records=20)
+                host.worker.poll()
+            if condition():
+                return
+        raise AssertionError("gave up waiting")

@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from tests.bus import tarry
 
 
+@pytest.mark.long(30)
 def test_the_demo_shows_both_decisions_on_its_embedded_broker():
     done = tarry("demo", "--json")
     result = json.loads(done.stdout)

@@ -1,4 +1,4 @@
-"""Slack and pool on the retail history, and on real Kafka."""
+"""Slack and pool on the retail history, and on live workers."""
 
 from operator import itemgetter
 
@@ -7,17 +7,18 @@ import pytest
 from msgspec.structs import replace
 
 from agents.pipeline import Pipeline
+from agents.retrain.agent import to_model
+from agents.retrain.history import MemoryHistory
+from agents.topology import topology
 from schemas.clicks import CLICKS
 from schemas.commands import COMMANDS
 from schemas.events import in_time_order
 from schemas.inventory import INVENTORY
-from schemas.models import Model
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from schemas.times import DAY, HOUR, MINUTE, NEVER, SECOND, from_iso, iso
-from streams.runtime.clock import wall_clock
 from tarry.backtesting import backtest
-from tests.bus import now
+from tests.live import START, Live
 
 RATES = [{"name": "east", "fixed_cost": [9, 7, 6.5]}, {"name": "west", "fixed_cost": [10, 8.5, 8]}]
 SETTINGS = {
@@ -26,6 +27,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.long(10)
 def test_all_three_back_test_on_the_retail_history_with_no_settings(retail_file):
     result = backtest(retail_file, policies=["immediate", "slack", "pool", "pool_hazard"])
     immediate, slack, pool, hazard = result["policies"].values()
@@ -53,7 +55,7 @@ def test_a_slack_back_test_knows_the_stock_from_before_the_scored_orders(tmp_pat
 
 def day_until_now(policy):
     """Wire records by source. A fifth of the visits go on to the cart and a second order. The last order is now."""
-    random, end = np.random.default_rng(5), wall_clock()
+    random, end = np.random.default_rng(5), START
     orders, clicks = [], []
 
     def place(consumer, at):
@@ -75,32 +77,39 @@ def day_until_now(policy):
     return {source: sorted(sent, key=itemgetter("time")) for source, sent in records.items()}
 
 
+def learned(settings, events):
+    history = MemoryHistory(settings.retrain)
+    history.add(events)
+    (stage,) = (node.stage for node in topology(settings) if node.stage.learner)
+    return to_model(stage.system, 1, stage.learner(settings).propose(history, None), START)
+
+
 @pytest.mark.parametrize("policy", ["slack", "pool"])
-def test_kafka_gives_the_parcels_of_memory_with_a_restart_in_the_middle(bus, policy):
-    noon_now = f"Etc/GMT{wall_clock() // HOUR % 24 - 12:+}"  # midnight would empty the pool
-    bus.configure(policy=policy, warehouses={"default": {"timezone": noon_now}}, **{policy: SETTINGS[policy]})
+def test_live_workers_give_the_parcels_of_the_pipeline_with_a_restart_in_the_middle(policy):
+    noon_now = f"Etc/GMT{START // HOUR % 24 - 12:+}"  # midnight would empty the pool
+    live = Live(partitions=4, topics={"partitions": 4}, policy=policy, **{policy: SETTINGS[policy]})
+    live.configure(warehouses={"default": {"timezone": noon_now}})
     records = day_until_now(policy)
     for source, sent in records.items():
-        bus.send(source.name, *sent, key="sku" if source is INVENTORY else "order_id")
-    bus.tarry("retrain", "--once")
-    (model,) = map(Model.model_validate, bus.read("models"))
+        live.send(source.name, *sent)
+    past = (source.parse(record) for source, sent in records.items() for record in sent)
+    live.start().publish(model := learned(live.settings, sorted(past, key=in_time_order)))
 
-    worker = bus.start()
-    bus.until(lambda: "Assigned" in bus.log() and bus.released())
-    bus.kill(worker)
-    gone = bus.released()
+    live.step_until(live.released)
+    live.kill()
+    gone = live.released()
     # One order each, since two that are sent together may be read in either order.
     waiting = list({each["consumer_id"]: each for each in records[ORDERS] if each["order_id"] not in gone}.values())
     assert waiting, "the kill must come during open holds"
-    bus.start()
-    bus.until_live(policy)
-    again = [each | {"order_id": f"again-{each['order_id']}", "time": now()} for each in waiting[-20:]]
-    bus.send("orders", *again)
+    live.start(workers=2)
+    live.run_until_live(policy)
+    again = [each | {"order_id": f"again-{each['order_id']}", "time": live.now()} for each in waiting[-20:]]
+    live.send("orders", *again)
     total = len(records[ORDERS]) + len(again)
-    bus.until(lambda: sum(status.counts.get("orders", 0) for status in bus.statuses(policy)) == total)
-    bus.tarry("release", "--all")
-    bus.until(lambda: len(bus.released()) == total)
-    releases = bus.decided("release")
+    live.run_until(lambda: sum(status.counts.get("orders", 0) for status in live.statuses(policy)) == total)
+    live.command("release_all")
+    live.run_until(lambda: len(live.released()) == total)
+    releases = live.decided("release")
 
     # Live input takes effect when it is read, which the releases tell.
     events = [source.parse(record) for source, sent in records.items() for record in sent]
@@ -110,7 +119,7 @@ def test_kafka_gives_the_parcels_of_memory_with_a_restart_in_the_middle(bus, pol
         events.append(replace(order, at=from_iso(release["time"]) - round(held * SECOND)))
     (stopped,) = {each["time"] for each in releases if each["reason"] == "kill_switch"}
     events = sorted([*events, COMMANDS.parse({"action": "release_all", "time": stopped})], key=in_time_order)
-    pipeline = Pipeline(bus.settings)
+    pipeline = Pipeline(live.settings)
     pipeline.use(model)
     assert parcels(releases) == parcels(decision for _, _, decision in pipeline.step(events, NEVER))
     assert {each["model"] for each in releases} == {model.name}

@@ -1,4 +1,4 @@
-"""Both stages in one worker, on real Kafka, against the same events run in memory."""
+"""Both stages on live workers, against the same events run through the pipeline."""
 
 import random
 
@@ -10,8 +10,8 @@ from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
 from schemas.times import DAY, HOUR, MINUTE, SECOND, from_iso, iso
 from streams.kafka.models import publish_model
-from streams.runtime.clock import wall_clock
 from tests.agents.offers.network import busy_offers, carts
+from tests.live import START, Live
 from tests.shop import model_of
 
 DAYS = 30
@@ -40,45 +40,54 @@ def by_id(decisions):
     return sorted(decisions, key=lambda decision: decision["decision_id"])
 
 
-def test_no_offer_or_reorder_is_lost_or_changed_by_kill_9(bus):
+def test_no_offer_or_reorder_is_lost_or_changed_by_a_crash(bus):
     # A month of trade ends now, in the middle of a cycle and just before a review.
-    now = wall_clock() // SECOND * SECOND
-    review, start = now + 20 * SECOND, now - DAYS * DAY
-    bus.configure(
-        policy="immediate",
-        offers=busy_offers(cycle_ends={"at": iso(now + 6 * HOUR)[11:19]}),
-        replenish={"enabled": True, "review": {"at": iso(review)[11:19]}},
-        topics={"prefix": bus.name, "partitions": 2},
-    )
-    bus.prepare()
-    pipeline = Pipeline(bus.settings)
+    review, start = START + 20 * SECOND, START - DAYS * DAY
+    stages = {
+        "policy": "immediate",
+        "offers": busy_offers(cycle_ends={"at": iso(START + 6 * HOUR)[11:19]}),
+        "replenish": {"enabled": True, "review": {"at": iso(review)[11:19]}},
+    }
+    live = Live(partitions=4, **stages).start()
+    pipeline = Pipeline(live.settings)
     demand = {"items": {sku: {"means": [3] * 7, "dispersion": 2, "days": 50} for sku in SKUS[:20]}}
-    for model in (model_of("offers", {"arrivals_per_cycle": 100}), model_of("replenish", demand)):
+    models = model_of("offers", {"arrivals_per_cycle": 100}), model_of("replenish", demand)
+    for model in models:
         pipeline.use(model)
-        publish_model(bus.cluster, model)
+        live.publish(model)
     checkouts = carts(DAYS, start)
     records = trade(checkouts[:-20], start)
     for source, each in records.items():
-        bus.send(source.name, *each, key=KEYS[source])
+        live.send(source.name, *each)
 
-    worker = bus.start()
-    bus.until(lambda: bus.read("offers") and bus.read("reorders"))
-    bus.kill(worker)
+    live.start()
+    live.step_until(lambda: live.read("offers") and live.read("reorders"))
+    live.kill()
     # Ten checkouts come again, and twenty new ones are priced against the backlog that the next worker recovers.
-    bus.send("checkouts", *checkouts[-30:], key="checkout_id")
-    bus.start()
+    live.send("checkouts", *checkouts[-30:])
+    live.start(workers=2)
 
     records[CHECKOUTS] = checkouts
     events = sorted((source.parse(record) for source, each in records.items() for record in each), key=in_time_order)
     decisions = pipeline.step(events, review + 1)
     for output in ("offers", "reorders"):
         expected = [decision for name, _, decision in decisions if name == output]
-        bus.until(lambda output=output, expected=expected: len(bus.read(output)) >= len(expected))
-        assert by_id(bus.read(output)) == by_id(expected)
+        live.run_until(lambda output=output, expected=expected: len(live.read(output)) >= len(expected))
+        assert by_id(live.read(output)) == by_id(expected)
     placed = {order["order_id"]: 1 for order in records[ORDERS]}
-    bus.until(lambda: len(bus.released()) == len(placed))
-    assert bus.released() == placed
-    assert not any(status.counts.get("skipped:duplicate") for status in bus.statuses()), "an order was passed on twice"
+    live.run_until(lambda: len(live.released()) == len(placed))
+    assert live.released() == placed
+    duplicates = [status.counts.get("skipped:duplicate") for status in live.statuses("dwell")]
+    assert not any(duplicates), "an order was passed on twice"
 
     # The models in use were poor guesses, which both learners can beat from the topics alone.
+    bus.configure(**stages)
+    bus.prepare()
+    for model in models:
+        publish_model(bus.cluster, model)
+    for source, each in records.items():
+        bus.send(source.name, *each, key=KEYS[source])
+    for output in ("offers", "reorders"):
+        written = live.records(live.settings.output_topic(output))
+        bus.write(bus.settings.output_topic(output), [(record.key, record.value) for record in written])
     assert {outcome.published for outcome in retrain_once(bus.cluster)} >= {"offers-2", "replenish-2"}

@@ -12,6 +12,7 @@ def settings(**replenish):
     return Settings(replenish={"enabled": True, **replenish}, dwell={"enabled": False})
 
 
+@pytest.mark.long(10)
 def test_the_best_sellers_of_online_retail_are_served_near_the_target(retail_file):
     printed = tarry("backtest", retail_file, "--replenish", "--policy", "immediate", "--json").stdout
     result = json.loads(printed)["replenish"]

@@ -41,8 +41,10 @@ def die_while_publishing(bus, release):
     assert producer.flush(60) == 0
 
 
+@pytest.mark.long(20)
 def test_a_group_whose_queue_has_grown_is_rebuilt_and_contradicts_nothing_that_it_had_said(bus):
     bus.configure(policy="fixed", hold="1h", remember_orders="1m", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
     history = [order(f"old{day}", "c0", now((day - 20) * 86_400)) for day in range(10)]
     changes = [order("cancelled", "c1", status="cancelled"), order("edited", "c2", status="updated", lines=PEN)]
     recent = [order(name, f"c{n}", now(-60)) for n, name in enumerate(["cancelled", "edited", "shown", "open"], 1)]
@@ -80,8 +82,11 @@ def test_a_group_whose_queue_has_grown_is_rebuilt_and_contradicts_nothing_that_i
     assert verify(bus.settings, drained=True).examples == {}
 
 
+@pytest.mark.long(25)
 def test_behind_the_accept_stage_only_holding_is_rebuilt(bus):
     bus.configure(policy="fixed", hold="1h", accept={"enabled": True}, topics={"prefix": bus.name, "partitions": 1})
+    for source in ("orders", "inventory"):
+        bus.create(source, 1)
     bus.send("inventory", {"sku": "mug", "location": "depot", "time": now(-9000), "on_hand": 2}, key="sku")
     bus.send("orders", order("gone", "c1", now(-8000)), order("open", "c2", now(-60)), order("refused", "c3", now(-50)))
     worker = bus.start()

@@ -16,6 +16,7 @@ def results(name, **changes):
     return json.loads(json.dumps(run(Scenario.model_validate(fields | changes), seed=0), allow_nan=False))["policies"]
 
 
+@pytest.mark.long(12)
 def test_the_default_nears_the_oracle_within_budget_in_all_eight_conditions():
     shares = []
     for scenario in conditions().values():

@@ -18,6 +18,7 @@ def small(name, **changes):
     return Scenario.model_validate(fields | {"orders": 100_000, "lookahead_minutes": 90} | changes)
 
 
+@pytest.mark.long(12)
 def test_on_a_typical_day_the_hazard_policy_captures_as_much_in_a_quarter_less_time():
     policies = run(small("pool.toml", minute_cost=0.00013))["policies"]
     assert list(policies) == ["threshold", "pool", "known_arrivals", "pool_hazard"]

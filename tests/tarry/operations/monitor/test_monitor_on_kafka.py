@@ -7,6 +7,7 @@ from urllib.error import URLError
 from urllib.parse import quote
 
 import msgspec
+import pytest
 from confluent_kafka import Consumer, TopicPartition
 from markupsafe import escape
 
@@ -33,8 +34,10 @@ def monitor(bus):
     return process, get
 
 
+@pytest.mark.long(25)
 def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worker_dies(bus):
-    bus.configure(policy="fixed", hold="1h")
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
     backlog = [order(f"o{n}", f"c{n // 2}", iso(NOW - 24 * HOUR + n * 100)) for n in range(2000)]
     bus.send("orders", *backlog, b'{"order_id": "broken", "time": "soon"}')
     watcher, get = monitor(bus)
@@ -77,6 +80,8 @@ def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worke
     assert bus.stop(watcher) == 0
 
 
+@pytest.mark.kafka
+@pytest.mark.long(30)
 def test_the_monitor_outlives_its_broker_says_so_and_carries_on_when_it_is_back(tmp_path):
     with real_kafka() as kafka, Bus(kafka.address, tmp_path) as bus:
         topic = bus.settings.internal_topic("status")

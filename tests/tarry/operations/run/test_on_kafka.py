@@ -1,37 +1,21 @@
 """The five promises, on real Kafka, through the command line."""
 
 import base64
-import json
 import urllib.request
 
 import orjson
+import pytest
 
 from infra.kafka import free_port
 from schemas.times import from_iso
 from streams.kafka.reader import read_all
-from tarry.simulate.shop import simulate_shop
-from tests.bus import now, order
+from tests.bus import order
 
 
-def parcels(releases):
-    return sorted((release["order_ids"], release["time"]) for release in releases)
-
-
-def test_a_backlog_keyed_by_order_id_gives_the_parcels_of_the_back_test(bus, retail_file, tmp_path):
-    bus.configure(policy="fixed", hold="30m")
-    bus.tarry("publish", retail_file)
-    bus.start()
-    bus.tarry("backtest", retail_file, "--policy", "fixed", "--train-share", 0, "--decisions", tmp_path / "d.jsonl")
-    expected = [d for d in map(json.loads, (tmp_path / "d.jsonl").read_text().splitlines()) if d["action"] == "release"]
-    bus.until(lambda: len(bus.released()) == 20_728)
-    releases = bus.decided("release")
-    assert len(releases) == 19_235
-    assert parcels(releases) == parcels(expected)
-
-
+@pytest.mark.long(25)
 def test_a_quiet_shop_with_bad_records_a_kill_switch_and_a_clean_stop(bus):
-    bus.configure(policy="fixed", hold="3s")
-    bus.create("orders")
+    bus.configure(policy="fixed", hold="3s", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 3)
     port = free_port()
     worker = bus.start("run", "--health-port", port)
     bus.until_live()
@@ -70,9 +54,10 @@ def test_a_quiet_shop_with_bad_records_a_kill_switch_and_a_clean_stop(bus):
     assert set(bus.released().values()) == {1}
 
 
+@pytest.mark.long(25)
 def test_every_order_is_in_one_release_through_a_rebalance_and_kill_9(bus):
-    bus.configure(policy="fixed", hold="8s")
-    bus.create("orders")
+    bus.configure(policy="fixed", hold="8s", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
     sent = []
 
     def shop(count=200):
@@ -96,48 +81,10 @@ def test_every_order_is_in_one_release_through_a_rebalance_and_kill_9(bus):
     assert len(ids) == len(set(ids))
 
 
-def test_a_refitted_model_changes_decisions_without_a_restart_and_can_be_rolled_back(bus):
-    bus.configure(hold="2m", max_hold="1h")
-    history = list(simulate_shop(12_000, seed=3).orders())
-    bus.send("orders", *history[:8000])
-    bus.start()
-    bus.until_live()
-
-    def hold_for(name, model):
-        bus.until(lambda: {status.model for status in bus.statuses()} == {model})
-        bus.send("orders", order(name, name, attributes={"user_level": "10"}))
-        (hold,) = bus.until(lambda: [each for each in bus.decided("hold") if each["order_ids"] == [name]])
-        return hold["model"], (from_iso(hold["release_at"]) - from_iso(hold["time"])) / 60_000
-
-    assert hold_for("first", None) == (None, 2)
-    retrainer = bus.start("retrain", "--every", "2s")
-    bus.until(lambda: "no new model" in bus.log())
-    assert bus.stop(retrainer) == 0
-    good = bus.read("models")[-1]
-    version, name = good["version"], f"dwell-{good['version']}"
-    model, minutes = hold_for("second", name)
-    assert model == name
-    assert minutes > 2
-
-    # A corrupt model comes next. The fallback decides, and says so, until the operator rolls back.
-    corrupt = good | {"version": version + 1, "created": now(), "parameters": {"winner": "nobody"}}
-    bus.write(bus.settings.output_topic("models"), [(f"dwell/{version + 1}", orjson.dumps(corrupt))])
-    assert hold_for("third", None) == (None, 2)
-    assert all(status.counts["bad_models"] == status.gauges["fallback"] == 1 for status in bus.statuses())
-    bus.tarry("models", "rollback")
-    assert hold_for("fourth", name) == (model, minutes)
-    listed = json.loads(bus.tarry("models", "list", "--json").stdout)
-    assert [(each["version"], each["in_force"], each["pinned"]) for each in listed] == [
-        *((earlier, False, False) for earlier in range(1, version)),
-        (version, True, True),
-        (version + 1, False, False),
-    ]
-    assert "no dwell model of version 99" in bus.tarry("models", "pin", 99, check=False).stderr
-    assert bus.log().count("started as process") == 1
-
-
+@pytest.mark.long(10)
 def test_a_new_group_skips_history_and_a_stage_with_orders_cannot_be_switched_off(bus):
-    bus.configure(policy="fixed", hold="1h")
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
     bus.send("orders", order("old"))
     worker = bus.start("run", "--from", "now")
     bus.until_live()

@@ -3,6 +3,7 @@
 import json
 
 import orjson
+import pytest
 from confluent_kafka import Producer
 
 from schemas.times import MINUTE, from_iso, iso
@@ -21,6 +22,7 @@ def produce(bus, source, pairs, **options):
     assert producer.flush(60) == 0
 
 
+@pytest.mark.long(10)
 def test_any_key_codec_and_spelling_of_time_merge_in_a_shadow_that_leaves_the_real_topics_alone(bus):
     bus.configure(hold="30m", topics={"prefix": bus.name, "partitions": 2, "holds": f"{bus.name}-to-warehouse"})
     bus.create("orders", 5)
@@ -55,6 +57,7 @@ def test_any_key_codec_and_spelling_of_time_merge_in_a_shadow_that_leaves_the_re
     assert real.group_id not in [group.group_id for group in bus.cluster.admin.list_consumer_groups().result().valid]
 
 
+@pytest.mark.long(12)
 def test_a_registry_outage_loses_nothing_and_dead_letters_are_sent_again_once(bus, tmp_path):
     def framed(schema_id, order_id):
         return b"\0" + schema_id.to_bytes(4) + orjson.dumps(order(order_id, order_id, now(-5)))
