@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 from pathlib import Path
@@ -62,6 +63,13 @@ def shop():
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("TARRY_")]:
         monkeypatch.delenv(name)
+
+
+def pytest_sessionstart(session):
+    """Where Python is told to write no bytecode, each of the dozens of processes that tests start would compile it."""
+    if not hasattr(session.config, "workerinput"):
+        for package in ("agents", "policies", "schemas", "streams", "tarry"):
+            compileall.compile_dir(session.config.rootpath / package, quiet=2)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.faults.faults import STEPS, Faults
 from benchmarks.faults.fleet import Fleet, until
 from benchmarks.faults.load import Load
-from infra.kafka import LocalKafka
+from infra.kafka import QUICK_RESTART, LocalKafka
 from streams.kafka.cluster import Cluster
 from streams.kafka.topics import ensure_topics
 from streams.runtime.log import TopicSpec
@@ -78,11 +78,11 @@ def schedule(form: Form, seed: int) -> list[list[str]]:
 def run(form: Form, seed: int, folder: Path) -> dict[str, Any]:
     """Raises if a fault does not end as it should. `folder` gets the settings and the workers' log."""
     started = time.monotonic()
-    with LocalKafka(form.nodes, {"log.cleaner.backoff.ms": "1000"}) as kafka:
+    properties = {"log.cleaner.backoff.ms": "1000"} | (QUICK_RESTART if form.nodes == 1 else {})
+    with LocalKafka(form.nodes, properties) as kafka:
         config = folder / "tarry.toml"
-        config.write_text(
-            _CONFIG.format(broker=kafka.address, accept=json.dumps(form.accept), partitions=form.partitions)
-        )
+        accept = json.dumps(form.accept)
+        config.write_text(_CONFIG.format(broker=kafka.address, accept=accept, partitions=form.partitions))
         cluster = Cluster(load_settings(config))
         sources = ["orders", *["inventory"] * form.accept]
         ensure_topics(cluster, [TopicSpec(source, form.partitions) for source in sources])

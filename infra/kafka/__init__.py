@@ -15,6 +15,8 @@ from typing import Self
 _POM = Path(__file__).with_name("pom.xml")
 _CLUSTER_ID = "dGFycnktbG9jYWwta2Fmaw"
 _STARTS_WITHIN = 120.0
+QUICK_RESTART = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
+"""A node that was killed cannot join again until its last session has run out, which usually takes nine seconds."""
 _FEW_THREADS = {"num.network.threads": "1", "num.io.threads": "2", "group.coordinator.threads": "1"}
 
 
@@ -119,14 +121,8 @@ class LocalKafka:
     def start(self, *nodes: int) -> None:
         """Start nodes, with whatever they had stored, and wait until they take connections."""
         for node in nodes:
-            command = [
-                "java",
-                *self.jvm_options,
-                "-cp",
-                class_path(),
-                "kafka.Kafka",
-                str(self.folder / f"{node}.properties"),
-            ]
+            properties = str(self.folder / f"{node}.properties")
+            command = ["java", *self.jvm_options, "-cp", class_path(), "kafka.Kafka", properties]
             with (self.folder / f"{node}.log").open("ab") as log:
                 self._processes[node] = subprocess.Popen(command, stdout=log, stderr=log)
         deadline = time.monotonic() + _STARTS_WITHIN

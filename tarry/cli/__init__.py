@@ -1,5 +1,6 @@
 """The command line. Each module of `commands` adds its own, and imports heavy libraries only when one runs."""
 
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -33,6 +34,7 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(100_000, 20, 100)  # imports and events leave few cycles, so frequent collections only cost time
     try:
         build()(prog_name="tarry")
     except Exception as error:

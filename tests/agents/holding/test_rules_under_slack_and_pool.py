@@ -181,7 +181,7 @@ STEP = st.tuples(
 
 
 def busy_shop(policy, variant):
-    rules = {"max_hold": "25m", "parcels": {"max_orders": 3}}
+    rules = {"max_hold": "25m", "parcels": {"max_orders": 3}, "topics": {"partitions": 2}}
     if policy != "slack":
         return shop_under(
             policy, pool={"size": 1, "capacity": {"x": 6}, "lookahead": "30m"} if variant else {}, **rules
@@ -201,7 +201,7 @@ def play(shop, steps):
     minute, promises, cancelled = 23 * 60 + 30, {}, set()
     for kind, name, fields, pause, promised_in in steps:
         minute += pause
-        at, consumer = clock(minute), "c1" if name < "G" else "c2"
+        at, consumer = clock(minute), "c1" if name < "G" else "x"  # one in each partition
         if kind == "cancel":
             shop.cancel(name, at, consumer)
             cancelled |= {name} - {each for parcel in shop.releases() for each in parcel}

@@ -26,7 +26,7 @@ class Folder:
         paths = [file if hasattr(file, "suffix") else self.save(file) for file in files]
         history = read_files(paths, FileSettings(**settings))
         for source in (ORDERS, CLICKS, INVENTORY):
-            times = [source.parse(json.loads(json.dumps(record))).at for record in history.records(source.name)]
+            times = [source.parse(record).at for record in history.records(source.name)]
             assert times == sorted(times)
             assert len(times) == history.counts.get(source.name, 0)
         return history

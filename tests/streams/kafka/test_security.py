@@ -85,11 +85,11 @@ def test_decisions_flow_with_the_least_rights(bus, way):
     assert "Restarting" not in bus.log()
 
 
-@pytest.mark.long(30)
+@pytest.mark.long(25)
 def test_a_worker_outlives_its_oauth_tokens(bus):
     bus.kafka.allow("client", bus.needs["run"])
     # Kafka refuses a second log-in within a second of the last, which much shorter lives would call for.
-    with MockTokenServer("client", PASSWORD, life=20) as tokens:
+    with MockTokenServer("client", PASSWORD, life=8) as tokens:
         bus.log_in(mechanism="OAUTHBEARER", oauth=tokens.settings(PASSWORD))
         worker = bus.start()
         bus.decides("A")

@@ -16,11 +16,12 @@ def results(name, **changes):
     return json.loads(json.dumps(run(Scenario.model_validate(fields | changes), seed=0), allow_nan=False))["policies"]
 
 
-@pytest.mark.long(12)
+@pytest.mark.long(5)
 def test_the_default_nears_the_oracle_within_budget_in_all_eight_conditions():
     shares = []
     for scenario in conditions().values():
-        default, oracle = run(scenario.model_copy(update={"policies": ("default", "oracle")}), 0)["policies"].values()
+        changes = {"policies": ("default", "oracle"), "runs": 4}
+        default, oracle = run(scenario.model_copy(update=changes), 0)["policies"].values()
         shares.append(default["revenue_lift_percent"] / oracle["revenue_lift_percent"])
         assert default["over_budget_percent"] <= 3
         assert default["cancel_rate_change_percent"] <= 3

@@ -227,15 +227,11 @@ STEP = st.tuples(
 @settings(max_examples=150)
 @given(st.lists(STEP, max_size=25))
 def test_whatever_happens_each_uncancelled_order_leaves_once_within_the_limits(policy, steps):
-    shop, minute, placed, cancelled = (
-        Shop(policy=policy, hold="15m", max_hold="25m", parcels={"max_orders": 3}),
-        0,
-        set(),
-        set(),
-    )
+    shop = Shop(policy=policy, hold="15m", max_hold="25m", parcels={"max_orders": 3}, topics={"partitions": 2})
+    minute, placed, cancelled = 0, set(), set()
     for kind, name, address, pause, shop.restarts in steps:
         minute += pause
-        at, consumer = f"{minute // 60:02}:{minute % 60:02}", "c1" if name < "G" else "c2"
+        at, consumer = f"{minute // 60:02}:{minute % 60:02}", "c1" if name < "G" else "x"  # a partition each
         if kind == "cancel":
             shop.cancel(name, at, consumer)
             cancelled |= {name} - {each for parcel in shop.releases() for each in parcel}

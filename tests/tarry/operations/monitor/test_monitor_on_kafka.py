@@ -11,7 +11,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from markupsafe import escape
 
-from infra.kafka import free_port
+from infra.kafka import QUICK_RESTART, free_port
 from schemas.times import HOUR, iso
 from streams.kafka.embedded import embedded_broker
 from streams.kafka.topics import ensure_topics
@@ -83,7 +83,7 @@ def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worke
 @pytest.mark.kafka
 @pytest.mark.long(30)
 def test_the_monitor_outlives_its_broker_says_so_and_carries_on_when_it_is_back(tmp_path):
-    with real_kafka() as kafka, Bus(kafka.address, tmp_path) as bus:
+    with real_kafka(properties=QUICK_RESTART) as kafka, Bus(kafka.address, tmp_path) as bus:
         topic = bus.settings.internal_topic("status")
         ensure_topics(bus.cluster, [TopicSpec(topic, 1)])
         _, get = monitor(bus)

@@ -1,4 +1,4 @@
-"""Histories written by hand onto real topics, with and without planted faults."""
+"""Histories written by hand onto topics, real or in memory, with and without planted faults."""
 
 import ast
 import base64
@@ -14,10 +14,11 @@ from confluent_kafka import Producer
 
 import tarry.operations.verify
 from schemas.times import iso
-from streams.kafka.topics import ensure_topics
+from streams.records import Outgoing
 from streams.runtime.clock import wall_clock
 from streams.runtime.log import TopicSpec
 from tarry.operations.verify import verify
+from tests.live import START, Live
 
 MUG = [{"sku": "mug", "quantity": 1}]
 
@@ -25,13 +26,13 @@ MUG = [{"sku": "mug", "quantity": 1}]
 class History:
     """Times are seconds from an hour ago. Orders may be held for a minute."""
 
-    def __init__(self, bus):
+    def __init__(self, bus, log, now):
         bus.configure(max_hold="1m", accept={"enabled": True, "wait_for_unknown": "1s"})
-        self.bus, self.origin, settings = bus, wall_clock() - 3_600_000, bus.settings
+        self.bus, self.origin, settings = bus, now - 3_600_000, bus.settings
         self.topics = {name: settings.output_topic(name) for name in ("holds", "acceptances", "dead-letters", "models")}
         self.topics |= {name: settings.internal_topic(name) for name in ("status", "dwell-changelog")}
         self.topics |= {name: settings.source_topic(name) for name in ("orders", "fulfilments")}
-        ensure_topics(bus.cluster, [TopicSpec(topic, 1) for topic in self.topics.values()])
+        log.create([TopicSpec(topic, 1) for topic in self.topics.values()])
         self.records = []
 
     def ms(self, at):
@@ -65,6 +66,29 @@ class History:
             status = {"task": "dwell-0", "stage": "dwell", "reported_at": self.ms(at), "clock": self.ms(at)}
             self.write("status", at, status | {"counts": counts, "gauges": {"open_holds": 0}}, "dwell-0")
 
+
+class MemoryHistory(History):
+    def __init__(self):
+        live = Live(partitions=1, policy="auto")
+        super().__init__(live, live.log, START)
+
+    def abort(self, decision):
+        writer = self.bus.log.writer("dwell-0", 60)
+        writer.begin()
+        writer.write(self.topics["holds"], orjson.dumps(decision), None)
+        writer.abort()
+
+    def verify(self, **options):
+        for topic, value, key, timestamp in self.records:
+            self.bus.log.append(Outgoing(topic, key, value), timestamp=timestamp)
+        self.records = []
+        return self.bus.verify(**options)
+
+
+class KafkaHistory(History):
+    def __init__(self, bus):
+        super().__init__(bus, bus.cluster, wall_clock())
+
     def abort(self, *decisions):
         producer = Producer({"bootstrap.servers": self.bus.settings.broker, "transactional.id": self.bus.name})
         producer.init_transactions(60)
@@ -88,8 +112,13 @@ class History:
 
 
 @pytest.fixture
-def history(bus):
-    return History(bus)
+def history():
+    return MemoryHistory()
+
+
+@pytest.fixture
+def on_kafka(bus):
+    return KafkaHistory(bus)
 
 
 def culprits(report):
@@ -97,7 +126,8 @@ def culprits(report):
     return {kind: set(" ".join(examples).replace(":", " ").split()) for kind, examples in report.examples.items()}
 
 
-def test_all_that_a_real_shop_does_is_allowed_for(history):
+def test_all_that_a_real_shop_does_is_allowed_for(on_kafka):
+    history = on_kafka
     history.write("orders", 0, b"not JSON")
     history.letter(0, b"not JSON")
     history.order("twice", 1)
@@ -141,7 +171,8 @@ def test_all_that_a_real_shop_does_is_allowed_for(history):
     assert history.verify(drained=True).violations == {"lost": 2}
 
 
-def test_a_planted_loss_duplicate_changed_decision_and_late_release_are_each_caught(history):
+def test_a_planted_loss_duplicate_changed_decision_and_late_release_are_each_caught(on_kafka):
+    history = on_kafka
     for at, name in enumerate(["vanished", "stuck", "double", "changed", "overdue", "slow", "fine"]):
         history.order(name, at)
     history.decide("hold", ["stuck"], 1)
@@ -225,7 +256,8 @@ def test_a_release_after_the_carrier_has_left_is_late(history):
     assert "north" in culprits(report)["late_release"]
 
 
-def test_mapped_orders_are_read_by_the_workers_decoder_and_the_report_says_so(history):
+def test_mapped_orders_are_read_by_the_workers_decoder_and_the_report_says_so(on_kafka):
+    history = on_kafka
     mapped = {"topic": history.topics["orders"], "fields": {"order_id": "ref"}}
     history.bus.settings = history.bus.settings.but(sources={"orders": mapped})
     history.order("ignored", 1, ref="A")
