@@ -184,8 +184,9 @@ class Bus:
 
     def until(self, condition, seconds=120):
         """Wait for a condition, and return its value. The limit only ends a test that would hang."""
-        deadline = time.monotonic() + seconds
+        deadline, pause = time.monotonic() + seconds, 0.05
         while not (value := condition()):
             assert time.monotonic() < deadline, "gave up waiting"
-            time.sleep(0.1)
+            time.sleep(pause)
+            pause = min(2 * pause, 0.4)  # most conditions cost a new client and several requests
         return value

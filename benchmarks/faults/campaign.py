@@ -49,11 +49,13 @@ class Form:
     """How many of each."""
     accept: bool = False
     partitions: int = 4
+    send_every: float = 0.02
+    """Seconds between bursts of orders. Each burst costs a commit in every task, however few orders it has."""
 
 
 def short_form() -> Form:
     """The two faults that most depend on a real broker. `benchmarks.simulation` has freezes and lost disks."""
-    return Form(1, 1, 500, 40, ("crash dwell checkpoint_written", "broker_restart"), 1, partitions=2)
+    return Form(1, 1, 2000, 100, ("crash dwell checkpoint_written", "broker_restart"), 1, partitions=2, send_every=0.5)
 
 
 def long_form(accept: bool) -> Form:
@@ -86,7 +88,7 @@ def run(form: Form, seed: int, folder: Path) -> dict[str, Any]:
         cluster = Cluster(load_settings(config))
         sources = ["orders", *["inventory"] * form.accept]
         ensure_topics(cluster, [TopicSpec(source, form.partitions) for source in sources])
-        load = Load(cluster.settings, form.rate, seed)
+        load = Load(cluster.settings, form.rate, seed, form.send_every)
         with closing(Fleet(cluster, config)) as fleet:
             fleet.scale(form.workers)
             fleet.until_well()

@@ -20,8 +20,8 @@ SOLD_OUT = SKUS[0]
 class Load:
     """Of its records, 1% each are redeliveries, cancellations and edits, 0.5% are an hour late and 0.1% are broken."""
 
-    def __init__(self, settings: Settings, rate: float, seed: int) -> None:
-        self.rate = rate
+    def __init__(self, settings: Settings, rate: float, seed: int, send_every: float) -> None:
+        self.rate, self._send_every = rate, send_every
         self.sent: Counter[str] = Counter()
         self._settings, self._random = settings, random.Random(seed)
         self._recent: deque[dict[str, Any]] = deque(maxlen=int(10 * rate))
@@ -52,7 +52,7 @@ class Load:
 
     def _run(self) -> None:
         owed, then, stocked_at = 0.0, time.monotonic(), float("-inf")
-        while not self._stopping.wait(0.02):
+        while not self._stopping.wait(self._send_every):
             now = time.monotonic()
             owed, then = owed + (now - then) * self.rate, now
             if self._settings.accept.enabled and now - stocked_at > 20:

@@ -24,7 +24,7 @@ from tests.monitoring import MARKUP, NOW, promtool, samples, task
 
 def monitor(bus):
     port = free_port()
-    process = bus.start("monitor", "--port", port, "--every", "300ms", "--overdue-after", "0")
+    process = bus.start("monitor", "--port", port, "--every", "1s", "--overdue-after", "0")
 
     def get(route):
         with suppress(URLError), urllib.request.urlopen(f"http://127.0.0.1:{port}{route}") as reply:
