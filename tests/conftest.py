@@ -1,5 +1,6 @@
 import compileall
 import gc
+import logging
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -50,6 +51,7 @@ def kafka(request):
 
 @pytest.fixture
 def bus(kafka, tmp_path):
+    gc.collect()  # the clients of earlier tests keep their threads and connections until they are collected
     with Bus(kafka.address, tmp_path) as bus:
         yield bus
 
@@ -63,6 +65,17 @@ def shop():
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("TARRY_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_it_was():
+    """A command that runs in this process sets logging up, and every later test would pay for the lines."""
+    level, handlers = logging.root.level, logging.root.handlers[:]
+    yield
+    logging.root.setLevel(level)
+    for handler in set(logging.root.handlers) - set(handlers):
+        if type(handler) is logging.StreamHandler:
+            logging.root.removeHandler(handler)
 
 
 def pytest_sessionstart(session):
