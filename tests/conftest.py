@@ -1,3 +1,6 @@
+import compileall
+import gc
+import logging
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -5,12 +8,20 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-from tests.bus import Bus, real_kafka
+from tests.brokers import shared_kafka
+from tests.bus import Bus
 from tests.needs import lacking
+from tests.ordering import in_parallel_order
 from tests.shop import Shop
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# The processes of a run fill the cores already, and idle threads of these libraries spin.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ.setdefault(variable, "1")
+# At the usual threshold, the collector spends its time walking the libraries and the tests themselves.
+gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -23,17 +34,24 @@ def retail_file():
 
 
 @pytest.fixture(scope="session")
-def kafka():
-    """One real broker for the whole run. Tests keep apart by their topics' names."""
-    if address := os.environ.get("KAFKA_FOR_TESTS"):
-        yield SimpleNamespace(address=address)
-        return
-    with real_kafka(properties={"log.cleaner.backoff.ms": "200"}) as broker:
+def secure_kafka(request, tmp_path_factory):
+    """One real broker for the whole run. Its `address` is open to all, and its other listeners ask for a log-in."""
+    folder = tmp_path_factory.getbasetemp()
+    with shared_kafka(folder.parent if hasattr(request.config, "workerinput") else folder) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def kafka(request):
+    """Tests keep apart by their topics' names."""
+    if address := os.environ.get("KAFKA_FOR_TESTS"):
+        return SimpleNamespace(address=address)
+    return request.getfixturevalue("secure_kafka")
 
 
 @pytest.fixture
 def bus(kafka, tmp_path):
+    gc.collect()  # the clients of earlier tests keep their threads and connections until they are collected
     with Bus(kafka.address, tmp_path) as bus:
         yield bus
 
@@ -49,7 +67,33 @@ def _no_settings_from_outside(monkeypatch):
         monkeypatch.delenv(name)
 
 
-def pytest_collection_modifyitems(items):
+@pytest.fixture(autouse=True)
+def _logging_as_it_was():
+    """A command that runs in this process sets logging up, and every later test would pay for the lines."""
+    level, handlers = logging.root.level, logging.root.handlers[:]
+    yield
+    logging.root.setLevel(level)
+    for handler in set(logging.root.handlers) - set(handlers):
+        if type(handler) is logging.StreamHandler:
+            logging.root.removeHandler(handler)
+
+
+def pytest_sessionstart(session):
+    """Where Python is told to write no bytecode, each of the dozens of processes that tests start would compile it."""
+    if not hasattr(session.config, "workerinput"):
+        for package in ("agents", "policies", "schemas", "streams", "tarry"):
+            compileall.compile_dir(session.config.rootpath / package, quiet=2)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "kafka" in item.fixturenames:
+        if {"kafka", "secure_kafka"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
+    yield
+    if hasattr(config, "workerinput"):
+        items[:] = in_parallel_order(items, config.workerinput["workercount"])
+
+
+def pytest_collection_finish():
+    gc.freeze()

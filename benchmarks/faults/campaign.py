@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.faults.faults import STEPS, Faults
 from benchmarks.faults.fleet import Fleet, until
 from benchmarks.faults.load import Load
-from infra.kafka import LocalKafka
+from infra.kafka import QUICK_RESTART, LocalKafka
 from streams.kafka.cluster import Cluster
 from streams.kafka.topics import ensure_topics
 from streams.runtime.log import TopicSpec
@@ -27,6 +27,7 @@ LIGHT = ("dated_2099", "corrupt_model", "dead_retrainer")
 
 _CONFIG = """
 broker = "{broker}"
+topics = {{ partitions = {partitions} }}
 hold = "4s"
 max_hold = "10s"
 dwell = {{ period = "1s", periods = 8, history = "5m" }}
@@ -47,10 +48,14 @@ class Form:
     light: int
     """How many of each."""
     accept: bool = False
+    partitions: int = 4
+    send_every: float = 0.02
+    """Seconds between bursts of orders. Each burst costs a commit in every task, however few orders it has."""
 
 
 def short_form() -> Form:
-    return Form(1, 2, 10_000, 300, ("wiped_disk", "crash dwell checkpoint_written", "freeze", "broker_restart"), 1)
+    """The two faults that most depend on a real broker. `benchmarks.simulation` has freezes and lost disks."""
+    return Form(1, 1, 2000, 100, ("crash dwell checkpoint_written", "broker_restart"), 1, partitions=2, send_every=0.5)
 
 
 def long_form(accept: bool) -> Form:
@@ -75,12 +80,15 @@ def schedule(form: Form, seed: int) -> list[list[str]]:
 def run(form: Form, seed: int, folder: Path) -> dict[str, Any]:
     """Raises if a fault does not end as it should. `folder` gets the settings and the workers' log."""
     started = time.monotonic()
-    with LocalKafka(form.nodes, {"log.cleaner.backoff.ms": "1000"}) as kafka:
+    properties = {"log.cleaner.backoff.ms": "1000"} | (QUICK_RESTART if form.nodes == 1 else {})
+    with LocalKafka(form.nodes, properties) as kafka:
         config = folder / "tarry.toml"
-        config.write_text(_CONFIG.format(broker=kafka.address, accept=json.dumps(form.accept)))
+        accept = json.dumps(form.accept)
+        config.write_text(_CONFIG.format(broker=kafka.address, accept=accept, partitions=form.partitions))
         cluster = Cluster(load_settings(config))
-        ensure_topics(cluster, [TopicSpec(source, 4) for source in ["orders", *["inventory"] * form.accept]])
-        load = Load(cluster.settings, form.rate, seed)
+        sources = ["orders", *["inventory"] * form.accept]
+        ensure_topics(cluster, [TopicSpec(source, form.partitions) for source in sources])
+        load = Load(cluster.settings, form.rate, seed, form.send_every)
         with closing(Fleet(cluster, config)) as fleet:
             fleet.scale(form.workers)
             fleet.until_well()

@@ -7,10 +7,11 @@ from urllib.error import URLError
 from urllib.parse import quote
 
 import msgspec
+import pytest
 from confluent_kafka import Consumer, TopicPartition
 from markupsafe import escape
 
-from infra.kafka import free_port
+from infra.kafka import QUICK_RESTART, free_port
 from schemas.times import HOUR, iso
 from streams.kafka.embedded import embedded_broker
 from streams.kafka.topics import ensure_topics
@@ -23,7 +24,7 @@ from tests.monitoring import MARKUP, NOW, promtool, samples, task
 
 def monitor(bus):
     port = free_port()
-    process = bus.start("monitor", "--port", port, "--every", "300ms", "--overdue-after", "0")
+    process = bus.start("monitor", "--port", port, "--every", "1s", "--overdue-after", "0")
 
     def get(route):
         with suppress(URLError), urllib.request.urlopen(f"http://127.0.0.1:{port}{route}") as reply:
@@ -33,8 +34,10 @@ def monitor(bus):
     return process, get
 
 
+@pytest.mark.long(25)
 def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worker_dies(bus):
-    bus.configure(policy="fixed", hold="1h")
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
     backlog = [order(f"o{n}", f"c{n // 2}", iso(NOW - 24 * HOUR + n * 100)) for n in range(2000)]
     bus.send("orders", *backlog, b'{"order_id": "broken", "time": "soon"}')
     watcher, get = monitor(bus)
@@ -77,8 +80,10 @@ def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worke
     assert bus.stop(watcher) == 0
 
 
+@pytest.mark.kafka
+@pytest.mark.long(30)
 def test_the_monitor_outlives_its_broker_says_so_and_carries_on_when_it_is_back(tmp_path):
-    with real_kafka() as kafka, Bus(kafka.address, tmp_path) as bus:
+    with real_kafka(properties=QUICK_RESTART) as kafka, Bus(kafka.address, tmp_path) as bus:
         topic = bus.settings.internal_topic("status")
         ensure_topics(bus.cluster, [TopicSpec(topic, 1)])
         _, get = monitor(bus)
