@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from schemas.settings import Settings
 from streams.memory.log import MemoryLog
-from streams.records import Partition, PlainRecord
+from streams.records import Headers, Partition, PlainRecord
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class _Message:
 
     def value(self) -> bytes | None:
         return self.record.value
+
+    def headers(self) -> Headers:
+        return self.record.headers
 
 
 class MemorySnapshot:

@@ -48,9 +48,11 @@ def acknowledge(
                 starts = log.offsets_at(partitions, since)
             elif source == ORDERS.name:
                 _refuse_old_orders(log, settings, starts, ends, now - settings.remember_orders)
-            stored.start_times[source], stored.start_offsets[source] = since or 0, [starts[at] for at in partitions]
-            if not from_end:
-                del stored.start_offsets[source]
+            if since is None:
+                stored.start_offsets[source] = [starts[at] for at in partitions]
+            else:
+                stored.start_times[source] = since
+                stored.start_offsets.pop(source, None)
             outcome.read_anew[settings.source_topic(source)] = sum(ends[at] - starts[at] for at in partitions)
     if confirmed:
         stored.acknowledged_losses |= {task.task: task.lost_at or 0 for task in losses}

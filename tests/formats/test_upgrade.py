@@ -27,6 +27,7 @@ def source_of(release, folder):
     return folder
 
 
+@pytest.mark.long(15)
 @pytest.mark.parametrize("release", RELEASES)
 def test_open_holds_reservations_and_models_carry_on_with_no_drain(bus, release, tmp_path, monkeypatch):
     topics = {"prefix": bus.name, "partitions": 2}

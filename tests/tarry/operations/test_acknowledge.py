@@ -25,6 +25,7 @@ def lag(bus):
     return report.status, [(each.lost, each.note) for each in report.partitions if each.status == "ERR"]
 
 
+@pytest.mark.long(15)
 def test_a_topic_that_is_deleted_under_a_worker_and_then_loses_records_to_retention(bus):
     bus.configure(policy="immediate", topics={"prefix": bus.name, "partitions": 1})
     topic, admin = bus.settings.source_topic("orders"), bus.cluster.admin
