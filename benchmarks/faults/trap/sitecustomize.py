@@ -37,8 +37,9 @@ class TrappedProducer(confluent_kafka.Producer):
         if self._step is not None:
             if not topic.endswith("-changelog"):
                 self._outputs += 1
-            elif self._outputs:
-                self._reach("output_written")
+            else:
+                if self._outputs:
+                    self._reach("output_written")
                 if key.startswith("!checkpoint") and self._rows:
                     self._reach("state_written")
                 self._rows += 1
