@@ -12,7 +12,7 @@ from streams.runtime.watermarks import Watermark
 
 BATCH_FORMAT = 2
 
-_MAX_BATCH_BYTES = 512 << 10
+MAX_BATCH_BYTES = 512 << 10
 _NO_EVENTS = msgspec.msgpack.encode([])
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -43,10 +43,10 @@ class Destination:
 class Sender:
     """Collects one task's events for one stage, and batches them by partition."""
 
-    def __init__(self, name: str, destination: Destination, sent: int = 0, max_bytes: int = _MAX_BATCH_BYTES) -> None:
+    def __init__(self, name: str, destination: Destination, sent: int = 0, max_bytes: int = MAX_BATCH_BYTES) -> None:
         self.destination = destination
         self.sent = sent
-        self._name, self._max_bytes = name, min(max_bytes, _MAX_BATCH_BYTES)
+        self._name, self._max_bytes = name, min(max_bytes, MAX_BATCH_BYTES)
         self._waiting: list[list[Event]] = [[] for _ in range(destination.partitions)]
         self._was_caught_up: bool | None = None
 

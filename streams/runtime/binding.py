@@ -61,6 +61,11 @@ class Binding(GroupRecord):
         """The time before which a source's records are skipped. It is 0 where offsets say where to start."""
         return 0 if source in self.start_offsets else self.start_times.get(source, self.start)
 
+    def start_offset(self, source: str, partition: int) -> int | None:
+        """None where no offset is recorded, as for a partition that was added later."""
+        offsets = self.start_offsets.get(source, [])
+        return offsets[partition] if partition < len(offsets) else None
+
     def replaced_sources(self, present: "Binding") -> set[str]:
         was, now, has_moved = self.sources, present.sources, present.cluster != self.cluster
         return {role for role in was.keys() & now.keys() if was[role].id and (has_moved or was[role] != now[role])}

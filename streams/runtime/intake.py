@@ -59,19 +59,16 @@ class IntakeTask(Task):
         assert fetch is not None
         if not fetch.drained and (count := witnessed([each.timestamp for each in fetch.records])) < len(fetch.records):
             fetch = replace(fetch, end=fetch.records[count].offset, records=fetch.records[:count])
-        counts, letters = dict(self.counts), len(self._dead_letters)
         try:
             events, records = self._read(fetch)
         except TarryError as error:
-            self._try_later(error, counts, letters)
+            self._try_later(error)
             return
         self.slow, self._retry_at = False, None
         if events:
             timestamps = [record.timestamp for record in records]
-            self._clock.stamp(events, timestamps, self._environment.clock.now())
-            if self._clock.redated:
-                self.counts["redated"] += self._clock.redated
-                self._clock.redated = 0
+            if redated := self._clock.stamp(events, timestamps, self._environment.clock.now()):
+                self.counts["redated"] += redated
             event: Any
             for event, record in zip(events, records, strict=True):
                 event.origin = origin_of(self._partition.partition, record.offset)
@@ -120,48 +117,45 @@ class IntakeTask(Task):
             status.gauges = {"clock_skew_seconds": skew / SECOND}
         return status
 
-    def _try_later(self, error: TarryError, counts: dict[str, float], letters: int) -> None:
+    def _try_later(self, error: TarryError) -> None:
         """The Schema Registry has failed. The fetch is read again later, on a thread, while other tasks go on."""
         if str(error) != self._last_error or self._retry_at is None:
             logger.error("%s waits. %s", self.name, error)
         self.slow, self._retry_at, self._last_error = True, self._environment.clock.elapsed() + _RETRY_AFTER, str(error)
-        self.counts.update({name: counts.get(name, 0) for name in self.counts})
-        del self._dead_letters[letters:]
-        self._uncommitted_bytes = 0
 
     def _read(self, fetch: Fetch) -> tuple[list[Event], list[Fetched]]:
-        """The fetch's events, and the record of each."""
+        """The fetch's events, and the record of each. If it raises `TarryError`, it has changed nothing."""
         wanted, metadata = fetch.records, self._metadata
         if fetch.start < metadata.history_end:
             # One timestamp from a fast clock puts the first offset after `start` in the middle of older records.
             wanted = [
                 each for each in wanted if each.timestamp >= metadata.start or each.offset >= metadata.history_end
             ]
-            self.counts["skipped:before_start"] += len(fetch.records) - len(wanted)
         events: list[Event] = []
         records: list[Fetched] = []
+        letters: list[DeadLetter] = []
         for start in range(0, len(wanted), _RUN):
             run: Sequence[Fetched] = wanted[start : start + _RUN]
-            self._uncommitted_bytes += sum([len(record.value or b"") for record in run])
             if decoded := self._decode_all(run):
                 events += decoded
                 records += run
                 continue
-            for record in run:
-                if (event := self._decode_one(fetch.whole(record))) is not None:
-                    events.append(event)
-                    records.append(record)
+            for record in map(fetch.whole, run):
+                try:
+                    if (event := self._decode(record)) is not None:
+                        events.append(event)
+                        records.append(record)
+                except ValueError as error:
+                    letters.append(dead_letter(self._source.name, record, cause_of(error)))
+        undecided = {
+            "skipped:before_start": len(fetch.records) - len(wanted),
+            "skipped:ignored": len(wanted) - len(events) - len(letters),
+            "dead_letters": len(letters),
+        }
+        self.counts.update({name: self.counts[name] + count for name, count in undecided.items() if count})
+        self._dead_letters += letters
+        self._uncommitted_bytes += sum([len(record.value or b"") for record in wanted])
         return events, records
-
-    def _decode_one(self, record: Record) -> Event | None:
-        try:
-            if (event := self._decode(record)) is None:
-                self.counts["skipped:ignored"] += 1
-        except ValueError as error:
-            self._dead_letters.append(dead_letter(self._source.name, record, cause_of(error)))
-            self.counts["dead_letters"] += 1
-            return None
-        return event
 
     def _still_unread(self) -> tuple[str, ...]:
         self._unread_updates = {order: at for order, at in self._unread_updates.items() if at >= self.position}

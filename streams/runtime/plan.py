@@ -58,11 +58,11 @@ class Plan:
 
     @property
     def tasks(self) -> dict[Partition, str]:
-        return {
-            Partition(topic, number): task_name(self.role(topic), number)
-            for topic, count in self.inputs.items()
-            for number in range(count)
-        }
+        partitions = (Partition(topic, number) for topic, count in self.inputs.items() for number in range(count))
+        return {partition: self.task(partition) for partition in partitions}
+
+    def task(self, partition: Partition) -> str:
+        return task_name(self.role(partition.topic), partition.partition)
 
     def role(self, topic: str) -> str:
         return self.stages[topic].stage.name if topic in self.stages else self.sources[topic].name

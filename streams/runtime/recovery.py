@@ -10,7 +10,6 @@ from streams.runtime.binding import HOW_TO_ACKNOWLEDGE
 from streams.runtime.changelog import LostStateError, Recovered, TransactionalChangelog
 from streams.runtime.intake import IntakeTask
 from streams.runtime.log import NeedsOperatorError
-from streams.runtime.plan import task_name
 from streams.runtime.stage import StageTask
 from streams.runtime.task import CheckpointMetadata, Environment, Task
 
@@ -20,7 +19,7 @@ logger = logging.getLogger(__name__)
 def recover(environment: Environment, partition: Partition, changelog: TransactionalChangelog) -> Task:
     """Blocks. Raises `NeedsOperatorError` if going on could lose an order, or release one twice."""
     plan, log, topic = environment.plan, environment.log, partition.topic
-    name, identity = task_name(plan.role(topic), partition.partition), plan.identity(topic)
+    name, identity = plan.task(partition), plan.identity(topic)
     recovered, first = changelog.recover(), log.starts([partition])[partition]
     if (is_new := recovered is None) and log.has_worked_on(partition):
         raise changelog.lost(f"{name} has run before, but has no checkpoint")
@@ -56,8 +55,8 @@ def recover(environment: Environment, partition: Partition, changelog: Transacti
 def _first_position(environment: Environment, partition: Partition, first: int, metadata: CheckpointMetadata) -> int:
     log, binding, source = environment.log, environment.plan.binding, environment.plan.sources[partition.topic]
     metadata.history_end = 0
-    if (offsets := binding.start_offsets.get(source.name)) is not None:
-        return offsets[partition.partition] if partition.partition < len(offsets) else first
+    if (offset := binding.start_offset(source.name, partition.partition)) is not None:
+        return offset
     if not (start := binding.start_of(source.name)) or source is INVENTORY:
         return first
     metadata.start, metadata.history_end = start, log.ends([partition])[partition]

@@ -14,7 +14,6 @@ from streams.records import Fetch, Outgoing, Partition
 from streams.runtime.changelog import TransactionalChangelog
 from streams.runtime.intake import IntakeTask
 from streams.runtime.log import RecordTooLargeError, UnreachableError
-from streams.runtime.plan import task_name
 from streams.runtime.recovery import recover
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.status import Progress
@@ -45,7 +44,7 @@ class TaskRunner:
     """It never blocks: whatever may is submitted as a job, one at a time, and `poll` picks up the result."""
 
     def __init__(self, environment: Environment, submit: Submit, partition: Partition) -> None:
-        self.name = task_name(environment.plan.role(partition.topic), partition.partition)
+        self.name = environment.plan.task(partition)
         self.task: Task | None = None
         """None while it recovers."""
         self.durable: int | None = None

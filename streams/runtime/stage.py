@@ -1,6 +1,7 @@
 """A stage task: one state machine, fed in event-time order from one partition of the stage's topic."""
 
 from collections import deque
+from itertools import islice
 
 import msgspec
 
@@ -8,7 +9,7 @@ from schemas.events import Event
 from schemas.status import TaskStatus
 from schemas.times import NEVER
 from streams.records import Fetch, Partition
-from streams.runtime.batches import encode_in_chunks
+from streams.runtime.batches import MAX_BATCH_BYTES, encode_in_chunks
 from streams.runtime.changelog import Commit, Publication
 from streams.runtime.merger import LIVE_SLACK, EventTimeMerger, events_decoder
 from streams.runtime.quarantine import GuardedDriver
@@ -67,7 +68,7 @@ class StageTask(Task):
         while self._is_busy and not self.is_full:
             self._run()
         if self._is_busy:
-            due = [run[0].at for run in list(self._runs)[:1]] + [time for time, _ in self._guarded.context.timers[:1]]
+            due = [run[0].at for run in islice(self._runs, 1)] + [time for time, _ in self._guarded.context.timers[:1]]
             self.watermark = self._target._replace(time=min(self._target.time, *due), caught_up=False)
         else:
             self.watermark = self._target
@@ -183,7 +184,9 @@ class StageTask(Task):
         for key in table.keys():  # noqa: SIM118 - it is no dictionary
             table.delete(key)
         if events := [event for run in self._runs for event in run]:
-            for index, (_, chunk) in enumerate(encode_in_chunks(events, min(self._max_row_bytes // 2, 512 << 10))):
+            for index, (_, chunk) in enumerate(
+                encode_in_chunks(events, min(self._max_row_bytes // 2, MAX_BATCH_BYTES))
+            ):
                 table.put(str(index), chunk)
 
 

@@ -78,7 +78,7 @@ class Task(ABC):
     def __init__(self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata):
         plan, log = environment.plan, environment.log
         self.role = plan.role(partition.topic)
-        self.name = task_name(self.role, partition.partition)
+        self.name = plan.task(partition)
         self.position = position
         self.watermark = Watermark()
         self.counts: defaultdict[str, float] = defaultdict(int)

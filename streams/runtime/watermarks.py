@@ -85,8 +85,6 @@ class SourceClock:
         """The latest believable event time so far."""
         self.fast_by = fast_by
         """How far ahead the last timestamp was that came live from the future."""
-        self.redated = 0
-        """How many events a slow clock had dated."""
         self._essential, self._lockstep = essential, lockstep
         self._slow = _SlowClockDetector(slow_by)
         self._read_to = self._observed_at = self._taken_to = 0
@@ -112,17 +110,20 @@ class SourceClock:
         """How far the producer's clock is ahead, by its latest records."""
         return median_low(self._skews) if self._skews else None
 
-    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> None:
-        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards."""
+    def stamp(self, events: Sequence[Event], timestamps: Sequence[int], now: int) -> int:
+        """Set each event's `at`, given its record's Kafka timestamp. The times that it gives never run backwards.
+
+        Returns how many of the events a slow clock had dated.
+        """
         if self._lockstep or self.latest > now + MAX_WAIT:  # or the wall clock has been set back
             self.latest = now
-        latest, slow_by, read_to = self.latest, self.slow_by, self._taken_to
+        latest, slow_by, read_to, redated = self.latest, self.slow_by, self._taken_to, 0
         sample = None if events[-1].is_update else events[-1].at - self._written(timestamps[-1], now)
         for index, event in enumerate(events):
             at = event.at
             if slow_by and at + _JITTER < max(latest, read_to) <= at + slow_by + _JITTER <= now + 2 * _JITTER:
                 event.redate(latest := max(latest, min(at + slow_by, now)))
-                self.redated += 1
+                redated += 1
                 continue
             if at > latest:
                 written = self._written(timestamps[index], now)
@@ -142,6 +143,7 @@ class SourceClock:
             self._least_lag, self._without_gain = now - latest, 0
         if sample is not None and not self._lockstep:
             self._measure_skew(sample, now)
+        return redated
 
     def watermark(self, fetch: Fetch, previewed: int = 0) -> Watermark:
         """After each fetch. Records before the offset `previewed` count as read, though they are not committed yet."""

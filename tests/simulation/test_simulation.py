@@ -41,8 +41,9 @@ class FreezingClock(SourceClock):
 
     def stamp(self, events, timestamps, now):
         self.read_at, before, is_fast = now, self.latest, events[0].at > now + MAX_SKEW
-        super().stamp(events, timestamps, now)
+        redated = super().stamp(events, timestamps, now)
         self.latest = before if is_fast else self.latest
+        return redated
 
     def watermark(self, fetch, previewed=0):
         watermark, now = super().watermark(fetch, previewed), fetch.at

@@ -25,7 +25,6 @@ from streams.kafka.log import KafkaLog
 from streams.records import Partition
 from streams.runtime.binding import refuse_changes
 from streams.runtime.changelog import Commit, LostStateError, Rewrite, TransactionalChangelog
-from streams.runtime.plan import task_name
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.startup import lay_out, present_binding, read_status
 from streams.runtime.task import CheckpointMetadata
@@ -111,16 +110,13 @@ class _Reset:
     def _partitions(self, *topics: str) -> list[Partition]:
         return [Partition(topic, number) for topic in topics for number in range(self._plan.partitions[topic])]
 
-    def _task(self, partition: Partition) -> str:
-        return task_name(self._plan.role(partition.topic), partition.partition)
-
     def _fence(self) -> None:
         """Close what dead workers left open, and see that the state which is to be kept is sound."""
         partitions = self._partitions(*self._plan.inputs)
         limits = SizeLimits(self._cluster, self._settings)
 
         def fence(at: Partition) -> TransactionalChangelog:
-            return TransactionalChangelog(self._cluster, self._task(at), self._plan.changelog(at), limits)
+            return TransactionalChangelog(self._cluster, self._plan.task(at), self._plan.changelog(at), limits)
 
         # All before any is read: tasks share changelogs, and one's open transaction would block another's reading.
         with ThreadPoolExecutor(16) as pool:
@@ -144,7 +140,9 @@ class _Reset:
         if recovered and msgspec.json.decode(recovered.metadata, type=CheckpointMetadata).partitions not in (0, count):
             return f"{partition.topic} has gained partitions"
         return (
-            f"{self._task(partition)} has lost its state" if is_lost and partition.topic not in self._queues else None
+            f"{self._plan.task(partition)} has lost its state"
+            if is_lost and partition.topic not in self._queues
+            else None
         )
 
     def _starts(self) -> dict[Partition, int]:
@@ -160,8 +158,7 @@ class _Reset:
         """Where the group began to read. What lies before was never its to release."""
         if start := self._group_start(partition):
             return self._cluster.offsets_at([partition], start)[partition]
-        offsets = self._plan.binding.start_offsets.get(self._plan.role(partition.topic), [])
-        return offsets[partition.partition] if partition.partition < len(offsets) else 0
+        return self._plan.binding.start_offset(self._plan.role(partition.topic), partition.partition) or 0
 
     def _group_start(self, partition: Partition) -> int:
         source = self._plan.role(partition.topic)
@@ -185,7 +182,7 @@ class _Reset:
             positions = starts if queue in self._replayed else self._cluster.ends(partitions, committed=False)
             states = stage_state(self._plan, queue, outcomes, [positions[at] for at in partitions])
             commits |= zip(partitions, states, strict=True)
-        return {self._task(at): (self._plan.changelog(at), commit) for at, commit in commits.items()}
+        return {self._plan.task(at): (self._plan.changelog(at), commit) for at, commit in commits.items()}
 
     def _grow_changelogs(self) -> None:
         counts = self._plan.partitions
