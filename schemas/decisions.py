@@ -29,7 +29,7 @@ class Hold(Decision):
 class ReleasedLine(TypedDict):
     order_id: str
     sku: str
-    quantity: int
+    quantity: Annotated[int | float, Field(description="A whole quantity is an integer.")]
     unit_price: float | None
 
 

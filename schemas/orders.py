@@ -1,5 +1,6 @@
 """Orders, with their cancellations and edits."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, ClassVar, Literal, NotRequired
 
@@ -8,10 +9,19 @@ from pydantic import Field, OnErrorOmit, StrictBool, StrictFloat, StrictStr
 from typing_extensions import TypedDict
 
 from schemas.events import MAX_ATTRIBUTES, MAX_ID_LENGTH, MAX_LINES, MAX_TEXT_LENGTH, Event, Id, OptionalId, Source
+from schemas.statuses import EDIT, State, state_of, word_of
 from schemas.times import Instant, millis
 
 Attribute = float | str | bool | None
-Status = Literal["placed", "updated", "cancelled"]
+Status = Literal["placed", "ready", "old", "updated", "waiting", "cancelled", "done", "leaving", "moved", "void"]
+"""What a record tells the order table. `agents/orders/messages.py` says what the table tells the stages.
+
+- `placed`, `waiting`, `cancelled`, `done`: the order is ready, waiting, withdrawn or done.
+- `updated`: its content has changed. This says nothing of its state, and never creates an order.
+- `ready`: its whole row has changed and is ready, and it is not known whether the row was ready before.
+- `old`: a snapshot found its row ready, but unchanged for longer than `remember_orders`.
+"""
+STATUS_OF: dict[State, Status] = {"ready": "placed", "waiting": "waiting", "withdrawn": "cancelled", "done": "done"}
 
 Amount = Annotated[float, Field(ge=-1e15, le=1e15, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]
@@ -25,29 +35,28 @@ _Attribute = Annotated[
 _Attributes = Annotated[
     dict[Annotated[str, Field(max_length=MAX_ID_LENGTH)], OnErrorOmit[_Attribute]], Field(max_length=MAX_ATTRIBUTES)
 ]
-_STATUSES: dict[str, Status] = {"cancelled": "cancelled", "canceled": "cancelled", "updated": "updated"}
 
 
 class LineRecord(TypedDict):
     """So many units of one SKU."""
 
     sku: Id
-    quantity: Annotated[int, Field(gt=0, le=10**9)]
+    quantity: Annotated[float, Field(ge=0, le=10**9, description="It may be a fraction. 0 removes the line.")]
     unit_price: NotRequired[Amount | None]
     weight: NotRequired[Annotated[Weight | None, Field(description="Of one unit.")]]
 
 
 class OrderRecord(TypedDict):
-    """An order, or a later edit or cancellation under the same `order_id`."""
+    """An order, or a later record under the same `order_id`. A cancellation needs only that and its `status`."""
 
     order_id: Id
     consumer_id: NotRequired[Annotated[OptionalId, Field(description="Without one, the order is released at once.")]]
     time: Annotated[Instant, Field(description="When the order was placed.")]
     lines: NotRequired[Annotated[list[LineRecord], Field(max_length=MAX_LINES, fail_fast=True)] | None]
     status: NotRequired[
-        Annotated[str | None, Field(description="`cancelled`, `updated` (an edit), or anything else for an order.")]
+        Annotated[str | None, Field(description="The shop's word for the order's state, or `updated` for an edit.")]
     ]
-    updated_at: NotRequired[Annotated[Instant | None, Field(description="When it was edited or cancelled.")]]
+    updated_at: NotRequired[Annotated[Instant | None, Field(description="When it last changed.")]]
     address_id: NotRequired[OptionalId]
     warehouse: NotRequired[OptionalId]
     shipping_method: NotRequired[OptionalId]
@@ -66,7 +75,8 @@ class OrderRecord(TypedDict):
 
 class Line(Struct, array_like=True, gc=False):
     sku: str
-    quantity: int
+    quantity: int | float
+    """An `int` if it is whole."""
     unit_price: float | None = None
 
 
@@ -77,6 +87,7 @@ class Order(Event):
 
     consumer: str | None
     placed: int
+    """When it became ready, from which a hold counts."""
     version: int
     """The time of this record of the order. A later record overrules an earlier one, whichever arrives first."""
     status: Status = "placed"
@@ -94,21 +105,27 @@ class Order(Event):
     window: int | None = None
     attributes: dict[str, Attribute] | None = None
     superseded: list[int] | None = None
-    """Fingerprints of the order before its edits, so that a redelivered original does not undo one."""
+    """Set only in state from before the order table, if the order had been edited."""
     origin: int = 0
+    ordered_at: int = 0
+    """The record's `time`: the checkout, or in some shops the time of this record."""
+    word: str | None = None
+    """The shop's own word for the status."""
+    removed_lines: int | None = None
+    """How many lines the record sets to 0. It is 0 if a change has an empty list of lines."""
+    entry: int = 0
+    """Set by the order table: see `agents/orders/messages.py`."""
 
     @property
     def is_update(self) -> bool:
-        return self.status != "placed" or self.version > self.placed
+        return self.status != "placed" or self.version > self.ordered_at
 
     def redate(self, at: int) -> None:
         """Also move `placed`, from which a hold counts.
 
         `version` stays, as it is compared with the shop's own dates.
         """
-        if self.status == "placed":
-            self.placed = at
-        self.at = at
+        self.at = self.placed = at
 
 
 _Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
@@ -120,7 +137,7 @@ _Weight = Annotated[float, Meta(ge=0, le=1e15)]
 
 class CanonicalLine(Struct, gc=False):
     sku: _Id
-    quantity: Annotated[int, Meta(gt=0, le=10**9)]
+    quantity: Annotated[float, Meta(ge=0, le=10**9)]
     unit_price: _Amount | None = None
     weight: _Weight | None = None
 
@@ -148,20 +165,33 @@ class CanonicalOrder(Struct, gc=False):
     attributes: Annotated[dict[_Name, _Text | float | bool | None], Meta(max_length=MAX_ATTRIBUTES)] | None = None
 
 
+def status_of(word: str | None, own: Mapping[str, State] | None = None) -> Status:
+    """No word, an ambiguous word and an unknown word all place the order. `own` is the `statuses` setting."""
+    if word is None:
+        return "placed"
+    return "updated" if word == EDIT else STATUS_OF[state_of(word, own) or "ready"]
+
+
 def _order(record: CanonicalOrder) -> Order:
-    placed = millis(record.time)
-    version = placed if record.updated_at is None else millis(record.updated_at)
-    status = _STATUSES.get(record.status.strip().lower(), "placed") if record.status else "placed"
-    lines, weight = [], 0.0
+    ordered_at = millis(record.time)
+    version = ordered_at if record.updated_at is None else max(millis(record.updated_at), ordered_at)
+    word = word_of(record.status) if record.status else None
+    status = status_of(word) if word else "placed"
+    lines, weight, removed = [], 0.0, None
     for line in record.lines or ():
-        lines.append(Line(line.sku, line.quantity, line.unit_price))
+        if not (quantity := line.quantity):
+            removed = (removed or 0) + 1
+            continue
+        lines.append(Line(line.sku, quantity if quantity % 1 else int(quantity), line.unit_price))
         if line.weight:
-            weight += line.weight * line.quantity
+            weight += line.weight * quantity
+    if not lines and record.lines == [] and (status == "updated" or version > ordered_at):
+        removed = 0
     return Order(
-        placed if status == "placed" else version,
+        version,
         record.order_id,
         record.consumer_id or None,
-        placed,
+        version,
         version,
         status,
         lines,
@@ -177,6 +207,11 @@ def _order(record: CanonicalOrder) -> Order:
         record.checkout_id or None,
         record.window,
         record.attributes,
+        None,
+        0,
+        ordered_at,
+        word,
+        removed,
     )
 
 

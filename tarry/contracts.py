@@ -13,6 +13,7 @@ from schemas.acceptances import Acceptance, Assignment
 from schemas.base import TarryError
 from schemas.decisions import DeadLetter, Hold, Release
 from schemas.models import Model, Pin
+from schemas.notices import Notice
 from schemas.offer_decisions import Dispatch, Offer
 from schemas.reorders import Reorder
 from schemas.settings import Settings
@@ -20,6 +21,7 @@ from schemas.settings.sources import Sources, source_named
 
 OUTPUTS: dict[str, tuple[type, ...]] = {
     "holds": (Hold, Release),
+    "notices": (Notice,),
     "acceptances": (Acceptance,),
     "assignments": (Assignment,),
     "offers": (Offer, Dispatch),

@@ -31,7 +31,7 @@ class Hold(Struct, tag_field="action", tag="hold", omit_defaults=True, gc=False)
 class ReleasedLine(Struct, gc=False):
     order_id: str
     sku: str
-    quantity: int
+    quantity: int | float
     unit_price: float | None
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from schemas.base import Strict
 from schemas.settings.accept import AcceptSettings
@@ -15,10 +15,18 @@ from schemas.settings.shop import Parcels, Warehouse
 from schemas.settings.slack import SlackSettings
 from schemas.settings.sources import Sources
 from schemas.settings.topics import TopicName, Topics
+from schemas.statuses import EDIT, State, spelling
 from schemas.times import Duration, Instant
 
 Policy = Literal["auto", "immediate", "fixed", "personal", "hazard", "pool", "pool_hazard", "slack"]
 PositiveDuration = Annotated[Duration, Field(gt=0)]
+
+
+def _by_spelling(statuses: dict[str, State]) -> dict[str, State]:
+    spelled = {spelling(word): state for word, state in statuses.items()}
+    if EDIT in spelled or any(spelled[spelling(word)] != state for word, state in statuses.items()):
+        raise ValueError(f"give each word one state, and none to {EDIT}, which marks an edit")
+    return spelled
 
 
 class DwellSettings(Strict):
@@ -53,6 +61,9 @@ class Settings(Strict):
     target_saving: float | None = Field(None, gt=0, lt=100)
     promise_margin: Duration = 0
     remember_orders: PositiveDuration = Field("3d", validate_default=True)
+    remember_finished: PositiveDuration = Field("365d", validate_default=True)
+    expire_waiting: PositiveDuration = Field("30d", validate_default=True)
+    statuses: Annotated[dict[str, State], AfterValidator(_by_spelling)] = Field(default_factory=dict)
     parcels: Parcels = Parcels()
     warehouses: dict[str, Warehouse] = Field(default_factory=dict)
 

@@ -18,6 +18,7 @@ class Topics(Strict):
     replication: int | None = Field(None, ge=1)
 
     holds: TopicName | None = None
+    notices: TopicName | None = None
     acceptances: TopicName | None = None
     assignments: TopicName | None = None
     offers: TopicName | None = None
