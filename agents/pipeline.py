@@ -5,10 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from msgspec.structs import replace
 
+from agents.orders.messages import Reply
+from agents.orders.table import ORDER_TABLE, OrderTable
 from agents.topology import topology
 from schemas.events import Event, in_time_order
 from schemas.models import Model
+from schemas.orders import Order
 from schemas.settings import Settings
+from schemas.times import NEVER
+from streams.runtime.batches import in_sequence
 from streams.runtime.machine import Context, Driver, Published, Recalls
 from streams.runtime.tables import State
 
@@ -31,6 +36,11 @@ class Pipeline:
         self.nodes = topology(settings)
         stages = [node.stage for node in self.nodes]
         self.drivers = {stage.name: Driver(stage, Context(settings, totals_only=totals_only)) for stage in stages}
+        self._wiring = [
+            (node, {*(source.event_type for source in node.sources), *[Reply] * (not node.after)}, not node.replies_to)
+            for node in self.nodes
+        ]
+        """Each node, the events that it takes from outside, and whether it shares its orders with another node."""
 
     def use(self, model: Model) -> None:
         for driver in self.drivers.values():
@@ -50,18 +60,51 @@ class Pipeline:
         Machines get copies, as they would from a topic, so the same events can be run again.
         """
         decisions: list[Published] = []
+        for part, reached in self._parts(events, until):
+            while True:
+                decisions += self._through_stages(part, reached)
+                if not (part := self._take_replies()):
+                    break
+        return decisions
+
+    def _parts(self, events: Sequence[Event], until: int) -> Iterator[tuple[Sequence[Event], int]]:
+        """Cut after each instant at which the order table may ask for an order back, so that it hears in time."""
+        table = self.drivers[ORDER_TABLE].machine
+        assert isinstance(table, OrderTable)
+        is_known, seen, start, asked_at = table.rows.get, set[str](), 0, NEVER
+        for index, event in enumerate(events):
+            if event.at > asked_at:
+                yield events[start:index], min(asked_at, until)
+                start, asked_at = index, NEVER
+            if type(event) is Order:
+                if event.id in seen or is_known(event.id):
+                    asked_at = event.at
+                seen.add(event.id)
+        if asked_at < until:
+            yield events[start:], asked_at
+            start = len(events)
+        yield events[start:], until
+
+    def _through_stages(self, events: Sequence[Event], until: int) -> list[Published]:
+        decisions: list[Published] = []
         passed: dict[str | None, list[Event]] = defaultdict(list)
-        for node in self.nodes:
-            wanted = {source.event_type for source in node.sources}
+        for node, wanted, is_shared in self._wiring:
             received = [replace(event) for event in events if type(event) in wanted]
-            if passed[node.after]:
-                received = sorted(received + passed[node.after], key=in_time_order)
+            if forwarded := list(map(replace, passed[node.after])) if is_shared else passed[node.after]:
+                received = sorted(received + in_sequence(forwarded), key=in_time_order)
             driver = self.drivers[node.stage.name]
             driver.run(received, until)
             context = driver.context
             decisions += context.take_decisions()
             passed[node.stage.name], context.forwarded = context.forwarded, []
         return decisions
+
+    def _take_replies(self) -> list[Event]:
+        replies: list[Event] = []
+        for driver in self.drivers.values():
+            replies += driver.context.replies
+            driver.context.replies.clear()
+        return sorted(replies, key=in_time_order)
 
     def restart(self) -> None:
         """Rebuild every machine from its stored rows alone, as a worker does after a crash."""

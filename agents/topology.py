@@ -1,19 +1,37 @@
 """Which stages run under given settings, and what feeds each.
 
-orders -> [offers] -> [accept] -> dwell, slack or pool          inventory -> [replenish]
+orders -> order table -> [offers] -> [accept] -> dwell, slack or pool
+                      -> [replenish]
 """
 
 from collections.abc import Mapping
 from importlib import import_module
+from operator import attrgetter
 from types import ModuleType
 
+from agents.holding.decisions import HOLDS
+from agents.migration import EARLIER_STAGES, RETIRED_TABLES, is_order, take_over
+from agents.orders.messages import Reply, reply_quarantined
+from agents.orders.table import ORDER_TABLE, OrderTable
 from schemas.base import TarryError
+from schemas.notices import NOTICES
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from streams.runtime.log import TopicSpec
-from streams.runtime.machine import Stage
+from streams.runtime.machine import Ownership, Stage
 from streams.runtime.plan import Node
 from streams.runtime.topics import topics_for
+
+ORDER_STAGE = Stage(
+    ORDER_TABLE,
+    OrderTable,
+    attrgetter("id"),
+    (ORDERS,),
+    (NOTICES,),
+    passes_orders=True,
+    also_receives=(Reply,),
+    ownership=Ownership(reply_quarantined, take_over, RETIRED_TABLES, EARLIER_STAGES, is_order),
+)
 
 
 def systems_of(settings: Settings) -> list[str]:
@@ -34,15 +52,14 @@ def _package(system: str) -> ModuleType:
 
 def topology(settings: Settings) -> list[Node]:
     """A system's stages are its package's `stages(settings)`, imported only if it runs: some need heavy libraries."""
-    nodes: list[Node] = []
-    passer: str | None = None
+    nodes, passer = [Node(ORDER_STAGE, (ORDERS,), None)], ORDER_STAGE.name
     stages: list[Stage] = [s for name in systems_of(settings) for s in _package(name).stages(settings)]
     for stage in stages:
-        after = passer if ORDERS in stage.sources else None
-        nodes.append(Node(stage, tuple(s for s in stage.sources if not (after and s is ORDERS)), after))
+        replies_to = ORDER_STAGE if stage.passes_orders or HOLDS in stage.outputs else None
+        nodes.append(Node(stage, tuple(source for source in stage.sources if source is not ORDERS), passer, replies_to))
         if stage.passes_orders:
             passer = stage.name
-    if not nodes:
+    if not stages:
         raise TarryError("Every stage is switched off. Set `enabled = true` in [dwell], or in another stage's section.")
     return nodes
 

@@ -42,6 +42,7 @@ class Sandbox:
 
     def __init__(self, settings: Settings | None = None, *, model: Model | Mapping[str, Any] | None = None) -> None:
         self.dead_letters: list[Mapping[str, Any]] = []
+        self.notices: list[Mapping[str, Any]] = []
         self._clock, self._calls = ManualClock(), 0
         self._log = MemoryLog(self._clock)
         self.restart(settings or Settings())
@@ -157,10 +158,11 @@ class Sandbox:
     def _work(self) -> list[Decision]:
         self._host.finish()
         self.dead_letters += [letter for _, letter in self._take("dead-letters")]
+        self.notices += self._decisions(self._nodes[0])
         self._calls += 1
         if self._calls % _TIDY_EVERY == 0:
             self._tidy()
-        return [decision for node in self._nodes for decision in self._decisions(node)]
+        return [decision for node in self._nodes[1:] for decision in self._decisions(node)]
 
     def _decisions(self, node: Node) -> Iterable[Decision]:
         """In time order, whichever task made them."""

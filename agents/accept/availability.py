@@ -1,6 +1,8 @@
 """Checking whether each line of an order can be sold, and from which shelves. A check changes no stock."""
 
 from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
 
 from agents.accept.inventory_store import Booking, InventoryStore
 from agents.accept.policy import Policy
@@ -19,25 +21,31 @@ class Verdict:
     policy: str
 
 
-def by_sku(lines: list[Line]) -> list[Line]:
-    """One line for each SKU, at its mean price."""
+class WholeLine(NamedTuple):
+    sku: str
+    quantity: int
+    unit_price: float | None = None
+
+
+def by_sku(lines: list[Line]) -> list[WholeLine]:
+    """One line for each SKU, at its mean price. Stock is counted in whole units, so a fraction is rounded up."""
     if len(lines) < 2 or len({line.sku for line in lines}) == len(lines):
-        return lines
+        return [WholeLine(line.sku, ceil(line.quantity), line.unit_price) for line in lines]
     merged: dict[str, Line] = {}
     for line in lines:
         if (earlier := merged.get(line.sku)) is not None:
             units = earlier.quantity + line.quantity
             value = earlier.quantity * (earlier.unit_price or 0) + line.quantity * (line.unit_price or 0)
-            line = Line(line.sku, units, value / units)
+            line = Line(line.sku, round(units, 9) or units, value / units)
         merged[line.sku] = line
-    return list(merged.values())
+    return by_sku(list(merged.values()))
 
 
 class AvailabilityCheck:
     def __init__(self, settings: AcceptSettings, inventory: InventoryStore, policy: Policy) -> None:
         self._settings, self._inventory, self._stores, self._policy = settings, inventory, inventory.stores, policy
 
-    def verdict(self, order: Order, lines: list[Line], now: int) -> Verdict:
+    def verdict(self, order: Order, lines: list[WholeLine], now: int) -> Verdict:
         verdict = Verdict([], [], [], self._policy.name)
         for line in lines:
             checked: JudgedLine = {
@@ -60,7 +68,7 @@ class AvailabilityCheck:
                 verdict.refusals.append(checked)
         return verdict
 
-    def overbook(self, order: Order, line: Line, now: int) -> list[Booking]:
+    def overbook(self, order: Order, line: WholeLine, now: int) -> list[Booking]:
         """Book a line whatever the stock. At the cycle's end its units are found in some store, or cancelled."""
         if (item := self._inventory.item(line.sku, now)) is None:
             return []

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 
-from msgspec.structs import replace
-
 from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
 from agents.accept.dispatch import Dispatch
-from agents.accept.inventory_store import InventoryStore
+from agents.accept.inventory_store import InventoryStore, Reservation
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.accept.wait_queue import StockWaitQueue
 from agents.bursts import Bursts, Steps
-from agents.orders.pending_updates import PendingUpdates
+from agents.orders.messages import reply
 from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
@@ -41,9 +39,7 @@ class AcceptMachine:
         self._availability = AvailabilityCheck(self._settings, self._inventory, self._policy)
         self._reservations = Reservations(context, self._inventory, self._availability)
         self._dispatch = Dispatch(context, self._inventory, self._reservations, self._policy)
-        self._pending_updates = PendingUpdates(context)
-        span = self._pending_updates.span
-        self._verdicts = DedupStore(context.state, "verdicts", bool, span)
+        span = context.settings.remember_orders + context.settings.max_hold
         self._part_picks = DedupStore(context.state, "part_picks", bool, span)
         self._bursts = Bursts(context, self._timer_steps)
         self._restocked = context.state.table("restocked", list[str])
@@ -85,41 +81,43 @@ class AcceptMachine:
 
     def _on_order(self, order: Order) -> None:
         if (reservation := self._reservations.get(order.id)) is not None:
-            if order.status == "cancelled":
-                self._counts["cancelled:by_consumer"] += 1
-                self._reservations.cancel(reservation, order.at)
-                self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
-            elif not self._reservations.edit(reservation, order):
-                self._counts["skipped:duplicate"] += 1
-        elif (accepted := self._verdicts.get(order.id)) is not None:
-            self._after_verdict(order, accepted=accepted)
-        elif order.status != "placed":
-            self._pending_updates.keep(order)
-            self._counts["skipped:change_before_verdict"] += 1
-            if order.status == "cancelled":
-                # The order may have been held since before this stage was switched on.
-                self._context.forward(replace(order))
+            self._on_reserved(reservation, order)
         elif order.id in self._wait_queue:
-            self._pending_updates.keep(order)  # a second copy may differ from the first
-            self._counts["skipped:duplicate"] += 1
-        elif self._pending_updates.is_past_dedup_window(order):
-            self._counts["skipped:old_news"] += 1
-        else:
+            self._on_queued(order)
+        elif order.status == "placed":
             self._decide(order, order.at, final=False)
+        elif order.status == "void":
+            self._reject_cancelled(order)
+        else:
+            # It was rejected, picked or assigned long ago, or has been held since before this stage was switched on.
+            self._reservations.pass_on_unreserved(order)
+            if order.status == "cancelled":
+                self._retry_waiting(self._reservations.cancel_forgotten(order.id, order.at), order.at)
 
-    def _after_verdict(self, update: Order, *, accepted: bool) -> None:
-        """Handle a record of an order with no open reservation: rejected, picked, cancelled, or assigned long ago."""
-        if update.status == "placed":
-            self._counts["skipped:duplicate"] += 1
-        elif not accepted:
-            self._counts["skipped:change_to_rejected_order"] += 1
-        if accepted:
-            # The lines can no longer change. But the order may still be held, and the record may give a new address.
-            self._context.forward(
-                replace(update, lines=[], status="updated" if update.status == "placed" else update.status)
-            )
-            if update.status == "cancelled":
-                self._retry_waiting(self._reservations.cancel_forgotten(update.id, update.at), update.at)
+    def _on_reserved(self, reservation: Reservation, order: Order) -> None:
+        if order.status in ("placed", "updated", "moved"):
+            self._reservations.edit(reservation, order)
+            return
+        self._context.forward(order)
+        if order.status == "cancelled":
+            self._counts["cancelled:by_consumer"] += 1
+            self._reservations.free(reservation, order.at)
+            self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
+        elif order.status == "done" and not reservation.due:
+            # Its units have left already, so no store may be told to pick them.
+            self._reservations.fulfil(reservation, Fulfilment(order.at, order.id, order.at, "picked"))
+
+    def _on_queued(self, order: Order) -> None:
+        if order.status in ("placed", "updated", "moved"):
+            self._decide(self._wait_queue.edit(order), order.at, final=False)
+            return
+        self._wait_queue.remove(order.id)
+        if order.status == "cancelled":
+            self._reject_cancelled(order)
+        reply(self._context, order, "never_held")
+
+    def _reject_cancelled(self, order: Order) -> None:
+        self._publish(order, order.at, Verdict([], [], [], self._policy.name), "cancelled", accepted=False)
 
     def _retry_waiting(self, skus: Iterable[str], now: int) -> None:
         """Check the orders that wait for these SKUs again, before any later order can take the freed units.
@@ -157,11 +155,8 @@ class AcceptMachine:
                 self._part_picks.remember(name, True, fulfilment.at)
             self._reservations.fulfil(reservation, fulfilment)
 
-    def _decide(self, asked: Order, now: int, *, final: bool) -> None:
+    def _decide(self, order: Order, now: int, *, final: bool) -> None:
         """Give a verdict, unless a line is short and the order may wait for stock."""
-        if (order := self._pending_updates.apply(asked)) is None:
-            self._publish(asked, now, Verdict([], [], [], self._policy.name), "cancelled", accepted=False)
-            return
         verdict = self._availability.verdict(order, by_sku(order.lines), now)
         if not (refusals := verdict.refusals):
             reason = next((line["reason"] for line in verdict.lines if line["reason"] != "in_stock"), "in_stock")
@@ -169,8 +164,8 @@ class AcceptMachine:
             return
         unseen = any(line["reason"] in ("unknown_sku", "stale_stock") for line in refusals)
         if not final and (wait := self._settings.wait_for_unknown if unseen else self._settings.wait_for_stock):
-            if asked.id not in self._wait_queue:
-                self._wait_queue.add(asked, now + wait)
+            if order.id not in self._wait_queue:
+                self._wait_queue.add(order, now + wait)
         elif self._settings.all_or_nothing or len(refusals) == len(verdict.lines):
             self._publish(order, now, verdict, refusals[0]["reason"], accepted=False)
         else:
@@ -179,18 +174,19 @@ class AcceptMachine:
     def _publish(self, order: Order, now: int, verdict: Verdict, reason: str, *, accepted: bool) -> None:
         if self._wait_queue.count:
             self._wait_queue.remove(order.id)
-        self._verdicts.remember(order.id, accepted, now)
         if accepted:
             order.at = now
             self._reservations.open(order, verdict.bookings, [line["sku"] for line in verdict.refusals])
         else:
             for line in verdict.lines:
                 line["accepted"] = False
+            if reason != "cancelled":  # that order may yet be reinstated
+                self._reservations.refuse(order.id, now)
         self._counts["accepted" if accepted else f"rejected:{reason}"] += 1
         if fallback := verdict.policy == "fallback":
             self._counts["fallback_decisions"] += 1
         acceptance: Acceptance = {
-            "decision_id": f"acceptance:{order.id}:{now}",
+            "decision_id": f"acceptance:{order.id}:{now}" + (f":{order.entry}" if order.entry != 1 else ""),
             "action": "accept" if accepted else "reject",
             "order_id": order.id,
             "consumer_id": order.consumer,

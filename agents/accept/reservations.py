@@ -2,20 +2,28 @@
 
 from collections import Counter
 from collections.abc import Collection
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from agents.accept.availability import AvailabilityCheck, by_sku
+from agents.accept.availability import AvailabilityCheck, WholeLine, by_sku
 from agents.accept.inventory_store import Booking, InventoryStore, Reservation
 from agents.accept.inventory_updates import time_of
 from agents.accept.timer_index import TimerIndex
 from agents.bursts import Steps
-from agents.orders.edits import edited
+from agents.orders.messages import reply_rejected
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
 from schemas.times import HOUR
 from streams.runtime.dedup import EncodedDedupStore
 from streams.runtime.machine import Context
+
+
+class Refusal(NamedTuple):
+    """What this stage has refused of an order that has no reservation. Later edits must not bring it back."""
+
+    is_whole: bool = False
+    skus: tuple[str, ...] = ()
 
 
 class Reservations:
@@ -25,6 +33,8 @@ class Reservations:
         self._table = context.state.table("reservations", Reservation)
         self.get = self._table.get
         self._forgotten = EncodedDedupStore(context.state, "forgotten", Reservation, context.settings.remember_orders)
+        span = context.settings.remember_orders + context.settings.max_hold
+        self._refusals = EncodedDedupStore(context.state, "refusals", Refusal, span)
         self.to_assign, self.to_forget = TimerIndex(context, "assign"), TimerIndex(context, "forget")
         self.count = 0
         for _, reservation in self._table.items():
@@ -53,7 +63,7 @@ class Reservations:
         for reservation in filter(None, map(self._table.get, self.to_forget.due(now))):
             order = reservation.order
             self._forgotten.remember(order.id, replace(reservation, order=replace(order, lines=[])), now)
-            self._close(reservation)
+            self._close(reservation, now)
             yield len(reservation.bookings)
 
     def cancel_forgotten(self, order_id: str, now: int) -> list[str]:
@@ -67,30 +77,36 @@ class Reservations:
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
 
-    def cancel(self, reservation: Reservation, now: int) -> None:
+    def free(self, reservation: Reservation, now: int) -> None:
         self._inventory.give_back(reservation, reservation.bookings)
-        self._close(reservation)
-        order = reservation.order
-        self._context.forward(Order(now, order.id, order.consumer, order.placed, now, "cancelled"))
+        self._close(reservation, now)
 
-    def edit(self, reservation: Reservation, update: Order) -> bool:
-        """Apply a later record of the order, and forward the result. Returns whether the record changed anything."""
-        if (order := edited(reservation.order, update)) is None:
-            return False
+    def refuse(self, order_id: str, now: int) -> None:
+        """The order will never ship. The order table may send more about it before it hears of that."""
+        self._refusals.remember(order_id, Refusal(is_whole=True), now)
+        reply_rejected(self._context, order_id, now)
+
+    def pass_on_unreserved(self, order: Order) -> None:
+        refusal = self._refusals.get(order.id) or Refusal()
+        if not refusal.is_whole:
+            order.lines = [line for line in order.lines if line.sku not in refusal.skus] or order.lines
+            self._context.forward(order)
+
+    def edit(self, reservation: Reservation, order: Order) -> None:
+        """Book the order as it now is, and forward it without the lines that are refused."""
         if _units(order.lines) == _units(reservation.order.lines):
             # Units are counted by the order's origin, which the edit may have changed.
-            self._inventory.recount(reservation, order)
+            self._inventory.recount(reservation, replace(order, at=reservation.order.at, attributes=None))
             self._table.put(order.id, reservation)
         else:
-            self._rebook(reservation, replace(order, at=update.at))
-        self._pass_on(reservation, update.at)
-        return True
+            self._rebook(reservation, replace(order, attributes=None))
+        self._context.forward(replace(order, lines=_kept_lines(reservation)))
 
     def fulfil(self, reservation: Reservation, fulfilment: Fulfilment) -> None:
         if fulfilment.outcome == "cancelled":
             self._counts["cancelled:by_store"] += 1
             if fulfilment.sku is None or self._settings.all_or_nothing:
-                self.cancel(reservation, fulfilment.at)
+                self._cancel(reservation, fulfilment.at)
             else:
                 self._drop(reservation, [fulfilment.sku], fulfilment.at)
             return
@@ -106,7 +122,7 @@ class Reservations:
         if reservation.bookings:
             self._table.put(fulfilment.id, reservation)
         else:
-            self._close(reservation)
+            self._close(reservation, fulfilment.at)
             self._counts["picked"] += 1
 
     def _rebook(self, reservation: Reservation, order: Order) -> None:
@@ -115,16 +131,15 @@ class Reservations:
         The shop has already made the edit, so it cannot be refused, but the order loses its priority for scarce units.
         """
         promised, picked = _units(_kept_lines(reservation)), reservation.picked or {}
-        self._inventory.give_back(reservation, reservation.bookings)
-        self._close(reservation)
-        lines = [replace(line, quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
+        self.free(reservation, order.at)
+        lines = [line._replace(quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
         verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
         whole = self._settings.all_or_nothing or len(verdict.refusals) == len(lines)
         dropped = []
         for refused in verdict.refusals:
             if whole or refused["sku"] in promised:
                 verdict.bookings += self._availability.overbook(
-                    order, Line(refused["sku"], refused["quantity"]), order.at
+                    order, WholeLine(refused["sku"], refused["quantity"]), order.at
                 )
                 self._counts["overbooked_lines"] += 1
             else:
@@ -137,21 +152,20 @@ class Reservations:
     def _drop(self, reservation: Reservation, skus: Collection[str], now: int) -> None:
         reservation.dropped = sorted({*(reservation.dropped or ()), *(_units(reservation.order.lines).keys() & skus)})
         if self._settings.all_or_nothing or not _kept_lines(reservation):
-            self.cancel(reservation, now)
+            self._cancel(reservation, now)
             return
         self._inventory.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
         reservation.bookings = [booking for booking in reservation.bookings if booking.sku not in skus]
         self._table.put(reservation.order.id, reservation)
-        self._pass_on(reservation, now)
+        self._context.forward(
+            replace(reservation.order, at=now, status="updated", lines=_kept_lines(reservation), entry=0)
+        )
 
-    def _pass_on(self, reservation: Reservation, now: int) -> None:
-        """Forward the edited order.
-
-        This stage has put the edits in order, so each is dated now, to overrule the last.
-        """
-        order = replace(reservation.order, at=now, status="updated", lines=_kept_lines(reservation), superseded=None)
-        order.version = max(order.version, now)
-        self._context.forward(order)
+    def _cancel(self, reservation: Reservation, now: int) -> None:
+        """No store can fill the order, so it leaves its hold."""
+        self.free(reservation, now)
+        self.refuse(reservation.order.id, now)
+        self._context.forward(replace(reservation.order, at=now, status="cancelled", lines=[], entry=0))
 
     def _due(self, now: int) -> int:
         """When a new order is assumed to be picked, or 0 if it must first be assigned.
@@ -177,9 +191,11 @@ class Reservations:
         index.remove(time, reservation.order.id)
         self.count -= 1
 
-    def _close(self, reservation: Reservation) -> None:
+    def _close(self, reservation: Reservation, now: int) -> None:
         self._unschedule(reservation)
-        self._table.delete(reservation.order.id)
+        self._table.delete(order_id := reservation.order.id)
+        if reservation.dropped or self._refusals.get(order_id):
+            self._refusals.remember(order_id, Refusal(skus=tuple(reservation.dropped or ())), now)
 
     def _slot(self, reservation: Reservation) -> tuple[TimerIndex, int]:
         if reservation.due:

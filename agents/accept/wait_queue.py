@@ -6,6 +6,8 @@ order can be dated a little after it.
 
 from collections import defaultdict
 
+from msgspec.structs import replace
+
 from agents.accept.timer_index import TimerIndex
 from schemas.orders import Order
 from streams.runtime.machine import Context
@@ -26,6 +28,14 @@ class StockWaitQueue:
     def add(self, order: Order, deadline: int) -> None:
         self._table.put(order.id, (order, deadline))
         self._index(order, deadline)
+
+    def edit(self, order: Order) -> Order:
+        """Give a waiting order new content. It keeps its place in the queue."""
+        row = self._table.get(order.id)
+        assert row is not None
+        self.remove(order.id)
+        self.add(edited := replace(order, at=row[0].at, status="placed", attributes=row[0].attributes), row[1])
+        return edited
 
     def remove(self, order_id: str) -> None:
         if (row := self._table.get(order_id)) is not None:

@@ -1,36 +1,31 @@
 """Admission, through which every order and command reaches a holding policy.
 
-It admits each order once, applies a cancellation or an edit whether that comes before or after its order, and keeps the
-kill switch. The `Holder` decides when to release.
+It applies the order table's messages, tells the table of those that come too late, and keeps the kill switch. The
+`Holder` decides when to release.
 """
 
 from typing import Protocol
 
-from agents.orders.edits import edited
-from agents.orders.pending_updates import PendingUpdates
+from agents.orders.messages import reply
+from agents.orders.rows import fingerprint
 from schemas.commands import Command
 from schemas.orders import Order
 from schemas.times import NEVER
-from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
 
 class Holder(Protocol):
-    """Keeps waiting orders under keys of its choice, such as their consumers."""
+    def admit(self, order: Order, now: int, at_once: str | None) -> None:
+        """Hold an order or release it. If `at_once` gives a reason, release it now, alone."""
 
-    def key_of(self, order: Order) -> str: ...
+    def find(self, order_id: str) -> Order | None:
+        """The order, if it is on hold."""
 
-    def admit(self, order: Order, at_once: str | None) -> None:
-        """Hold a new order or release it. If `at_once` gives a reason, release it now, alone."""
+    def replace(self, order_id: str, by: Order | None, now: int) -> None:
+        """Swap a held order for its edit, or with None withdraw it. Other orders keep their release times."""
 
-    def find(self, key: str, order_id: str) -> Order | None:
-        """The order, if it is still waiting."""
-
-    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
-        """Swap a waiting order for its edit, or with None withdraw it. Other orders keep their release times."""
-
-    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
-        """Release a waiting order now, with the rest of its parcel."""
+    def release_order(self, order_id: str, now: int, reason: str) -> None:
+        """Release a held order now, with the rest of its parcel."""
 
     def set_timers(self, latest: int) -> None:
         """Set a timer for each waiting parcel, at its own time or at `latest` if that is sooner."""
@@ -38,9 +33,7 @@ class Holder(Protocol):
 
 class OrderAdmission:
     def __init__(self, context: Context, holder: Holder) -> None:
-        self._counts, self._holder = context.counts, holder
-        self._pending_updates = PendingUpdates(context)
-        self._admitted = DedupStore(context.state, "admitted", str, self._pending_updates.span)
+        self._context, self._counts, self._holder = context, context.counts, holder
         self._switches = context.state.table("switches", bool)
         self._switch_times = context.state.table("switch_times", int)
         self.stopped = bool(self._switches.get("kill"))
@@ -53,62 +46,46 @@ class OrderAdmission:
 
         The kill switch releases by timers, so that a worker can spread any number of parcels over several commits.
         Timers at this time fire ahead of the next event.
-
-        They are set just before the command's instant, so they fire ahead of the next event.
         """
         return self.stopped_at - 1 if self.stopped else NEVER
 
     def on_order(self, order: Order) -> None:
-        if (key := self._admitted.get(order.id)) is not None:
-            self._change(key, order)
-        elif order.status != "placed":
-            self._pending_updates.keep(order)
-            self._counts["skipped:change_before_order"] += 1
-        elif order.version != order.placed and self._pending_updates.is_past_dedup_window(order):
-            self._counts["skipped:old_news"] += 1
-        elif (new := self._pending_updates.apply(order)) is not None:
-            self._admitted.remember(new.id, self._holder.key_of(new), new.at)
-            self._counts["orders"] += 1
-            if new.consumer is None:
-                self._holder.admit(new, "no_consumer")
+        if (held := self._holder.find(order.id)) is not None:
+            self._change(held, order)
+        elif order.status in ("placed", "moved"):
+            now = order.at
+            if order.status == "placed":
+                self._counts["orders"] += 1
             else:
-                self._holder.admit(new, "do_not_merge" if new.do_not_merge else "kill_switch" if self.stopped else None)
+                order.at = order.placed  # it has waited since then
+            if order.consumer is None:
+                self._holder.admit(order, now, "no_consumer")
+            else:
+                at_once = "do_not_merge" if order.do_not_merge else "kill_switch" if self.stopped else None
+                self._holder.admit(order, now, at_once)
         else:
-            self.mark_finished(order.id, order.at)
-            self._counts["skipped:cancelled"] += 1
+            reply(self._context, order, "released")
 
     def on_command(self, command: Command) -> None:
-        if command.action == "release":
-            self._release(command.id, command.at)
-            return
-        self.stopped = command.action == "release_all"
-        self._switches.put("kill", self.stopped)
-        if self.stopped:
-            self.stopped_at = command.at
-            self._switch_times.put("kill", command.at)
-            self._holder.set_timers(self.latest_timer)
-
-    def mark_finished(self, order_id: str, now: int) -> None:
-        """Remember an order as released, rejected or cancelled, so that any record of it is skipped."""
-        self._admitted.remember(order_id, "", now)
-
-    def _release(self, order_id: str, now: int) -> None:
-        if (key := self._admitted.get(order_id)) is None:
-            self._counts["commands_for_other_partitions"] += 1  # or for an unknown order; one partition cannot tell
-        elif self._holder.find(key, order_id):
-            self._holder.release_order(key, order_id, now, "command")
+        if command.action != "release":
+            self.stopped = command.action == "release_all"
+            self._switches.put("kill", self.stopped)
+            if self.stopped:
+                self.stopped_at = command.at
+                self._switch_times.put("kill", command.at)
+                self._holder.set_timers(self.latest_timer)
+        elif self._holder.find(command.id):
+            self._holder.release_order(command.id, command.at, "command")
         else:
-            self._counts["skipped:command_too_late"] += 1
+            self._counts["commands_for_other_partitions"] += 1  # or for no held order; one partition cannot tell
 
-    def _change(self, key: str, update: Order) -> None:
-        order = self._holder.find(key, update.id)
-        if order is None:
-            self._counts["skipped:duplicate" if update.status == "placed" else f"skipped:{update.status}_too_late"] += 1
-        elif update.status == "cancelled":
-            self._holder.replace(key, update.id, None, update.at)
-            self._counts["cancelled_in_hold"] += 1
-        elif (edit := edited(order, update)) is not None:
-            self._holder.replace(key, update.id, edit, update.at)
+    def _change(self, held: Order, message: Order) -> None:
+        now = message.at
+        if message.status in ("cancelled", "done", "leaving"):
+            self._holder.replace(held.id, None, now)
+            self._counts["edits" if message.status == "leaving" else "cancelled_in_hold"] += 1
+            reply(self._context, message, "taken_from_hold")
+        elif fingerprint(message) != fingerprint(held):
+            message.at, message.placed, message.attributes = held.at, held.placed, None
+            self._holder.replace(held.id, message, now)
             self._counts["edits"] += 1
-        else:
-            self._counts["skipped:duplicate"] += 1

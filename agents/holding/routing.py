@@ -6,7 +6,7 @@ from schemas.orders import Order
 
 
 def by_consumer(event: Event) -> str | None:
-    """A command, or a change that does not name the consumer, goes to every partition: any may hold the order."""
+    """The order table names the consumer under which an order is held. A command goes to every partition."""
     if isinstance(event, Order):
-        return event.consumer or (event.id if event.status == "placed" else None)
+        return event.consumer or event.id
     return event.id if isinstance(event, Click) else None

@@ -1,11 +1,9 @@
 """The offers state machine. It answers checkouts, books the orders that follow, and dispatches them cycle by cycle."""
 
-from msgspec.structs import replace
-
 from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
-from agents.offers.terms import Quote, Terms, amended
+from agents.offers.terms import Quote, Terms
 from policies.offers.cycles import Cycles
 from policies.offers.fulfilment import OpenOrder, close_cycle
 from schemas.checkouts import Checkout
@@ -135,40 +133,34 @@ class OffersMachine:
 
     def _on_order(self, order: Order, cycle: int) -> None:
         """Bring the order's booking up to date, and write the promise of its window into the record."""
+        terms = self._terms.get(order.id) or Terms()
+        if order.status in ("cancelled", "done"):
+            self._bookings.remove(order.id)
+            if terms.first_cycle_end:
+                self._terms.remember(order.id, Terms(), order.at)
+        if order.status not in ("placed", "updated", "moved"):
+            return
         window = order.window if order.window in self._network.windows else None
         if window != order.window:
             self._context.counts["unknown_windows"] += 1
-        known = self._terms.get(order.id) or Terms()
-        terms = amended(known, order, window)
-        is_new = order.status == "placed" and not known.first_cycle_end
-        # The dates shown at checkout still apply if the cycle ends while the customer is paying.
-        quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
-        if is_new:
-            terms = replace(terms, first_cycle_end=quote.cycle_end, weight=terms.weight or quote.weight)
-        if terms != known:
+        if is_new := order.status == "placed" and not terms.first_cycle_end:
+            # The dates shown at checkout still apply if the cycle ends while the customer is paying.
+            quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
+            terms = Terms(quote.cycle_end, weight=quote.weight)
             self._terms.remember(order.id, terms, order.at)
-            if terms.cancelled:
-                self._bookings.remove(order.id)
-            elif is_new or self._bookings.get(order.id):
-                self._bookings.put(order.id, Booking(self._due(terms, cycle), terms.weight))
-                self._close_at_end_of(cycle)
-        # Prefer the record's own window, so that a redelivery gets the same promise and the next stage sees a
-        # duplicate.
-        if window := window or (terms.window if order.promised_by else None):
-            promise = self._cycles.end(self._cycles.of(terms.first_cycle_end or quote.cycle_end) + window - 1)
+        first = self._cycles.of(terms.first_cycle_end) if terms.first_cycle_end else cycle
+        if is_new or self._bookings.get(order.id):
+            due = self._cycles.end(max(self._last_cycle(first, window, order.promised_by), cycle))
+            self._bookings.put(order.id, Booking(due, order.weight or terms.weight))
+            self._close_at_end_of(cycle)
+        if window:
+            promise = self._cycles.end(first + window - 1)
             order.promised_by = min(promise, order.promised_by or promise)
 
-    def _due(self, terms: Terms, cycle: int) -> int:
-        """The end of the last cycle that meets both the window and the shop's own promise.
-
-        An order with neither is due in its first cycle.
-        """
-        cycles = self._cycles
-        window = terms.window or (max(self._network.windows) if terms.promised_by else 1)
-        last = cycles.of(terms.first_cycle_end) + window - 1
-        if terms.promised_by and terms.promised_by < cycles.end(last):
-            last = cycles.of(terms.promised_by + 1) - 1
-        return cycles.end(max(last, cycle))
+    def _last_cycle(self, first: int, window: int | None, promised_by: int | None) -> int:
+        """The last cycle that meets both the window and the shop's own promise. With neither, it is the first."""
+        last = first + (window or (max(self._network.windows) if promised_by else 1)) - 1
+        return self._cycles.of(promised_by + 1) - 1 if promised_by and promised_by < self._cycles.end(last) else last
 
     def _close_at_end_of(self, cycle: int) -> None:
         if self._clock.get("closes") is None:

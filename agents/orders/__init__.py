@@ -1,1 +1,1 @@
-"""What the stages share about orders: edits, and updates that arrive before their order."""
+"""The order table: the first stage, which owns each order's state and latest content. docs/orders.md has its rules."""

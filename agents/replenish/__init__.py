@@ -11,7 +11,7 @@ from streams.runtime.machine import Learner, Stage
 def by_sku(event: Event) -> str | None:
     """An order goes to every partition, and each partition applies the lines of the items that it tracks.
 
-    Orders cannot be routed by SKU, because a cancellation or an edit need not name the lines that it withdraws.
+    Orders cannot be routed by SKU, because an edit does not name the lines that it removes.
     """
     return event.id if isinstance(event, Stock) else None
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from math import ceil
 
 from msgspec import Struct
 
@@ -27,7 +28,6 @@ class Sale(Struct, array_like=True, frozen=True, gc=False):
     placed: int
     version: int
     units: dict[str, int]
-    cancelled: bool = False
 
 
 class InventoryStore:
@@ -38,7 +38,8 @@ class InventoryStore:
         """Days, each from one day's time of review to the next. Day 1 is a Monday."""
         self.items = state.table("items", Item)
         self._skus = set(self.items.keys())
-        self._sales = DedupStore(state, "sales", Sale, settings.remember_orders)
+        self._span = settings.remember_orders
+        self._sales = DedupStore(state, "sales", Sale, self._span)
         self._changes = DedupStore(state, "changes", bool, settings.remember_orders)
 
     def __len__(self) -> int:
@@ -84,23 +85,21 @@ class InventoryStore:
         return [(stock.id, item)]
 
     def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
+        """Make the order's sale what the order table now says."""
         known = self._sales.get(order.id)
+        if order.status in ("leaving", "void") or (order.status == "done" and known and known.units):
+            return []
+        if known is None and order.status not in ("placed", "done") and order.at - order.placed > self._span:
+            return []  # its sale is forgotten, and must not count again
         units: Counter[str] = Counter()
         if order.status != "cancelled":
-            is_later = known is None or order.version >= known.version + (order.status == "placed")
-            if not (order.lines and is_later) or (known and known.cancelled):
-                return []
             for line in order.lines:
                 if line.sku in self._skus:
-                    units[line.sku] += line.quantity
-        elif known is None:
-            self._sales.remember(order.id, Sale(order.at, order.version, {}, cancelled=True), order.at)
+                    units[line.sku] += ceil(line.quantity)
+        if known is None and not units:
             return []
-        # An edit with no lines for this partition is still remembered: it may have overtaken an order that has some.
-        if known is None and not units and order.status == "placed":
-            return []
-        placed = known.placed if known else min(order.placed, order.at)
-        self._sales.remember(order.id, Sale(placed, order.version, dict(units), order.status == "cancelled"), order.at)
+        placed = known.placed if known and known.units else min(order.placed, order.at)
+        self._sales.remember(order.id, Sale(placed, order.version, dict(units)), order.at)
         if len(units) > _MANY_SKUS:
             self._sales.end_page()
         if known:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.orders.replay import OrderReplay
 from agents.replenish.inventory_store import InventoryStore, weekday
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
@@ -92,7 +93,8 @@ class ReplenishLearner:
         empty_since: dict[str, int] = {}
         gaps: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         recent = bisect_right(events, self._days.end(days.start - 1), key=attrgetter("at"))
-        for event in [*(each for each in events[:recent] if isinstance(each, Stock)), *events[recent:]]:
+        earlier_stock = (each for each in events[:recent] if isinstance(each, Stock))
+        for event in [*earlier_stock, *OrderReplay(self._settings).run(events[recent:])]:
             assert isinstance(event, Order | Stock)
             if isinstance(event, Order):
                 inventory.open((line.sku for line in event.lines), event.at)

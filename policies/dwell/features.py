@@ -64,7 +64,7 @@ def extend(order_history: OrderHistory, placed: int, horizon: int, history: int)
 
 def features(order: Order, order_history: OrderHistory, gap: int | None) -> Features:
     """The features of an order that `extend` has just added to its consumer's history."""
-    units, value = 0, 0.0
+    units, value = 0.0, 0.0
     for line in order.lines:
         units += line.quantity
         value += line.quantity * (line.unit_price or 0.0)

@@ -49,6 +49,8 @@ class MemoryHost:
     def finish(self) -> None:
         """Work until nothing is left to do at this instant. Every job must run at once, and on this one worker."""
         worker, stages, is_stuck = self.worker, self.environment.plan.stages, True
+        while not worker.is_ready:  # in an upgrade, one task waits for the others
+            worker.poll(hurry=True)
         while is_stuck:
             is_stuck, topic = False, None
             for partition, runner in worker.runners.items():  # each comes after those that send to it
@@ -56,6 +58,8 @@ class MemoryHost:
                     worker.send_heartbeat()
                     self.follow()
                 is_stuck |= not self._finish(partition, runner)
+            ends = self._log.ends(at for at in worker.runners if at.topic in stages)  # which replies may have moved
+            is_stuck |= any((task := worker.runners[at].task) and task.position < end for at, end in ends.items())
 
     def _finish(self, partition: Partition, runner: TaskRunner) -> bool:
         """Returns False if back-pressure stopped the task before the end of its input."""

@@ -10,11 +10,14 @@ from schemas.events import Event
 from streams.records import Outgoing, partition_of
 from streams.runtime.watermarks import Watermark
 
-BATCH_FORMAT = 2
+BATCH_FORMAT = 3
+ORDER_TABLE_FORMAT = 3
+"""The first format, of batches and of state, in which orders pass the order table."""
 
 MAX_BATCH_BYTES = 512 << 10
 _NO_EVENTS = msgspec.msgpack.encode([])
 _encode = msgspec.msgpack.Encoder().encode
+_at = attrgetter("at")
 
 
 class EventBatch(msgspec.Struct, array_like=True):
@@ -67,7 +70,7 @@ class Sender:
         """Nothing, or at least one batch for every partition, so that they all know how much has been sent."""
         if not (any(self._waiting) or self.must_announce(watermark)):
             return []
-        chunks = [list(encode_in_chunks(sorted(each, key=attrgetter("at")), self._max_bytes)) for each in self._waiting]
+        chunks = [list(encode_in_chunks(in_sequence(each), self._max_bytes)) for each in self._waiting]
         self._waiting, self._was_caught_up, before = [[] for _ in chunks], watermark.caught_up, self.sent
         self.sent += sum(len(body) for bodies in chunks for _, body in bodies)
         records = []
@@ -76,6 +79,28 @@ class Sender:
             batches[-1].watermark, batches[-1].sent = watermark, self.sent
             records += [Outgoing(self.destination.topic, None, _encode(batch), partition) for batch in batches]
         return records
+
+    def drain_unawaited(self) -> list[Outgoing]:
+        """For a sender that nobody waits for, as of replies: no watermark, and no empty batches."""
+        waiting, self._waiting = self._waiting, [[] for _ in self._waiting]
+        topic, name = self.destination.topic, self._name
+        return [
+            Outgoing(topic, None, _encode(EventBatch(BATCH_FORMAT, name, Watermark(), 0, body)), partition)
+            for partition, events in enumerate(waiting)
+            if events
+            for _, body in encode_in_chunks(in_sequence(events), self._max_bytes)
+        ]
+
+
+def in_sequence(events: list[Event]) -> list[Event]:
+    """One sender's events in time order. A late one is dated forward, if it would overtake one with the same id."""
+    times = list(map(_at, events))
+    if times == sorted(times):
+        return events
+    latest: dict[str, int] = {}
+    for event in events:
+        event.at = latest[event.id] = max(event.at, latest.get(event.id, 0))
+    return sorted(events, key=_at)
 
 
 def encode_in_chunks(events: list[Event], max_bytes: int) -> Iterator[tuple[int, bytes]]:

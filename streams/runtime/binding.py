@@ -39,6 +39,8 @@ class Binding(GroupRecord):
     """The sources whose tasks may leave the topic of their checkpoint, since an operator has agreed to that."""
     acknowledged_losses: dict[str, int] = msgspec.field(default_factory=dict)
     """By task, the `lost_at` that an operator has seen."""
+    first_state_format: int = 1
+    """Of the version that began the group. If it is old, other stages may hold what the order table should."""
     format: int = BINDING_FORMAT
 
     def differences(self, present: "Binding") -> Iterator[str]:

@@ -19,7 +19,7 @@ from streams.runtime.log import Log, NeedsOperatorError, TransactionalWriter
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.tables import Rows
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 _TRANSACTION_TIMEOUT = 60.0
 _REWRITE_TIMEOUT = 300.0
@@ -73,6 +73,7 @@ class Recovered:
     position: int
     metadata: bytes
     rows: Rows
+    format: int = STATE_FORMAT
 
 
 class TransactionalChangelog:
@@ -111,7 +112,7 @@ class TransactionalChangelog:
             raise self.lost("decisions that were yet to be published are gone")
         if chunks:
             self.unpublished = msgspec.msgpack.decode(b"".join(chunks), type=list[Publication])
-        return Recovered(checkpoint.position, bytes(checkpoint.metadata), rows)
+        return Recovered(checkpoint.position, bytes(checkpoint.metadata), rows, checkpoint.format)
 
     def commit(self, commit: Commit) -> None:
         """Publish the last commit's decisions and store this one, atomically."""
@@ -175,6 +176,13 @@ class Rewrite:
             with suppress(TarryError):
                 writer.abort()
             raise
+
+
+def read_states(log: Log, changelog: Partition) -> dict[str, Recovered]:
+    """What each task of a changelog has committed, read without fencing it."""
+    stored = _read_changelog(log, changelog)
+    checkpoints = {task: msgspec.json.decode(each, type=Checkpoint) for task, each in stored[_CHECKPOINTS].items()}
+    return {task: Recovered(c.position, bytes(c.metadata), stored, c.format) for task, c in checkpoints.items()}
 
 
 def _store(writer: TransactionalWriter, changelog: Partition, task: str, commit: Commit, chunk: int) -> None:

@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import chain
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Struct, to_builtins
 
 from schemas.events import EVERY_ORDER, Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
-from streams.runtime.tables import State
+from streams.runtime.tables import Rows, State
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,8 @@ class Context:
     state: State = field(default_factory=State)
     decisions: list[tuple[str, str, Mapping[str, Any] | Struct]] = field(default_factory=list)
     forwarded: list[Event] = field(default_factory=list)
+    replies: list[Event] = field(default_factory=list)
+    """For the first stage. It does not wait for them, so they may reach it after later events."""
     counts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(int))
     """Durable totals, named `what` or `what:label`. A label is one of a fixed set of words, never a user's text."""
     timers: list[tuple[int, str]] = field(default_factory=list)
@@ -43,6 +45,10 @@ class Context:
     unread_updates: frozenset[str] = frozenset()
     """The orders that have an edit or a cancellation behind a producer's open transaction. See `Watermark`."""
     watermark: int = 0
+    reached: int = 0
+    """The watermark before the events in hand. One that is dated earlier is late."""
+    start: int = 0
+    """From when the group reads its sources. 0 is from their start."""
     bad_model: str | None = None
     """The last model that was counted as unusable, so that a restart does not count it again."""
 
@@ -128,6 +134,33 @@ class Learner(Protocol):
         """A model that beats the current one on later, held-out data, or else a line that says why there is none."""
 
 
+class EarlierStage(NamedTuple):
+    """What one task of a stage kept before there was an order table."""
+
+    name: str
+    rows: Rows
+    unhandled: list[Event]
+    """The orders that had been sent to it, and which it has left for the order table."""
+
+
+@dataclass(frozen=True)
+class Ownership:
+    """How the first stage, which owns the orders, and the stages after it work together."""
+
+    on_quarantine: Callable[[Context, Event], None]
+    """Called in a later stage that sets an event aside, to reply in its place."""
+    take_over: Callable[[Context, Iterable[EarlierStage], Callable[[str], bool]], list[Event]]
+    """Builds one partition's state for a group that is upgraded, from the ids that pass the test.
+
+    It returns the events to handle first.
+    """
+    retired_tables: tuple[str, ...]
+    """The later stages' tables that this replaces. They are deleted once every partition has taken over."""
+    earlier_stages: Mapping[str, tuple[type[Event], ...]]
+    """By the name of each stage that an upgraded group may have run, the kinds of event in its topic."""
+    is_order: Callable[[Event], bool]
+
+
 @dataclass(frozen=True)
 class Stage:
     """A machine's place in the pipeline."""
@@ -146,13 +179,15 @@ class Stage:
     passes_orders: bool = False
     """Whether it forwards orders, and perhaps other events, to the next stage that reads orders."""
     also_receives: tuple[type[Event], ...] = ()
-    """Kinds of event, other than its sources', that the stage before it forwards."""
+    """Kinds of event, other than its sources', that other stages send it."""
     partitions: int | None = None
     """Set to 1 by a stage whose decisions span every key."""
     max_wait: int = 0
     """The longest that an order waits in it. If the wall clock is set back, timers within this time fire at once."""
     slow: bool = False
     """Whether a step can take long. It then runs on a thread, and other tasks go on meanwhile."""
+    ownership: Ownership | None = None
+    """Set by the first stage."""
 
 
 class Driver:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
+from itertools import chain, filterfalse
 from operator import attrgetter, or_
 
 import msgspec
@@ -14,7 +15,7 @@ from schemas.base import TarryError
 from schemas.events import Event, in_time_order
 from schemas.times import NEVER, SECOND
 from streams.records import Fetch
-from streams.runtime.batches import BATCH_FORMAT, EventBatch
+from streams.runtime.batches import BATCH_FORMAT, ORDER_TABLE_FORMAT, EventBatch, in_sequence
 from streams.runtime.watermarks import MAX_WAIT, Watermark
 
 LIVE_SLACK = 3 * SECOND
@@ -43,12 +44,16 @@ class SenderKind(Enum):
     """Once it has been live, it is passed over after `MAX_WAIT` of silence."""
     URGENT = auto()
     """Auxiliary, and its events overtake a merge that is stuck."""
-    RETIRED = auto()
-    """It sent under earlier settings, and is not waited for."""
+    UNAWAITED = auto()
+    """It sends replies, or it sent under earlier settings."""
 
 
 def events_decoder(types: Sequence[type[Event]]) -> Callable[[bytes], list[Event]]:
     return msgspec.msgpack.Decoder(list[reduce(or_, types)]).decode  # type: ignore[misc]
+
+
+def _merged(channels: list[list[Event]]) -> list[Event]:
+    return sorted(chain.from_iterable(map(in_sequence, filter(None, channels))), key=in_time_order)
 
 
 @dataclass(slots=True)
@@ -85,7 +90,7 @@ class InputChannel:
 
     @property
     def is_awaited(self) -> bool:
-        return self.kind is not SenderKind.RETIRED and self.silence < self.timeout
+        return self.kind is not SenderKind.UNAWAITED and self.silence < self.timeout
 
 
 class EventTimeMerger:
@@ -102,7 +107,11 @@ class EventTimeMerger:
         received: Mapping[str, int],
         live_span: int,
         live_at: int = 0,
+        is_order: Callable[[Event], bool] | None = None,
+        orders_from: int = 0,
     ) -> None:
+        """With `is_order`, it drops orders before the offset `orders_from`, and any that missed the order table."""
+        self._is_order, self._orders_from = is_order, orders_from
         self.live_at = live_at
         """The time of the latest event that came live."""
         self._channels = {sender: InputChannel(kind) for sender, kind in senders.items()}
@@ -151,6 +160,7 @@ class EventTimeMerger:
     def take(self, next_timer: int = NEVER) -> tuple[list[Event], Watermark, bool]:
         """Events that no sender can still precede, in order; how far timers may fire; and whether there is more."""
         awaited = [channel.watermark for channel in self._channels.values() if channel.is_awaited]
+        read_to = min((max(each.time, each.read_to) for each in awaited), default=0)
         if self._now - self.live_at < self._live_span:
             awaited = [each._replace(time=each.read_to) if each.read_to > each.time else each for each in awaited]
         limit = min((each.time + LIVE_SLACK * each.caught_up for each in awaited), default=NEVER)
@@ -162,16 +172,15 @@ class EventTimeMerger:
         self._limit = limit
         time = min((each.time for each in awaited), default=self._now)
         unread = tuple(sorted(self._unread_updates()))
-        events: list[Event] = []
+        taken: list[list[Event]] = [[] for _ in self._channels]
         for step in self._steps_to(limit):
-            events += self._take_before(step)
-            if step < limit and len(events) >= _ENOUGH_EVENTS:
-                return sorted(events, key=in_time_order), Watermark(min(time, step), unread_updates=unread), True
+            self._take_before(step, taken)
+            if step < limit and sum(map(len, taken)) >= _ENOUGH_EVENTS:
+                return _merged(taken), Watermark(min(time, step), False, read_to, unread), True
         if limit == self._crowded or sum(self._ties(channel, limit) for channel in self._channels.values()) > MAX_TIES:
             self._crowded = limit
-            events += self._take_before(limit + 1)
-        events.sort(key=in_time_order)
-        return events, Watermark(time, all(each.caught_up for each in awaited), unread_updates=unread), False
+            self._take_before(limit + 1, taken)
+        return _merged(taken), Watermark(time, all(each.caught_up for each in awaited), read_to, unread), False
 
     def take_urgent(self) -> list[Event]:
         """Copies of the urgent events that wait behind a merge which is not gaining on the wall clock.
@@ -206,7 +215,7 @@ class EventTimeMerger:
         return {sender: channel.merged for sender, channel in self._channels.items()}
 
     def _channel(self, sender: str) -> InputChannel:
-        return self._channels.get(sender) or self._channels.setdefault(sender, InputChannel(SenderKind.RETIRED))
+        return self._channels.get(sender) or self._channels.setdefault(sender, InputChannel(SenderKind.UNAWAITED))
 
     def _unread_updates(self) -> set[str]:
         unread: set[str] = set()
@@ -224,16 +233,19 @@ class EventTimeMerger:
             heads = (each.waiting[0].batch.watermark.time + 1 for each in self._channels.values() if each.waiting)
             yield (step := min(limit, min((head for head in heads if head > step), default=limit)))
 
-    def _take_before(self, limit: int) -> list[Event]:
-        taken: list[Event] = []
-        for channel in self._channels.values():
+    def _take_before(self, limit: int, into: list[list[Event]]) -> None:
+        """Add to each channel's list."""
+        for channel, taken in zip(self._channels.values(), into, strict=True):
             while channel.waiting:
                 head = channel.waiting[0]
                 events = self._events(channel, head)
                 # A batch from our future was sent before the clock was set back, and would block its channel.
                 passed = not limit <= head.batch.watermark.time < self._now + 2 * LIVE_SLACK
                 stop = len(events) if passed else bisect_left(events, limit, head.taken, key=attrgetter("at"))
-                taken += events[head.taken : stop]
+                if self._is_order and (head.batch.format < ORDER_TABLE_FORMAT or head.offset < self._orders_from):
+                    taken += filterfalse(self._is_order, events[head.taken : stop])
+                else:
+                    taken += events[head.taken : stop]
                 head.taken, channel.done = stop, (head.offset, stop)
                 if stop < len(events):
                     break
@@ -241,7 +253,6 @@ class EventTimeMerger:
                 channel.waiting.popleft()
             if not channel.waiting or channel.watermark.time <= limit:
                 channel.merged = max(channel.received, 0)
-        return taken
 
     def _ties(self, channel: InputChannel, limit: int) -> int:
         if not channel.waiting or channel.watermark.time > limit:
@@ -253,7 +264,7 @@ class EventTimeMerger:
             try:
                 waiting.events = self._decode(waiting.batch.events)
             except msgspec.ValidationError:
-                if channel.kind is not SenderKind.RETIRED:
+                if channel.kind is not SenderKind.UNAWAITED:
                     raise
                 waiting.events = []  # from a source that the stage has stopped reading, as `fixed` does clicks
         return waiting.events

@@ -21,6 +21,8 @@ class Node:
     """What it gets straight from intake."""
     after: str | None
     """The stage that passes it orders."""
+    replies_to: Stage | None = None
+    """The stage that owns the orders, if they may wait in this one or pass through it."""
 
     @property
     def event_types(self) -> list[type[Event]]:
@@ -79,14 +81,14 @@ class Plan:
 
     def destinations(self, topic: str) -> list[Destination]:
         """Where the tasks that read a topic send events."""
-        return [
-            Destination(node.stage.name, queue, self.partitions[queue], _router(node.stage))
-            for queue, node in self.stages.items()
-            if self._feeds(topic, node)
-        ]
+        return [self.destination(node.stage) for node in self.stages.values() if self._feeds(topic, node)]
+
+    def destination(self, stage: Stage) -> Destination:
+        queue = self.settings.internal_topic(stage.name)
+        return Destination(stage.name, queue, self.partitions[queue], _router(stage))
 
     def senders(self, node: Node) -> dict[str, SenderKind]:
-        """The tasks that send events to a stage."""
+        """The tasks that send events to a stage, other than replies."""
         return {name: self.kind(at.topic) for at, name in self.tasks.items() if self._feeds(at.topic, node)}
 
     def kind(self, topic: str) -> SenderKind:

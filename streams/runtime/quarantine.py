@@ -81,7 +81,7 @@ class GuardedDriver:
     def run(self, events: list[Event], until: int) -> list[Event]:
         """Handle some of the events and of the timers before `until`, and return the events that are left.
 
-        The caller empties the context's decisions and forwarded events after each call.
+        The caller empties the context's decisions, forwarded events and replies after each call.
         """
         context, timers, subject = self.context, self.context.timers, None
         chosen, rest, max_timers = events, [], _MAX_TIMERS
@@ -118,7 +118,7 @@ class GuardedDriver:
             self._failures = self._single_steps = 0
             counts |= {name: counts.get(name, 0) + 1 for name in ("quarantined", "dead_letters")}
         context.state.roll_back()
-        for each in (context.timers, context.decisions, context.forwarded):
+        for each in (context.timers, context.decisions, context.forwarded, context.replies):
             each.clear()
         self.driver = Driver(stage, context)
         self.driver.use(self._model)

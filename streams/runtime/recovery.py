@@ -12,6 +12,7 @@ from streams.runtime.intake import IntakeTask
 from streams.runtime.log import NeedsOperatorError
 from streams.runtime.stage import StageTask
 from streams.runtime.task import CheckpointMetadata, Environment, Task
+from streams.runtime.upgrade import upgraded
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +40,8 @@ def recover(environment: Environment, partition: Partition, changelog: Transacti
                 "Stop the workers and run `tarry reset`."
             )
         metadata.partitions = count
-        return StageTask(environment, partition, position, metadata, recovered.rows)
+        state = upgraded(environment, partition, recovered, metadata, is_new=is_new)
+        return StageTask(environment, partition, position, metadata, state)
 
     if is_replaced and plan.role(topic) not in plan.binding.replaceable:
         raise NeedsOperatorError(f"{topic} is not the topic that {name} has been reading. {HOW_TO_ACKNOWLEDGE}")

@@ -18,6 +18,7 @@ from streams.runtime.recovery import recover
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.status import Progress
 from streams.runtime.task import MAX_INFLIGHT_BYTES, Environment, Task
+from streams.runtime.upgrade import NotUpgradedError
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +64,7 @@ class TaskRunner:
         """For a slow task, whose steps are jobs."""
         self._is_stepping = False
         self._reported_at: int | None = None
+        self._retry_at: int | None = None
         self._reported_merged = self._stored = self._pause = 0
         self._start(self._recover, self._after_recovery)
 
@@ -111,6 +113,9 @@ class TaskRunner:
             self._finish(job)
         elif job is not None and self._is_stepping and self._elapsed() - job.started_at > MAX_STEP_TIME:
             raise TarryError(f"A step of {self.name} has taken over {MAX_STEP_TIME // MINUTE} minutes.")
+        if self._retry_at is not None and (hurry or self._elapsed() >= self._retry_at):
+            self._retry_at = None
+            self._start(self._recover, self._after_recovery)
         if (task := self.task) is None or self._is_stepping:
             return SECOND
         if not task.slow and task.has_work:
@@ -169,6 +174,9 @@ class TaskRunner:
             self._limits.learn(error)
             self.task = self._changelog = self._fetch = self._progress = None
             self._start(self._recover, self._after_recovery)
+        except NotUpgradedError as error:
+            logger.info("%s waits: %s", self.name, error)
+            self._retry_at = self._elapsed() + SECOND
         else:
             job.then(result)
 

@@ -9,39 +9,40 @@ from schemas.events import Event
 from schemas.status import TaskStatus
 from schemas.times import NEVER
 from streams.records import Fetch, Partition
-from streams.runtime.batches import MAX_BATCH_BYTES, encode_in_chunks
 from streams.runtime.changelog import Commit, Publication
-from streams.runtime.merger import LIVE_SLACK, EventTimeMerger, events_decoder
+from streams.runtime.deferred import DEFERRED, store_events, stored_events
+from streams.runtime.merger import LIVE_SLACK, EventTimeMerger
 from streams.runtime.quarantine import GuardedDriver
 from streams.runtime.status import Progress
-from streams.runtime.tables import Rows, State
+from streams.runtime.tables import State
 from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environment, Task
+from streams.runtime.upgrade import RetiredTables
 from streams.runtime.watermarks import MAX_SKEW, Watermark
 
 _PAUSE = 30
 _RUN = 100
 """Events at a time, so that a backlog's decisions wait as bytes, and never all as objects."""
-_DEFERRED = "deferred_events"
-"""The table for events that were merged, but not yet handled when the commit was full."""
 
 _encode = msgspec.json.Encoder().encode  # orjson would keep 4 KiB for each decision
 
 
 class StageTask(Task):
     def __init__(
-        self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata, rows: Rows
+        self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata, state: State
     ) -> None:
         super().__init__(environment, partition, position, metadata)
         plan = environment.plan
         settings, node = plan.settings, plan.stages[partition.topic]
         self.slow, self._stage = node.stage.slow, node.stage
+        self._owner = owner = node.replies_to.ownership if node.replies_to else None
         self._merger = EventTimeMerger(
-            plan.senders(node), node.event_types, metadata.marks, metadata.received, settings.max_hold, metadata.live_at
+            *(plan.senders(node), node.event_types, metadata.marks, metadata.received),
+            *(settings.max_hold, metadata.live_at, owner.is_order if owner else None, metadata.orders_from),
         )
-        self._max_row_bytes = environment.log.max_record_bytes(plan.changelog(partition).topic) - 4096
-        self.state = State(rows, self._max_row_bytes)
+        self._replies = self._sender(plan.destination(node.replies_to)) if node.replies_to else None
+        self.state, self._retired = state, RetiredTables(environment, node, state)
         self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
-        self._guarded.context.bad_model = metadata.bad_model
+        self._guarded.context.bad_model, self._guarded.context.start = metadata.bad_model, plan.binding.start
         self._topics = {output: settings.output_topic(output) for output in node.stage.outputs}
         self._decisions: list[Publication] = []
         # Heartbeats from before this moment may be from before a reset.
@@ -51,9 +52,7 @@ class StageTask(Task):
         self._due_before = 0
         """Timers before this time are due, though the watermark may be behind it: mostly, that of the last event."""
         self._has_more = self._has_deferred_changed = False
-        decode, deferred = events_decoder(node.event_types), self.state.table(_DEFERRED, bytes)
-        chunks = sorted(deferred.items(), key=lambda row: int(row[0]))
-        self._runs = _in_runs([event for _, chunk in chunks for event in decode(chunk)])
+        self._runs = _in_runs(stored_events(state.rows, DEFERRED, node.event_types))
 
     def step(self, fetch: Fetch | None) -> None:
         if fetch is not None:
@@ -61,6 +60,8 @@ class StageTask(Task):
             self.position = fetch.end
         self._apply_heartbeats()
         self._has_more = True
+        if not self.is_full:
+            self._uncommitted += self._retired.delete_some()
         if self._stage.system:
             self._guarded.use(self._environment.status.models.current(self._stage.system))
         if not (self._is_busy or self.is_full):
@@ -99,8 +100,10 @@ class StageTask(Task):
         metadata.marks, metadata.received, metadata.live_at = merger.marks(), merger.received(), merger.live_at
         metadata.bad_model = self._guarded.context.bad_model
         if self._has_deferred_changed:
-            self._store_deferred()
+            self._has_deferred_changed = False
+            store_events(self.state, DEFERRED, [event for run in self._runs for event in run])
         commit = super().drain()
+        commit.batches += self._replies.drain_unawaited() if self._replies else []
         commit.changes, commit.rows = self.state.flush(), len(self.state)
         commit.decisions, self._decisions = self._decisions, []
         quarantined, self._guarded.quarantined = self._guarded.quarantined, []
@@ -140,6 +143,7 @@ class StageTask(Task):
 
     def _take(self) -> None:
         context = self._guarded.context
+        context.reached = min(self._target.time, self._environment.clock.now())
         events, self._target, self._has_more = self._merger.take(context.timers[0][0] if context.timers else NEVER)
         if not events:
             for event in (events := self._merger.take_urgent()):
@@ -160,7 +164,7 @@ class StageTask(Task):
     def _run(self) -> None:
         context, runs = self._guarded.context, self._runs
         events = runs.popleft() if runs else []
-        last, timers = events[-1].at if events else 0, len(context.timers)
+        last, timers, set_aside = events[-1].at if events else 0, len(context.timers), len(self._guarded.quarantined)
         if left := self._guarded.run(events, 0 if events else self._until):
             runs.appendleft(left)
         elif events:
@@ -169,25 +173,18 @@ class StageTask(Task):
         decisions = [(self._topics[output], key, _encode(each)) for output, key, each in context.decisions]
         self._decisions += decisions
         self._send(context.forwarded)
+        if self._replies and self._owner:
+            for each in self._guarded.quarantined[set_aside:]:
+                if isinstance(each.subject, Event):
+                    self._owner.on_quarantine(context, each.subject)
+            self._replies.add(context.replies)
         made = max(len(events) - len(left), len(context.forwarded), len(decisions), len(self._guarded.quarantined))
         # Stale timers do nothing, so they are no reason to commit.
         self._uncommitted += max(made, timers - len(context.timers) if self.state.unflushed_bytes else 0)
         self._uncommitted_bytes += sum([len(decision) for _, _, decision in decisions])
         context.decisions.clear()
         context.forwarded.clear()
-
-    def _store_deferred(self) -> None:
-        self._has_deferred_changed = False
-        if not (self._runs or self.state.rows[_DEFERRED]):
-            return
-        table = self.state.table(_DEFERRED, bytes)
-        for key in table.keys():  # noqa: SIM118 - it is no dictionary
-            table.delete(key)
-        if events := [event for run in self._runs for event in run]:
-            for index, (_, chunk) in enumerate(
-                encode_in_chunks(events, min(self._max_row_bytes // 2, MAX_BATCH_BYTES))
-            ):
-                table.put(str(index), chunk)
+        context.replies.clear()
 
 
 def _in_runs(events: list[Event]) -> deque[list[Event]]:

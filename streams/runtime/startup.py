@@ -5,6 +5,7 @@ from schemas.settings import Settings
 from schemas.times import millis
 from streams.records import Partition
 from streams.runtime.binding import Binding, observe, refuse_changes, store
+from streams.runtime.changelog import STATE_FORMAT
 from streams.runtime.log import Log, NeedsOperatorError, read_topic
 from streams.runtime.plan import Node, Plan, sources_of
 from streams.runtime.status import ClusterStatus
@@ -64,6 +65,8 @@ def prepare(log: Log, settings: Settings, nodes: list[Node], start_offsets: dict
     elif settings.start is not None:
         present.start, present.start_offsets = millis(settings.start), start_offsets or {}
     plan = lay_out(log, settings, nodes, stored or present)
+    if stored is None and not _has_checkpoints(log, settings, plan):
+        plan.binding.first_state_format = STATE_FORMAT
     for topic, node in plan.stages.items():
         if plan.partitions[changelog := changelog_topic(settings, node.stage.name)] < plan.partitions[topic]:
             raise NeedsOperatorError(
@@ -72,6 +75,11 @@ def prepare(log: Log, settings: Settings, nodes: list[Node], start_offsets: dict
     if plan.binding != stored:
         store(log, settings, plan.binding)
     return plan
+
+
+def _has_checkpoints(log: Log, settings: Settings, plan: Plan) -> bool:
+    topic = changelog_topic(settings, "intake")
+    return any(log.ends((Partition(topic, n) for n in range(plan.partitions[topic])), committed=False).values())
 
 
 def change_since(log: Log, plan: Plan, stored: Binding | None) -> str | None:

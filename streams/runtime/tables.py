@@ -61,7 +61,7 @@ class State:
         """As of the last savepoint."""
         self.unflushed_bytes = 0
         """The size of the rows that were saved since the last flush. A row that was saved twice counts twice."""
-        self._max_row_bytes = max_row_bytes
+        self.max_row_bytes = max_row_bytes
         self._tables: dict[str, Table[Any]] = {}
         self._unflushed: dict[str, bytes | None] = {}
 
@@ -103,7 +103,7 @@ class State:
 
     def _encode(self, table: Table[Any]) -> list[tuple[str, bytes | None]]:
         changes: list[tuple[str, bytes | None]] = []
-        buffer, limit = bytearray(), self._max_row_bytes
+        buffer, limit = bytearray(), self.max_row_bytes
         for key, row in table.changed.items():
             if row is None:
                 changes.append((key, None))

@@ -12,7 +12,7 @@ from schemas.settings import Settings
 from schemas.status import TaskStatus
 from streams.codecs import Decoder, decoder
 from streams.records import Fetch, Partition
-from streams.runtime.batches import Sender
+from streams.runtime.batches import Destination, Sender
 from streams.runtime.changelog import Commit
 from streams.runtime.clock import Clock
 from streams.runtime.log import Log
@@ -68,6 +68,10 @@ class CheckpointMetadata(msgspec.Struct, omit_defaults=True):
     live_at: int = 0
     partitions: int = 0
     bad_model: str | None = None
+    left_for_upgrade: tuple[int, dict[str, Mark]] | None = None
+    """Its position and marks when it stopped handling orders that had not passed the order table."""
+    orders_from: int = 0
+    """It drops the orders before this offset, since `tarry reset` has sent it those that still wait."""
 
 
 class Task(ABC):
@@ -76,7 +80,7 @@ class Task(ABC):
     slow = False
 
     def __init__(self, environment: Environment, partition: Partition, position: int, metadata: CheckpointMetadata):
-        plan, log = environment.plan, environment.log
+        plan = environment.plan
         self.role = plan.role(partition.topic)
         self.name = plan.task(partition)
         self.position = position
@@ -86,10 +90,7 @@ class Task(ABC):
         self.counts.update((name, int(count) if count % 1 == 0 else count) for name, count in metadata.counts.items())
         self._environment, self._partition, self._metadata = environment, partition, metadata
         self._uncommitted = self._uncommitted_bytes = 0
-        self._senders = [
-            Sender(self.name, to, metadata.sent.get(to.stage, 0), log.max_record_bytes(to.topic) // 2)
-            for to in plan.destinations(partition.topic)
-        ]
+        self._senders = list(map(self._sender, plan.destinations(partition.topic)))
         self._merged = dict.fromkeys(self._senders, 0)
 
     @abstractmethod
@@ -147,6 +148,10 @@ class Task(ABC):
         self._metadata.counts = self.counts
         self._metadata.sent |= {sender.destination.stage: sender.sent for sender in self._senders}
         return Commit(self.resume_at, msgspec.json.encode(self._metadata), batches=batches)
+
+    def _sender(self, to: Destination) -> Sender:
+        max_bytes = self._environment.log.max_record_bytes(to.topic) // 2
+        return Sender(self.name, to, self._metadata.sent.get(to.stage, 0), max_bytes)
 
     def _send(self, events: list[Event]) -> None:
         for sender in self._senders:

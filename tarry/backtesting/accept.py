@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from agents.accept import stages
+from agents.orders.replay import OrderReplay
 from agents.pipeline import chunks
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
@@ -44,7 +45,7 @@ class AcceptRun:
         self.driver.run(map(copy, events), until)
         for _, _, decision in context.take_decisions():
             self.revenue.add(decision)
-        context.forwarded = []
+        context.forwarded, context.replies = [], []
 
     def learn(self, history: MemoryHistory, now: int, *, afresh: bool) -> None:
         if (learner := self.driver.stage.learner) is None:
@@ -64,7 +65,7 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
     settings = study.settings
     if not (records := past.order_records()):
         raise TarryError("There are no orders to back-test.")
-    history, outcomes = MemoryHistory(settings.retrain), Outcomes()
+    history, outcomes, orders = MemoryHistory(settings.retrain), Outcomes(), OrderReplay(settings)
     # Every policy starts from the stock and reservations that the safety stock would have left.
     warm_up, runs = AcceptRun(settings, "safety_stock"), list[AcceptRun]()
     events = past.events([ORDERS, INVENTORY, FULFILMENTS])
@@ -81,10 +82,11 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
             learned_at = chunk[0].at - (chunk[0].at - start) % study.retrain_every
             for run in runs:
                 run.learn(history, learned_at, afresh=False)
+        passed_on = orders.run(chunk)
         for run in runs or [warm_up]:
-            run.run(chunk, chunk[-1].at)
+            run.run(passed_on, chunk[-1].at)
         if scored:
-            outcomes.add(chunk)
+            outcomes.add(passed_on)
         if not scored or study.retrain_every:
             history.add(chunk)
     if not stock_records:

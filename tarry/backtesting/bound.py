@@ -1,12 +1,15 @@
 """The least that holding could have cost, had every next order, edit and cancellation been known."""
 
+from bisect import insort
 from collections import OrderedDict
 from collections.abc import Iterable
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.holding.admission import OrderAdmission
+from agents.orders.replay import OrderReplay
 from policies.dwell.features import merge_key
 from policies.dwell.hindsight import Hindsight
 from schemas.events import Event
@@ -35,14 +38,15 @@ class Bound:
         self._admission, self._counts = OrderAdmission(context, self), context.counts
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
         self._visits: OrderedDict[str, _Visit] = OrderedDict()
+        self._replay, self._consumer_of = OrderReplay(settings), dict[str, str]()
 
     def add(self, events: Iterable[Event]) -> None:
         visits = self._visits
-        for event in events:
+        for event in self._replay.run(each for each in events if isinstance(each, Order)):
             if isinstance(event, Order):
                 while visits and event.at - next(iter(visits.values())).last_order > self._longest_wait:
                     self._pack(visits.popitem(last=False)[1])
-                self._admission.on_order(replace(event))  # a copy, since admission corrects dates in the future
+                self._admission.on_order(event)
 
     def counts(self) -> dict[str, float]:
         """The totals that a policy's machine would have, once every event has been added."""
@@ -50,39 +54,41 @@ class Bound:
             self._pack(self._visits.popitem(last=False)[1])
         return dict(self._counts)
 
-    def key_of(self, order: Order) -> str:
-        return order.consumer or ""
-
-    def admit(self, order: Order, at_once: str | None) -> None:
+    def admit(self, order: Order, now: int, at_once: str | None) -> None:
         if at_once or order.consumer is None:
             self._pack(_Visit([order], order.at))
             return
         visit = self._visits.setdefault(order.consumer, _Visit([], order.at))
         self._visits.move_to_end(order.consumer)
-        visit.orders.append(order)
-        visit.last_order = order.at
+        insort(visit.orders, order, key=attrgetter("at"))
+        visit.last_order, self._consumer_of[order.id] = now, order.consumer
 
-    def find(self, key: str, order_id: str) -> Order | None:
-        visit = self._visits.get(key)
+    def find(self, order_id: str) -> Order | None:
+        visit = self._visits.get(self._consumer_of.get(order_id, ""))
         return next((order for order in visit.orders if order.id == order_id), None) if visit else None
 
-    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
-        visit = self._visits[key]
+    def replace(self, order_id: str, by: Order | None, now: int) -> None:
+        visit = self._visits[key := self._consumer_of[order_id]]
         index = next(index for index, order in enumerate(visit.orders) if order.id == order_id)
-        if by is None:
-            del visit.orders[index]
+        if by is None or by.consumer != key:
+            del visit.orders[index], self._consumer_of[order_id]
             visit.changed = True
+            if by is not None:
+                self.admit(by, now, None)
+                self._visits[by.consumer or ""].changed = True
         elif by.do_not_merge or merge_key(by) != merge_key(visit.orders[index]):
             visit.changed = visit.moved = True
 
-    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
-        self._pack(self._visits.pop(key))
+    def release_order(self, order_id: str, now: int, reason: str) -> None:
+        self._pack(self._visits.pop(self._consumer_of[order_id]))
 
     def set_timers(self, latest: int) -> None:
         """The bound has no timers, and is given no commands."""
 
     def _pack(self, visit: _Visit) -> None:
         counts = self._counts
+        for order in visit.orders:
+            self._consumer_of.pop(order.id, None)
         counts["released_orders"] += len(visit.orders)
         if len(visit.orders) < 2:
             counts["parcels"] += len(visit.orders)

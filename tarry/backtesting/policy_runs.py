@@ -3,6 +3,7 @@
 from typing import Any
 
 from agents.holding.dwell.policy import needs_model
+from agents.orders.table import ORDER_TABLE
 from agents.pipeline import Pipeline
 from agents.retrain.agent import to_model
 from schemas.dwell import DwellModel
@@ -28,7 +29,7 @@ def _holding_alone(settings: Settings, policy: str) -> Settings:
 
 
 def only_dwells(pipeline: Pipeline) -> bool:
-    return list(pipeline.drivers) == ["dwell"]
+    return list(pipeline.drivers) == [ORDER_TABLE, "dwell"]
 
 
 class PolicyRuns:

@@ -1,17 +1,21 @@
 """The back-test of replenishment: the best sellers' real orders, against a simulated shelf that Tarry restocks."""
 
 from collections import Counter, defaultdict
+from math import ceil
 from statistics import median
 from typing import Any
 
 from msgspec.structs import replace
 
+from agents.orders.replay import OrderReplay
+from agents.pipeline import chunks
 from agents.replenish.learner import ReplenishLearner
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
 from policies.offers.cycles import Cycles
 from schemas.base import TarryError
 from schemas.orders import ORDERS, Order
+from schemas.settings import Settings
 from schemas.times import DAY, iso
 from streams.runtime.machine import Proposal
 from tarry.backtesting.past import Past
@@ -31,7 +35,7 @@ SIMULATED = (
 
 def backtest(study: Study, past: Past) -> dict[str, Any]:
     settings, terms = study.settings, study.settings.replenish
-    orders = _standing_orders(past)
+    orders = _standing_orders(past, settings)
     if not any(order.lines for order in orders):
         raise TarryError("--replenish needs orders with lines. Name their columns with --column sku=NAME and quantity.")
     days, periods = Cycles(DAY, terms.review), Cycles(terms.review_days * DAY, terms.review)
@@ -76,26 +80,26 @@ def backtest(study: Study, past: Past) -> dict[str, Any]:
     }
 
 
-def _standing_orders(past: Past) -> list[Order]:
-    """Each order once, with its last lines, unless it was cancelled."""
+def _standing_orders(past: Past, settings: Settings) -> list[Order]:
+    """Each order once, with its last lines in whole units, unless it was cancelled."""
     orders: dict[str, Order] = {}
-    cancelled = set()
-    for record in past.events([ORDERS]):
-        assert isinstance(record, Order)
-        if record.status == "cancelled":
-            cancelled.add(record.id)
-        elif record.status == "placed":
-            orders.setdefault(record.id, Order(record.at, record.id, None, record.at, record.at, lines=record.lines))
-        elif record.lines and record.id in orders:
-            orders[record.id].lines = record.lines
-    return [order for order in orders.values() if order.id not in cancelled]
+    replay = OrderReplay(settings)
+    for message in (each for chunk in chunks(past.events([ORDERS])) for each in replay.run(chunk)):
+        assert isinstance(message, Order)
+        if message.status == "cancelled":
+            orders.pop(message.id, None)
+        elif message.status != "void":
+            at = message.at
+            order = orders.setdefault(message.id, Order(at, message.id, None, at, at, ordered_at=at))
+            order.lines = [replace(line, quantity=ceil(line.quantity)) for line in message.lines]
+    return list(orders.values())
 
 
 def _best_sellers(orders: list[Order]) -> set[str]:
     sold: Counter[str] = Counter()
     for order in orders:
         for line in order.lines:
-            sold[line.sku] += line.quantity
+            sold[line.sku] += ceil(line.quantity)
     return {sku for sku, _ in sold.most_common(BEST_SELLERS)}
 
 

@@ -26,6 +26,8 @@ class Outcomes:
                 self.unfilled[event.id].add(event.sku)
             elif isinstance(event, Order) and event.status == "cancelled":
                 self.withdrawn.add(event.id)
+            elif isinstance(event, Order) and event.status == "placed":
+                self.withdrawn.discard(event.id)
 
 
 class RevenueScore:

@@ -74,7 +74,7 @@ class SimulatedStock:
         return events, reorders
 
     def _sell(self, line: Line, period: int, is_scored: bool) -> Line:
-        sku, wanted = line.sku, line.quantity
+        sku, wanted = line.sku, int(line.quantity)
         if sku not in self._scored_from:
             return line
         from_stock = min(wanted, max(self._stock[sku], 0))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 from heapq import merge
+from math import ceil
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -109,7 +110,7 @@ class _CycleBuilder:
                 for line in event.lines:
                     if line.sku in self._items:
                         origin = self._stores.origin(event, self._items[line.sku].shelves)
-                        self._note(line.sku, Demand(True, origin, line.quantity))
+                        self._note(line.sku, Demand(True, origin, ceil(line.quantity)))
         return {sku: [cycle for cycle in cycles[:-1] if cycle.opening] for sku, cycles in self._item_cycles.items()}
 
     def _on_stock(self, record: Stock) -> None:
@@ -141,7 +142,7 @@ class _CycleBuilder:
             ):
                 self._picked.add(name)
                 store = fulfilment.location or max(item.shelves, key=partial(self._level, line.sku))
-                self._unseen[line.sku, store] += fulfilment.quantity or line.quantity
+                self._unseen[line.sku, store] += fulfilment.quantity or ceil(line.quantity)
                 # Units picked for the last cycle's orders, before this cycle's first sale, are not part of its opening
                 # stock.
                 if (cycles := self._item_cycles[line.sku]) and not cycles[-1].demands and store in item.shelves:

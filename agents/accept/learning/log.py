@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from agents.accept.machine import AcceptMachine
+from agents.orders.replay import OrderReplay
 from agents.pipeline import chunks
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS, Acceptance, Assignment
 from schemas.fulfilments import FULFILMENTS, Fulfilment
@@ -76,9 +77,11 @@ def _replay(history: History, settings: Settings) -> tuple[list[Any], list[Any]]
     context = Context(settings.model_copy(update={"accept": accept}))
     driver = Driver(Stage("accept", AcceptMachine, str, (), ()), context)
     events = history.events(ORDERS, INVENTORY, FULFILMENTS)
+    orders = OrderReplay(settings)
     for chunk in chunks(dropwhile(lambda event: not isinstance(event, Stock), events)):
-        driver.run(map(copy, chunk), chunk[-1].at)
+        driver.run(map(copy, orders.run(chunk)), chunk[-1].at)
         context.forwarded.clear()
+        context.replies.clear()
     decisions = context.take_decisions()
     verdicts = [decision for output, _, decision in decisions if output == ACCEPTANCES]
     return verdicts, [decision for output, _, decision in decisions if output == ASSIGNMENTS]

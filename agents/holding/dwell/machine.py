@@ -6,7 +6,6 @@ from agents.holding.decisions import Hold, publish_hold, publish_release
 from agents.holding.dwell.policy import Policy, timescale_of
 from agents.holding.dwell.state import Consumer, Parcel
 from agents.holding.rules import ShopRules, bulk
-from agents.orders.edits import is_material
 from policies.dwell.features import Browsing, OrderHistory, extend, merge_key
 from schemas.clicks import Click
 from schemas.commands import Command
@@ -38,11 +37,12 @@ class DwellMachine:
         self._horizon, self._history_span = scale.horizon, scale.history
         self._keeps_histories = context.settings.policy not in ("immediate", "fixed")
         self._consumers = context.state.table("dwell", Consumer)
-        self._waiting = 0
+        self._consumer_of: dict[str, str] = {}
+        """By the id of each order on hold."""
         self._expiries: dict[int, list[str]] = {}
         for key, consumer in self._consumers.items():
             if consumer.parcels:
-                self._waiting += sum(len(parcel.order_ids) for parcel in consumer.parcels)
+                self._consumer_of.update((name, key) for parcel in consumer.parcels for name in parcel.order_ids)
                 context.wake_at(min(consumer.wakes_at, self._admission.latest_timer), key)
             if consumer.order_history:
                 self._schedule_expiry(key, consumer.order_history.last_order)
@@ -52,7 +52,8 @@ class DwellMachine:
 
     def gauges(self) -> dict[str, float]:
         fallback = self._policy.rule.name == "fallback"
-        return {"open_holds": self._waiting, "kill_switch": int(self._admission.stopped), "fallback": int(fallback)}
+        held = len(self._consumer_of)
+        return {"open_holds": held, "kill_switch": int(self._admission.stopped), "fallback": int(fallback)}
 
     def on_event(self, event: Order | Click | Command) -> None:
         if isinstance(event, Order):
@@ -89,11 +90,8 @@ class DwellMachine:
             self._extend_history(event.consumer, consumer, min(event.placed, event.at))
             self._store(event.consumer, consumer)
 
-    def key_of(self, order: Order) -> str:
-        return order.consumer or ""
-
-    def admit(self, order: Order, at_once: str | None) -> None:
-        policy, key, now, placed = self._policy, order.consumer or "", order.at, order.placed
+    def admit(self, order: Order, now: int, at_once: str | None) -> None:
+        policy, key, placed = self._policy, order.consumer or "", order.placed
         if at_once:
             publish_release(self._context, [order], now, at_once, policy.rule.name, None)
             return
@@ -108,39 +106,35 @@ class DwellMachine:
             if placed >= parcel.last_order:
                 parcel.last_order, parcel.planned, parcel.browsing = placed, placed + hold, None
                 parcel.policy, parcel.model, parcel.score = name, model, score
-        decision = self._publish_plan(key, consumer, parcel, now, reason)
+        decision = self._publish_plan(key, consumer, parcel, now, "edited" if order.status == "moved" else reason)
         if self._keeps_histories:
             self._track_calibration(consumer, gap, chance, decision)
         self._store(key, consumer)
 
-    def find(self, key: str, order_id: str) -> Order | None:
-        found = self._locate(key, order_id)
-        return found[1].orders()[found[2]] if found else None
+    def find(self, order_id: str) -> Order | None:
+        if order_id not in self._consumer_of:
+            return None
+        _, _, parcel = self._locate(order_id)
+        return parcel.orders()[parcel.order_ids.index(order_id)]
 
-    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
-        if (found := self._locate(key, order_id)) is None:
-            return
-        consumer, parcel, index = found
-        orders = parcel.orders()
-        if by is not None and not is_material(orders[index], by):
-            parcel.refill([*orders[:index], by, *orders[index + 1 :]])
-        else:
-            parcel.refill(orders[:index] + orders[index + 1 :])
-            self._waiting -= 1
-            if not parcel.order_ids:
-                consumer.parcels.remove(parcel)
-            if by is not None and by.do_not_merge:
-                publish_release(self._context, [by], now, "do_not_merge", parcel.policy, parcel.model)
-            elif by is not None:
-                plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
-                joined = self._join(consumer, by, now) or self._open(consumer, by, *plan)
-                self._publish_plan(key, consumer, joined, now, "edited")
+    def replace(self, order_id: str, by: Order | None, now: int) -> None:
+        key, consumer, parcel = self._locate(order_id)
+        parcel.refill([order for order in parcel.orders() if order.id != order_id])
+        del self._consumer_of[order_id]
+        if not parcel.order_ids:
+            consumer.parcels.remove(parcel)
+        if by is not None and by.do_not_merge:
+            publish_release(self._context, [by], now, "do_not_merge", parcel.policy, parcel.model)
+        elif by is not None:
+            plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
+            joined = self._join(consumer, by, now) or self._open(consumer, by, *plan)
+            self._publish_plan(key, consumer, joined, now, "edited")
         self._store(key, consumer)
 
-    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
-        if found := self._locate(key, order_id):
-            self._release(found[0], found[1], now, reason)
-            self._store(key, found[0])
+    def release_order(self, order_id: str, now: int, reason: str) -> None:
+        key, consumer, parcel = self._locate(order_id)
+        self._release(consumer, parcel, now, reason)
+        self._store(key, consumer)
 
     def set_timers(self, latest: int) -> None:
         for key, consumer in self._consumers.items():
@@ -224,7 +218,7 @@ class DwellMachine:
         deadline, why = self._rules.deadline(order)
         if deadline < parcel.deadline:
             parcel.deadline, parcel.deadline_reason = deadline, why
-        self._waiting += 1
+        self._consumer_of[order.id] = order.consumer or ""
         return parcel
 
     def _open(
@@ -235,7 +229,7 @@ class DwellMachine:
             route, [order.id], order, bulk(order), order.weight, deadline, why, since, planned, policy, model, score
         )
         consumer.parcels.append(parcel)
-        self._waiting += 1
+        self._consumer_of[order.id] = order.consumer or ""
         return parcel
 
     def _publish_plan(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
@@ -255,15 +249,14 @@ class DwellMachine:
 
     def _release(self, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> None:
         consumer.parcels.remove(parcel)
-        self._waiting -= len(parcel.order_ids)
+        for order_id in parcel.order_ids:
+            del self._consumer_of[order_id]
         publish_release(self._context, parcel.orders(), now, reason, parcel.policy, parcel.model)
 
-    def _locate(self, key: str, order_id: str) -> tuple[Consumer, Parcel, int] | None:
-        if (consumer := self._consumers.get(key)) is not None:
-            for parcel in consumer.parcels:
-                if order_id in parcel.order_ids:
-                    return consumer, parcel, parcel.order_ids.index(order_id)
-        return None
+    def _locate(self, order_id: str) -> tuple[str, Consumer, Parcel]:
+        consumer = self._consumers.get(key := self._consumer_of[order_id])
+        assert consumer is not None
+        return key, consumer, next(parcel for parcel in consumer.parcels if order_id in parcel.order_ids)
 
     def _store(self, key: str, consumer: Consumer) -> None:
         if consumer.parcels:

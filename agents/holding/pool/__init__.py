@@ -4,10 +4,11 @@ from agents.holding.decisions import HOLDS
 from agents.holding.pool.machine import PoolMachine
 from agents.holding.pool.messages import Rescored, Scored
 from agents.holding.pool.scorer import ScoreMachine
+from agents.holding.routing import by_consumer
 from schemas.clicks import CLICKS
 from schemas.commands import COMMANDS, Command
 from schemas.events import Event
-from schemas.orders import ORDERS, Order
+from schemas.orders import ORDERS
 from schemas.settings import Settings
 from streams.runtime.machine import Learner, Stage
 
@@ -18,18 +19,13 @@ def _learner(settings: Settings) -> Learner:
     return PoolLearner(settings)
 
 
-def _by_consumer(event: Event) -> str:
-    """This stage only forwards edits and cancellations, so one that names no consumer may go to any one partition."""
-    return (event.consumer or event.id) if isinstance(event, Order) else event.id
-
-
 def _all_together(event: Event) -> str | None:
     return None if isinstance(event, Command) else "pool"
 
 
 def stages(settings: Settings) -> list[Stage]:
-    """The pool has one partition, since an update need not name its order's warehouse, and an edit may change it."""
-    score = Stage("score", ScoreMachine, _by_consumer, (ORDERS, CLICKS), (), system="pool", passes_orders=True)
+    """The pool has one partition, since an edit may change an order's warehouse."""
+    score = Stage("score", ScoreMachine, by_consumer, (ORDERS, CLICKS), (), system="pool", passes_orders=True)
     pool = Stage(
         "pool",
         PoolMachine,

@@ -15,7 +15,6 @@ from agents.holding.pool.planner import Planner
 from agents.holding.pool.state import Parcel
 from agents.holding.pool.traffic import TIMER, TrafficLog
 from agents.holding.rules import ShopRules
-from agents.orders.edits import is_material
 from policies.dwell.features import merge_key
 from schemas.commands import Command
 from schemas.models import Model
@@ -90,30 +89,25 @@ class PoolMachine:
                 else:
                     self._release(name, now, parcel.latest_reason)
 
-    def key_of(self, order: Order) -> str:
-        return ""  # an edit may move an order to another warehouse, so orders are found by their ids
-
-    def admit(self, order: Order, at_once: str | None) -> None:
-        self._traffic.arrive(order.warehouse or "", order.at)
+    def admit(self, order: Order, now: int, at_once: str | None) -> None:
+        if not (is_moved := order.status == "moved"):
+            self._traffic.arrive(order.warehouse or "", now)
         if reason := at_once or (paid_for_shipping(order) and "paid_shipping"):
-            self._send([order], order.at, reason, planned=self._planner.model is not None)
+            self._send([order], now, reason, planned=self._planner.model is not None)
             return
         if self._score is None or self._planner.model is None:
             self._context.counts["fallback_decisions"] += 1
-        self._place(order, self._score, order.at, None)
+        self._place(order, self._score, now, "edited" if is_moved else None)
 
-    def find(self, key: str, order_id: str) -> Order | None:
+    def find(self, order_id: str) -> Order | None:
         if (parcel_key := self._key_of_order.get(order_id)) is None:
             return None
         return next(order for order in self._parcels[parcel_key].orders if order.id == order_id)
 
-    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
+    def replace(self, order_id: str, by: Order | None, now: int) -> None:
         parcel = self._parcels[key := self._key_of_order[order_id]]
         index = [order.id for order in parcel.orders].index(order_id)
         self._table.put(key, parcel)
-        if by is not None and not is_material(parcel.orders[index], by):
-            parcel.orders[index] = by
-            return
         if len(parcel.orders) == 1:
             self._remove(key)
         else:
@@ -123,7 +117,7 @@ class PoolMachine:
         elif by is not None:
             self._place(by, parcel.score, now, "edited")
 
-    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
+    def release_order(self, order_id: str, now: int, reason: str) -> None:
         self._release(self._key_of_order[order_id], now, reason)
 
     def set_timers(self, latest: int) -> None:

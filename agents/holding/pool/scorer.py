@@ -17,7 +17,6 @@ from schemas.events import Event
 from schemas.models import Model
 from schemas.orders import Order
 from schemas.times import HOUR
-from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
 
@@ -44,7 +43,6 @@ class ScoreMachine:
         self._scorer: Scorer | None = None
         self._levels: Levels = {}
         self._model: str | None = None
-        self._seen = DedupStore(context.state, "seen", bool, settings.remember_orders + settings.max_hold)
         self._consumers = context.state.table("consumers", Consumer)
         for key, consumer in self._consumers.items():
             context.wake_at(consumer.review_at, key)
@@ -64,10 +62,7 @@ class ScoreMachine:
         if isinstance(event, Click):
             self._on_click(event)
             return
-        score = None
-        if event.status == "placed" and may_wait(event) and not self._seen.get(event.id):
-            self._seen.remember(event.id, True, event.at)
-            score = self._on_new_order(event)
+        score = self._on_new_order(event) if event.status in ("placed", "moved") and may_wait(event) else None
         event.attributes = None  # scored already, and not worth sending
         self._context.forward(event if score is None else Scored(event.at, event.id, event, score))
 

@@ -17,7 +17,7 @@ def _learner(settings: Settings) -> Learner:
 
 
 def stages(settings: Settings) -> list[Stage]:
-    """All regions share one partition, so that an order sent again with another region is seen to be a duplicate."""
+    """All regions share one partition, since an edit may change an order's region."""
     by_region = settings.slack.by == "region"
     stage = Stage(
         "slack",

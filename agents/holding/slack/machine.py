@@ -17,7 +17,6 @@ from agents.holding.slack.promises import Pending, Promises
 from agents.holding.slack.rates import Rates
 from agents.holding.slack.releases import publish_packages
 from agents.holding.slack.sourcing import Sourcing
-from agents.orders.edits import is_material
 from policies.slack.live import PendingOrder
 from schemas.commands import Command
 from schemas.events import Event
@@ -83,31 +82,24 @@ class SlackMachine:
         if isinstance(event, Stock):
             self._sourcing.note(event)
 
-    def key_of(self, order: Order) -> str:
-        return ""  # an edit may move an order to another group, so orders are found by their ids
-
-    def admit(self, order: Order, at_once: str | None) -> None:
+    def admit(self, order: Order, now: int, at_once: str | None) -> None:
         order.attributes = None  # not worth storing
         if not at_once and self._policy.model is None:
             self._context.counts["fallback_decisions"] += 1
-        self._take(order, order.at, at_once, "new_order")
+        self._take(order, now, at_once, "edited" if order.status == "moved" else "new_order")
 
-    def find(self, key: str, order_id: str) -> Order | None:
+    def find(self, order_id: str) -> Order | None:
         pending = self._waiting.get(order_id)
         return pending.order if pending else None
 
-    def replace(self, key: str, order_id: str, by: Order | None, now: int) -> None:
+    def replace(self, order_id: str, by: Order | None, now: int) -> None:
         pending = self._waiting[order_id]
-        if by is not None and not is_material(pending.order, by):
-            pending.order = by
-            self._table.put(order_id, pending)
-            return
         self._remove(pending)
         self._schedule(self._group_of(pending.order), now)
         if by is not None:
             self._take(by, now, "do_not_merge" if by.do_not_merge else None, "edited")
 
-    def release_order(self, key: str, order_id: str, now: int, reason: str) -> None:
+    def release_order(self, order_id: str, now: int, reason: str) -> None:
         pending = self._waiting[order_id]
         group = self._group_of(pending.order)
         companions = [each for name in pending.warehouses for each in self._at(group, name)]

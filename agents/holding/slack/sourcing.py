@@ -1,6 +1,7 @@
 """Which warehouses can ship an order: those that it names, or else those that have its lines in stock."""
 
 from collections import Counter
+from math import ceil
 
 from agents.holding.slack.rates import Rates
 from schemas.inventory import Stock
@@ -49,7 +50,7 @@ class Sourcing:
             return self._rates.choices(named)
         wanted: Counter[str] = Counter()
         for line in order.lines:
-            wanted[line.sku] += line.quantity
+            wanted[line.sku] += ceil(line.quantity)
         filled = Counter(
             location
             for sku, units in wanted.items()

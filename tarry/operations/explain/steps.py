@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from agents.orders.edits import edited, is_material
+from agents.orders.rows import fingerprint
 from schemas.dwell import DwellModel
 from schemas.orders import Order
 from schemas.settings import Settings
@@ -56,7 +56,7 @@ def order_steps(records: list[Order]) -> Iterator[Step]:
             yield Step(iso(record.placed), "order", f"Placed{by}{basket}{f', worth {value:,.2f}' if value else ''}.")
         elif order is None:
             yield Step(iso(record.version), "edit", "Edited.")
-        elif (edit := edited(order, record)) is not None and is_material(order, edit):
+        elif fingerprint(edit := record) != fingerprint(order):
             changes = [label for name, label in _EDITS.items() if getattr(edit, name) != getattr(order, name)]
             yield Step(iso(record.version), "edit", f"Edited: its {listed(changes or ['details'])} changed.")
             order = edit

@@ -1,8 +1,8 @@
 """Starting a group again from its inputs, when its state is lost or its partitions have changed.
 
 Holding can be replayed, because the holds topic says which orders are dealt with. The other stages cannot: what they
-answered depended on stock and capacity of which no topic has a full account. So where they run, they and intake keep
-their state, and holding is replayed from its own queue.
+answered depended on stock and capacity of which no topic has a full account. So where they run, they, intake and the
+order table keep their state, and holding is replayed from its own queue.
 """
 
 import time
@@ -18,19 +18,21 @@ from msgspec.structs import replace
 from agents.holding.decisions import HOLDS
 from agents.topology import topology
 from schemas.base import TarryError
+from schemas.notices import NOTICES
 from schemas.settings import Settings
 from schemas.times import MINUTE, NEVER
 from streams.kafka.cluster import TIMEOUT
 from streams.kafka.log import KafkaLog
 from streams.records import Partition
 from streams.runtime.binding import refuse_changes
-from streams.runtime.changelog import Commit, LostStateError, Rewrite, TransactionalChangelog
+from streams.runtime.changelog import STATE_FORMAT, Commit, LostStateError, Rewrite, TransactionalChangelog
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.startup import lay_out, present_binding, read_status
 from streams.runtime.task import CheckpointMetadata
 from streams.runtime.topics import changelog_topic
 from tarry.operations.acknowledge import rebind
 from tarry.operations.reset.outcomes import OrderOutcomes, read_outcomes
+from tarry.operations.reset.queue import sent_again
 from tarry.operations.reset.refusals import refuse_if_decisions_are_forgotten, refuse_if_running, refuse_other_settings
 from tarry.operations.reset.state import intake_state, stage_state
 from tarry.operations.verify.snapshot import Snapshot
@@ -73,7 +75,7 @@ class _Reset:
         if self._binding:
             self._binding.start_offsets |= {source: [] for source in self._binding.replaced_sources(present)}
         self._plan = lay_out(cluster, self._settings, nodes, self._binding or present)
-        rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS}, reversed(nodes)))
+        rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS, NOTICES}, reversed(nodes)))
         self._kept = [node.stage.name for node in nodes if node not in rebuilt]
         self._queues = {topic: node for topic, node in self._plan.stages.items() if node in rebuilt}
         if not rebuilt:
@@ -90,7 +92,9 @@ class _Reset:
         starts = self._starts()
         with Snapshot(self._settings) as snapshot:
             refuse_if_decisions_are_forgotten(cluster, snapshot, starts)
-            outcomes = read_outcomes(cluster, snapshot, starts)
+            orders = [at for at in starts if at.topic == self._settings.source_topic("orders")]
+            skipped = {at: range(min(self._first_offset(at), starts[at]), starts[at]) for at in orders}
+            outcomes = read_outcomes(cluster, snapshot, skipped)
             stranded = self._stranded(snapshot, outcomes)
 
         def check() -> None:
@@ -100,7 +104,10 @@ class _Reset:
 
         if confirmed:
             self._grow_changelogs()
-            rewrite.commit(self._new_states(outcomes, starts), outcomes.shown, check)
+            records = [*outcomes.shown]
+            if self._kept:
+                records += sent_again(cluster, self._plan, self._queues[self._replayed[0]], starts, outcomes.released)
+            rewrite.commit(self._new_states(outcomes, starts), records, check)
             if self._binding:
                 rebind(cluster, self._settings, self._binding)
         rebuilt = [node.stage.name for node in self._queues.values()]
@@ -137,6 +144,8 @@ class _Reset:
             is_lost = recovered is None and self._cluster.has_worked_on(partition)
         except LostStateError:
             is_lost = True
+        if recovered and recovered.format < STATE_FORMAT:
+            raise TarryError("No worker of this version has run this group. Reset it with the version that has.")
         if recovered and msgspec.json.decode(recovered.metadata, type=CheckpointMetadata).partitions not in (0, count):
             return f"{partition.topic} has gained partitions"
         return (
@@ -179,8 +188,9 @@ class _Reset:
         commits = {at: intake_state(starts[at], skipped[at], end) for at, end in ends.items()}
         for queue in self._queues:
             partitions = self._partitions(queue)
-            positions = starts if queue in self._replayed else self._cluster.ends(partitions, committed=False)
-            states = stage_state(self._plan, queue, outcomes, [positions[at] for at in partitions])
+            written = self._cluster.ends(partitions, committed=False)
+            spans = [(starts.get(at, written[at]), written[at]) for at in partitions]
+            states = stage_state(self._plan, queue, outcomes, spans)
             commits |= zip(partitions, states, strict=True)
         return {self._plan.task(at): (self._plan.changelog(at), commit) for at, commit in commits.items()}
 

@@ -9,6 +9,7 @@ import orjson
 
 from schemas.events import Event, Source
 from schemas.fulfilments import FULFILMENTS, Fulfilment
+from schemas.notices import NOTICES
 from schemas.orders import ORDERS, Order
 from streams.codecs import decoder
 from streams.kafka.cluster import Cluster
@@ -19,12 +20,19 @@ from tarry.operations.verify.snapshot import Snapshot
 
 @dataclass
 class OrderOutcomes:
-    finished: dict[str, str | None] = field(default_factory=dict)
-    """The consumer of each order that is released, rejected or cancelled."""
+    released: set[str] = field(default_factory=set)
+    finished: set[str] = field(default_factory=set)
+    """The orders that are released, rejected, withdrawn or done."""
     waiting: dict[str, int] = field(default_factory=dict)
     """When each other order that has been held or accepted was first published."""
-    edits: list[Order] = field(default_factory=list)
-    """To the waiting orders. A replay may hold them for less long, and must not ship them as they were."""
+    records: list[Order] = field(default_factory=list)
+    """All that the group has had to read of orders, if its order table is rebuilt."""
+    records_from: int = 0
+    """Retention has deleted the records from before this time."""
+    presumed_released: set[str] = field(default_factory=set)
+    """Placed before the part that will be read again, and not known to be on hold."""
+    told_to_stop: set[str] = field(default_factory=set)
+    """The released orders whose cancellation has had its notice."""
     unread: set[str] = field(default_factory=set)
     """The waiting orders that are not in the part of the source that will be read again."""
     shown: list[Outgoing] = field(default_factory=list)
@@ -33,19 +41,22 @@ class OrderOutcomes:
     """The highest number that ends a hold's id."""
 
 
-def read_outcomes(cluster: Cluster, snapshot: Snapshot, starts: Mapping[Partition, int]) -> OrderOutcomes:
-    """`starts` says where the orders will be read from."""
+def read_outcomes(cluster: Cluster, snapshot: Snapshot, spans: Mapping[Partition, range]) -> OrderOutcomes:
+    """`spans` has the offsets of orders that the group has had to read, and will not read again."""
     outcomes = OrderOutcomes()
     _read_holds(outcomes, snapshot)
     for message in snapshot.read(cluster.settings.output_topic("acceptances")):
         verdict = _decision(message.value())
         if verdict.get("action") == "reject":
-            outcomes.finished[verdict["order_id"]] = verdict.get("consumer_id")
+            outcomes.finished.add(verdict["order_id"])
         elif verdict and verdict["order_id"] not in outcomes.finished:
             outcomes.waiting.setdefault(verdict["order_id"], message.timestamp()[1])
     if cluster.settings.accept.enabled:
         _read_unfilled(outcomes, cluster, snapshot)
-    _read_orders(outcomes, cluster, starts)
+    _read_orders(outcomes, cluster, spans)
+    outcomes.records_from = snapshot.whole_since(cluster.settings.source_topic("orders"))
+    notices = (_decision(message.value()) for message in snapshot.read(cluster.settings.output_topic(NOTICES)))
+    outcomes.told_to_stop = {each["order_id"] for each in notices if each.get("reason") == "cancelled_after_release"}
     return outcomes
 
 
@@ -60,7 +71,8 @@ def _read_holds(outcomes: OrderOutcomes, snapshot: Snapshot) -> None:
             outcomes.shown.append(Outgoing(topic, message.key(), message.value()))
         if decision["action"] == "release":
             for order_id in decision["order_ids"]:
-                outcomes.finished[order_id] = decision["consumer_id"]
+                outcomes.released.add(order_id)
+                outcomes.finished.add(order_id)
                 outcomes.waiting.pop(order_id, None)
         else:
             if (number := decision["decision_id"].rpartition(":")[2].removesuffix(".0")).isdecimal():
@@ -74,27 +86,29 @@ def _read_unfilled(outcomes: OrderOutcomes, cluster: Cluster, snapshot: Snapshot
     """Orders that were cancelled because no store could fill them."""
     for message in snapshot.read(cluster.settings.output_topic("assignments")):
         if (assignment := _decision(message.value())).get("action") == "cancel":
-            outcomes.finished[assignment["order_id"]] = assignment.get("consumer_id")
+            outcomes.finished.add(assignment["order_id"])
     all_or_nothing = cluster.settings.accept.all_or_nothing
     for _, event in _events(cluster, FULFILMENTS):
         if isinstance(event, Fulfilment) and event.outcome == "cancelled" and (event.sku is None or all_or_nothing):
-            outcomes.finished.setdefault(event.id, None)
+            outcomes.finished.add(event.id)
 
 
-def _read_orders(outcomes: OrderOutcomes, cluster: Cluster, starts: Mapping[Partition, int]) -> None:
-    outcomes.unread = set(outcomes.waiting)
-    # The accept stage has its own say on edits, which it has put on the queue.
-    keeps_edits = not cluster.settings.accept.enabled
+def _read_orders(outcomes: OrderOutcomes, cluster: Cluster, spans: Mapping[Partition, range]) -> None:
+    outcomes.unread, latest = set(outcomes.waiting), dict[str, tuple[int, bool]]()
     for raw, event in _events(cluster, ORDERS):
         if not isinstance(event, Order):
             continue
-        if event.status == "cancelled":
-            outcomes.finished.setdefault(event.id, event.consumer)
-        elif event.id in outcomes.waiting:
-            if keeps_edits and (event.status == "updated" or event.version > event.placed):
-                outcomes.edits.append(event)
-            if event.status == "placed" and raw.offset >= starts.get(Partition(raw.topic, raw.partition), 0):
+        if event.status != "updated":
+            state = event.version, event.status in ("waiting", "cancelled", "done")
+            latest[event.id] = max(state, latest.get(event.id, state))
+        if (span := spans.get(Partition(raw.topic, raw.partition))) is not None and raw.offset >= span.start:
+            event.at = min(event.at, raw.timestamp)
+            outcomes.records.append(event)
+            if raw.offset >= span.stop:
                 outcomes.unread.discard(event.id)
+            elif event.status == "placed" and event.id not in outcomes.waiting:
+                outcomes.presumed_released.add(event.id)
+    outcomes.finished.update(order_id for order_id, (_, is_over) in latest.items() if is_over)
     outcomes.waiting = {order_id: at for order_id, at in outcomes.waiting.items() if order_id not in outcomes.finished}
     outcomes.unread &= outcomes.waiting.keys()
 

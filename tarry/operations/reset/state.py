@@ -1,15 +1,15 @@
-"""The state that a rebuilt stage starts from: no holds, and a memory of the orders that are finished."""
+"""The state that a rebuilt task starts from. Only the order table has rows: every order, and whether it has left."""
 
-from typing import cast
+from collections.abc import Mapping
 
 import msgspec
-from msgspec.structs import replace
 
-from agents.holding.admission import Holder, OrderAdmission
 from agents.holding.decisions import HOLDS
-from schemas.orders import Order
+from agents.orders.finished import digest
+from agents.orders.life import OrderLife
+from agents.orders.rows import fingerprint
+from agents.orders.table import ORDER_TABLE, OrderTable
 from streams.records import partition_of
-from streams.runtime.batches import Destination
 from streams.runtime.changelog import Commit
 from streams.runtime.clock import wall_clock
 from streams.runtime.machine import Context
@@ -23,32 +23,46 @@ def intake_state(position: int, start: int, end: int) -> Commit:
     return Commit(position, msgspec.json.encode(CheckpointMetadata(start=start, history_end=end if start else 0)))
 
 
-def stage_state(plan: Plan, queue: str, outcomes: OrderOutcomes, positions: list[int]) -> list[Commit]:
-    """A commit for each partition."""
-    contexts = [Context(plan.settings) for _ in positions]
-    counts: dict[str, float] = {"resets": 1}
-    if HOLDS in plan.stages[queue].stage.outputs:
-        route = next(to for topic in plan.inputs for to in plan.destinations(topic) if to.topic == queue)
-        _remember_finished(route, contexts, outcomes)
+def stage_state(plan: Plan, queue: str, outcomes: OrderOutcomes, spans: list[tuple[int, int]]) -> list[Commit]:
+    """A commit for each partition, which reads from the start of its span, but takes no orders before the end."""
+    stage, counts = plan.stages[queue].stage, dict[str, float](resets=1)
+    contexts = [Context(plan.settings, totals_only=True, start=plan.binding.start) for _ in spans]
+    if HOLDS in stage.outputs:
         counts["holds"] = outcomes.last_hold  # a hold's id ends in this count, so no id can come again
-    metadata = msgspec.json.encode(CheckpointMetadata(counts=counts, partitions=len(positions)))
-    changes = [context.state.flush() for context in contexts]
-    return [Commit(position, metadata, len(rows), rows) for position, rows in zip(positions, changes, strict=True)]
+    elif stage.name == ORDER_TABLE:
+        _fill_order_table(dict(enumerate(contexts)), outcomes)
+    commits = []
+    for context, (start, end) in zip(contexts, spans, strict=True):
+        metadata, rows = CheckpointMetadata(counts, partitions=len(spans), orders_from=end), context.state.flush()
+        commits.append(Commit(start, msgspec.json.encode(metadata), len(rows), rows))
+    return commits
 
 
-def _remember_finished(route: Destination, contexts: list[Context], outcomes: OrderOutcomes) -> None:
-    # These admit nothing, so they need no holder. Entries are dated now, so that no replay ages them out.
-    admissions, now = [OrderAdmission(context, cast(Holder, None)) for context in contexts], wall_clock()
+def _fill_order_table(contexts: Mapping[int, Context], outcomes: OrderOutcomes) -> None:
+    """Rows have every record from the start, so a replay that holds for less long cannot ship an order as it was.
 
-    def reached_by(order: Order) -> list[OrderAdmission]:
-        key = route.key(order)
-        return admissions if key is None else [admissions[partition_of(key, len(admissions))]]
-
-    for order_id, consumer in outcomes.finished.items():
-        # Every stage routes a cancellation to wherever its order may be, however little else it says.
-        for admission in reached_by(Order(now, order_id, consumer, now, now, "cancelled")):
-            admission.mark_finished(order_id, now)
-    for edit in outcomes.edits:
-        if edit.id in outcomes.waiting:
-            for admission in reached_by(update := replace(edit, at=now, status="updated")):
-                admission.on_order(update)
+    The replay then brings only copies, at which the table passes on the orders that are ready and have not left.
+    """
+    now, tables = wall_clock(), {number: OrderTable(context) for number, context in contexts.items()}
+    for context in contexts.values():
+        context.reached = now
+    for record in outcomes.records:
+        tables[number := partition_of(record.id, len(tables))].on_event(record)
+        contexts[number].forwarded.clear()
+    for number, table in tables.items():
+        for order_id, row in table.rows.items():
+            life = OrderLife(contexts[number], row, now)
+            if order_id in outcomes.released or order_id in outcomes.presumed_released:
+                life.revisions.has_come, row.place = True, "released"
+                is_told = life.state == "done" or order_id in outcomes.told_to_stop
+                life.sent.state, life.sent.fingerprint = life.state if is_told else "ready", fingerprint(row.order)
+            elif row.place == "declined":
+                table.rows.delete(order_id)  # so that the replay gives its notice
+                continue
+            else:
+                row.place, life.sent.state = "outside", None
+            table.store(life)
+        table.finished.forget_until(outcomes.records_from)
+    for order_id in outcomes.released:
+        if (table := tables[partition_of(order_id, len(tables))]).rows.get(order_id) is None:
+            table.finished.add(digest(order_id), ("released", "ready"), now, now)

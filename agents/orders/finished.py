@@ -1,0 +1,83 @@
+"""A long memory of the orders whose rows have expired, at 7 bytes each.
+
+Without it, a late update to an order that has shipped would look like an order that was paid late.
+"""
+
+from hashlib import blake2b
+from itertools import product
+from typing import get_args
+
+from msgspec import Struct
+
+from agents.orders.rows import Place
+from schemas import statuses
+from schemas.times import DAY
+from streams.runtime.tables import State
+
+Fate = tuple[Place, statuses.State]
+
+_FATES: list[Fate] = list(product(get_args(Place), get_args(statuses.State)))
+"""A fate is stored as its index, so neither list of words may change, except by a new place at the end."""
+_ENTRY_BYTES = 7
+_MAX_PAGE_BYTES = 16 << 10
+_MAX_GENERATION_TIME = 7 * DAY
+
+
+class Generation(Struct, array_like=True, gc=False):
+    """The orders that expired in one stretch of time. Each has 256 pages, and is deleted whole."""
+
+    number: int
+    started_at: int
+    age: int
+    """The time since the first generation. No gap counts as over a week, so a clock that jumps erases nothing."""
+    until: int = 0
+    """No order in it, or in an earlier one, had a record after this time."""
+
+
+def digest(order_id: str) -> bytes:
+    """Its first byte chooses the page, and the others are stored."""
+    return blake2b(order_id.encode(), digest_size=_ENTRY_BYTES).digest()
+
+
+class FinishedOrders:
+    def __init__(self, state: State, span: int) -> None:
+        self._pages, self._span = state.table("finished", bytes), span
+        self._index = state.table("finished_index", tuple[list[Generation], int])
+        self._generations, self.forgotten_until = self._index.get("") or ([], 0)
+        """An order from before this time may have shipped, and be forgotten."""
+        self.until = self._generations[-1].until if self._generations else 0
+
+    def get(self, order_id: str) -> Fate | None:
+        key = digest(order_id)
+        for generation in reversed(self._generations):
+            page = self._pages.get(f"{generation.number}/{key[0]}") or b""
+            if (index := page.rfind(key[1:])) >= 0 and index % _ENTRY_BYTES == 0:
+                return _FATES[page[index + _ENTRY_BYTES - 1]]
+        return None
+
+    def add(self, key: bytes, fate: Fate, last_record: int, now: int) -> None:
+        """`key` is the `digest` of the order's id."""
+        if not self._generations or abs(now - self._generations[-1].started_at) >= _MAX_GENERATION_TIME:
+            self._start_generation(now)
+        generation = self._generations[-1]
+        page = (self._pages.get(name := f"{generation.number}/{key[0]}") or b"") + key[1:] + bytes([_FATES.index(fate)])
+        self._pages.put(name, page)
+        self.until = generation.until = max(self.until, last_record)
+        if len(page) >= _MAX_PAGE_BYTES:
+            self._start_generation(now)
+        self._index.put("", (self._generations, self.forgotten_until))
+
+    def forget_until(self, time: int) -> None:
+        self.forgotten_until = time
+        self._index.put("", (self._generations, time))
+
+    def _start_generation(self, now: int) -> None:
+        generations = self._generations
+        last = generations[-1] if generations else Generation(0, now, 0)
+        age = last.age + min(max(now - last.started_at, 0), _MAX_GENERATION_TIME)
+        generations.append(Generation(last.number + 1, now, age, self.until))
+        while len(generations) > 1 and generations[1].age + self._span <= age:
+            oldest = generations.pop(0)
+            self.forgotten_until = max(self.forgotten_until, oldest.until)
+            for page in range(256):
+                self._pages.delete(f"{oldest.number}/{page}")

@@ -1,0 +1,154 @@
+"""One order's life: what the stages must be told, given what its records say and where it is."""
+
+from msgspec.structs import replace
+
+from agents.orders.finished import Fate
+from agents.orders.latest import merge, present_state
+from agents.orders.messages import Reply
+from agents.orders.notices import publish_notice
+from agents.orders.rows import OrderRow, Revisions, Sent, fingerprint
+from schemas.notices import Reason
+from schemas.orders import Order, Status
+from schemas.statuses import State
+from streams.runtime.machine import Context
+
+
+def blank_row(order_id: str) -> OrderRow:
+    return OrderRow(0, False, Order(0, order_id, None, 0, 0), "outside", (Revisions(), Sent()))
+
+
+def row_of_finished(order_id: str, fate: Fate, until: int) -> OrderRow:
+    """A row with no content, for an order that had no record after `until`."""
+    place, state = fate
+    if place == "declined":
+        return replace(blank_row(order_id), place=place)
+    version = 0 if state == "waiting" else until
+    revisions = Revisions({"state": version, "is_done": version}, [0], state, state == "done", True, True)
+    order = Order(0, order_id, None, 0, 0, ordered_at=version)
+    return OrderRow(0, False, order, place, (revisions, Sent(state)))
+
+
+class OrderLife:
+    """A row of the order table, open for a record or a reply. The caller stores the row afterwards."""
+
+    def __init__(self, context: Context, row: OrderRow, now: int) -> None:
+        self._context, self.row, self.order, self._now = context, row, row.order, now
+        self._has_holding = context.settings.dwell.enabled
+        if row.details is None:
+            row.details = Revisions(has_come=True), Sent("ready", row.order.consumer, fingerprint(row.order))
+            merge(row.order, row.details[0], replace(row.order), context.settings.statuses)
+        self.revisions, self.sent = row.details
+
+    @property
+    def state(self) -> State | None:
+        return present_state(self.order, self.revisions)
+
+    def follow_state(self) -> None:
+        """Tell the stages of whatever has changed since they were last told."""
+        row, sent, state = self.row, self.sent, self.state
+        if state is None or row.place in ("asked_back", "rejected"):
+            return
+        if state != "ready":
+            if sent.state == "ready":
+                self._withdraw(state)
+        elif row.place in ("outside", "moving"):
+            self._pass_on()
+        elif row.place == "released" and sent.state != "ready":
+            self._edit_too_late("reinstated_after_release")
+        elif sent.fingerprint == fingerprint(self.order):
+            return
+        elif row.place == "released":
+            self._edit_too_late("changed_after_release")
+        elif self._has_holding and sent.consumer != self.order.consumer:
+            self._ask_back("leaving")
+        else:
+            self._send_content("updated", asks=self._has_holding)
+
+    def on_reply(self, reply: Reply) -> None:
+        row = self.row
+        if reply.outcome == "rejected":
+            row.place = "rejected"
+        elif reply.entry != self.order.entry or row.place not in ("passed_on", "asked_back", "released"):
+            return
+        elif reply.outcome == "quarantined":
+            self._undo(reply.about)
+            return  # telling the stages again now would fail again. The order's next record will do it
+        elif reply.about == "updated":
+            self.notify("changed_after_release")
+            row.place = "released" if row.place == "passed_on" else row.place
+        elif row.place != "asked_back":
+            return
+        elif reply.outcome == "released":
+            row.place = "released"
+            if reply.about == "cancelled":
+                self.notify("cancelled_after_release")
+        elif reply.about == "leaving" and reply.outcome == "taken_from_hold":
+            row.place = "moving"
+        else:
+            row.place = "outside"
+            if reply.outcome == "taken_from_hold":
+                self.notify("withdrawn_from_hold")
+        self.follow_state()
+
+    def notify(self, reason: Reason) -> None:
+        if reason.endswith("_after_release") and not self._has_holding:
+            return  # nothing is released
+        publish_notice(self._context, self.order, self.state, self._now, reason)
+        if name := _COUNTS.get(reason):
+            self._context.counts[name] += 1
+
+    def send(self, status: Status, **changes: object) -> None:
+        """The message wants no reply, unless `changes` give it an `entry`."""
+        fields = {"at": self._now, "status": status, "entry": 0, "superseded": None} | changes
+        self._context.forward(replace(self.order, **fields))
+
+    def _pass_on(self) -> None:
+        self.order.entry += 1
+        self._send_content("moved" if self.row.place == "moving" else "placed", asks=True)
+        self.row.place, self.order.attributes = "passed_on", None  # only the first score needs them
+
+    def _withdraw(self, state: State) -> None:
+        row, self.sent.state = self.row, state
+        status: Status = "done" if state == "done" else "cancelled"
+        if row.place == "passed_on" and self._has_holding:
+            self._ask_back(status)
+            return
+        self.send(status, consumer=self.sent.consumer)
+        if row.place == "moving":
+            self.notify("withdrawn_from_hold")
+        if row.place != "released":
+            row.place = "outside"
+        elif status == "cancelled":
+            self.notify("cancelled_after_release")
+
+    def _ask_back(self, status: Status) -> None:
+        self.send(status, consumer=self.sent.consumer, entry=self.order.entry)
+        self.row.place = "asked_back"
+
+    def _edit_too_late(self, reason: Reason) -> None:
+        self._send_content("updated", asks=False)  # stock and carriers follow the shop's word all the same
+        self.notify(reason)
+
+    def _send_content(self, status: Status, *, asks: bool) -> None:
+        self.send(status, entry=self.order.entry if asks else 0)
+        self.sent.state, self.sent.consumer, self.sent.fingerprint = (
+            "ready",
+            self.order.consumer,
+            fingerprint(self.order),
+        )
+
+    def _undo(self, status: Status) -> None:
+        """Go back to before a message that a stage has failed on."""
+        if status in ("placed", "moved"):
+            self.row.place = "outside"
+        elif status == "updated":
+            self.sent.fingerprint = 0
+        else:
+            self.row.place, self.sent.state = "passed_on", "ready"
+
+
+_COUNTS: dict[Reason, str] = {
+    "cancelled_after_release": "skipped:cancelled_too_late",
+    "changed_after_release": "skipped:updated_too_late",
+    "not_placed": "skipped:old_news",
+}

@@ -1,0 +1,44 @@
+"""Writing notices, and counting them."""
+
+from schemas.notices import NOTICES, Notice, Reason
+from schemas.orders import Order
+from schemas.statuses import State
+from schemas.times import iso
+from streams.runtime.machine import Context
+
+MESSAGES: dict[Reason, str] = {
+    "withdrawn_from_hold": "The order stopped being ready, and was taken out of its parcel.",
+    "cancelled_after_release": "The order was released, and should no longer ship. Stop the parcel if you can.",
+    "changed_after_release": "The order was edited after its release, so its parcel may be wrong.",
+    "reinstated_after_release": "The order is ready again. It has been released before, and is not released again.",
+    "order_never_came": "A change came for an order that Tarry has not seen. If it should ship, send the whole order.",
+    "waiting_expired": "The order has waited for too long, and is forgotten. If it should ship, send the whole order.",
+    "not_placed": "The order is old, and may have shipped already. If it should ship, send it with the present time.",
+}
+
+
+def publish_notice(context: Context, order: Order, state: State | None, now: int, reason: Reason) -> None:
+    counts = context.counts
+    counts[f"notices:{reason}"] += 1
+    if context.totals_only:
+        return
+    number = sum(counts.get(f"notices:{each}", 0) for each in MESSAGES)
+    notice: Notice = {
+        "decision_id": f"notice:{order.id}:{now}:{number}",
+        "action": "notice",
+        "order_id": order.id,
+        "consumer_id": order.consumer,
+        "time": iso(now),
+        "reason": reason,
+        "message": MESSAGES[reason],
+        "state": state,
+        "status": order.word,
+        "lines": [
+            {"order_id": order.id, "sku": line.sku, "quantity": line.quantity, "unit_price": line.unit_price}
+            for line in order.lines
+        ],
+        "address_id": order.address,
+        "warehouse": order.warehouse,
+        "shipping_method": order.method,
+    }
+    context.publish(NOTICES, order.id, notice)

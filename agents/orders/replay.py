@@ -1,0 +1,31 @@
+"""Past records as the order table would have passed them on, for learners and scores that run no other stage."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from agents.orders.table import ORDER_TABLE, OrderTable
+from schemas.events import Event, in_time_order
+from schemas.orders import Order
+from schemas.settings import Settings
+from streams.runtime.machine import Context, Driver, Stage
+
+
+class OrderReplay:
+    """Nothing is held or released, so every order that the table asks for comes back at once."""
+
+    def __init__(self, settings: Settings) -> None:
+        alone = settings.model_copy(update={"dwell": settings.dwell.model_copy(update={"enabled": False})})
+        self._driver = Driver(Stage(ORDER_TABLE, OrderTable, str, (), ()), Context(alone, totals_only=True))
+
+    def run(self, events: Iterable[Event]) -> list[Event]:
+        """Events in time order, with the table's messages in place of the orders' records, which are not changed."""
+        context, orders, others = self._driver.context, list[Event](), list[Event]()
+        for event in events:
+            if isinstance(event, Order):
+                orders.append(replace(event))
+            else:
+                others.append(event)
+        self._driver.run(orders, 0)
+        messages, context.forwarded = context.forwarded, []
+        return sorted(messages + others, key=in_time_order) if others else messages

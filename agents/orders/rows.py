@@ -1,0 +1,69 @@
+"""The rows of the order table."""
+
+from typing import Literal
+from zlib import crc32
+
+from msgspec import Struct, msgpack
+
+from schemas.orders import Order
+from schemas.statuses import State
+
+MATERIAL = (
+    *("consumer", "lines", "address", "warehouse", "method", "do_not_merge"),
+    *("promised_by", "region", "weight", "warehouses", "window"),
+)
+"""The fields whose change the stages are told of."""
+
+Place = Literal["outside", "passed_on", "asked_back", "moving", "released", "rejected", "declined"]
+"""Where an order is. One that is `passed_on` may have been released since: the table learns that only by asking."""
+
+_encode = msgpack.Encoder().encode
+
+
+def fingerprint(order: Order) -> int:
+    return crc32(_encode([getattr(order, name) for name in MATERIAL]))
+
+
+class Revisions(Struct, array_like=True, gc=False):
+    """What is needed to weigh another record of the order against the earlier ones."""
+
+    versions: dict[str, int] = {}
+    """By field, and for `state` and `is_done`, the version of the record that set it."""
+    seen: list[int] = []
+    """A checksum of the first record, and of the latest few."""
+    state: State | None = None
+    is_done: bool = False
+    """Whether no record that surely means ready has followed one that said done."""
+    has_come: bool = False
+    """Whether the order itself is known to exist, and not just changes to it."""
+    has_original: bool = False
+    had_lines: bool = False
+    future_at: int = 0
+    """When a record last came that was dated in the future."""
+    is_reported: bool = False
+    """Whether a notice has said that the order never came."""
+
+
+class Sent(Struct, array_like=True, gc=False):
+    """What the stages were last told."""
+
+    state: State | None = None
+    consumer: str | None = None
+    """Which holding partition has the order."""
+    fingerprint: int = 0
+
+
+class RowHead(Struct, array_like=True, gc=False):
+    """All that a restart reads of each row."""
+
+    due: int
+    """When to look at the row again, mostly to forget it."""
+    is_waiting: bool
+
+
+class OrderRow(RowHead):
+    order: Order
+    """The latest content. Its `at` is the time of the last record."""
+    place: Place = "passed_on"
+    details: tuple[Revisions, Sent] | None = None
+    """None for the usual order, which had one record and was passed on as it came."""
