@@ -1,22 +1,44 @@
-"""What the word in an order's `status` means. Live records, replays and files all read it here."""
+"""What the word in an order's `status` means. Live records, replays and files all read it here.
 
+docs/statuses.md gives each word's platform and source.
+"""
+
+import json
 import re
+from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
 
 State = Literal["waiting", "ready", "withdrawn", "done"]
+Meaning = State | Literal["edit", "ambiguous", "unknown"]
 
 EDIT = "updated"
 """The status of a record that changes an order's content, and says nothing of its state."""
 
-_WORDS: dict[State, str] = {
-    "waiting": "waiting awaiting_payment pending_payment payment_failed draft fraud",
-    "ready": "ready placed paid processing",
-    "withdrawn": "withdrawn cancelled canceled voided failed refunded test",
-    "done": "done shipped delivered fulfilled",
+_SHIPPED = (
+    "done shipped dispatched despatched in_transit out_for_delivery delivered returned fulfilled invoice_unconfirmed "
+    "shipped_picked_up shipped_out_for_delivery shipped_delivered_to_buyer shipped_returning_to_seller "
+    "shipped_returned_to_seller"
+)
+_NO_PARCEL = (
+    "pos till_sale download downloaded picked_up collected fulfillment_not_required ready_for_pickup awaiting_pickup"
+)
+WORDS: dict[Meaning, str] = {
+    "waiting": "waiting unpaid awaiting_payment pending_payment payment_pending payment_failed payment_review draft "
+    "auto_draft checkout_draft incomplete fraud suspected_fraud fraud_review manual_verification_required disputed "
+    "holded pending_availability request_declined",
+    # These revive an order that is done, so a word that may follow the shipment is ambiguous instead.
+    "ready": "ready ready_to_ship placed paid processing unshipped pending_fulfillment awaiting_fulfillment "
+    "awaiting_shipment",
+    "withdrawn": "withdrawn cancelled canceled void voided failed declined rejected expired refunded chargeback closed "
+    "restocked unfulfillable trash deleted test",
+    "done": f"{_SHIPPED} {_NO_PARCEL}",
+    "ambiguous": "pending on_hold scheduled complete completed new open confirmed authorized partially_paid "
+    "unfulfilled in_progress partially_refunded partially_shipped partially_fulfilled partial",
 }
 _MAX_WORD_LENGTH = 64
+_MAX_LISTED = 10
 
 
 @lru_cache(maxsize=1024)
@@ -28,13 +50,47 @@ def word_of(status: str) -> str | None:
 @lru_cache(maxsize=1024)
 def spelling(word: str) -> str:
     """What `Pending payment`, `pending_payment` and `PendingPayment` have in common. WooCommerce's `wc-` is dropped."""
-    return re.sub(r"[\s_-]+", "", word.strip().lower()[:_MAX_WORD_LENGTH].removeprefix("wc-"))
+    return re.sub(r"^wc[-_ ]|[\s_.:/\u2010-\u2015-]+", "", word.strip().lower()[:_MAX_WORD_LENGTH])
 
 
-_STATES = {spelling(word): state for state, words in _WORDS.items() for word in words.split()}
+def _spellings(words: str) -> frozenset[str]:
+    return frozenset(map(spelling, words.split()))
+
+
+_EVERY_STATE: tuple[State, ...] = ("waiting", "ready", "withdrawn", "done")
+_STATES = {key: state for state in _EVERY_STATE for key in _spellings(WORDS[state])}
+_AMBIGUOUS, _WITHOUT_PARCEL = _spellings(WORDS["ambiguous"]), _spellings(_NO_PARCEL)
 
 
 def state_of(word: str, own: Mapping[str, State] | None = None) -> State | None:
     """None for a word that is unknown, or that shops use both ways. `own` is the `statuses` setting."""
     key = spelling(word)
     return own[key] if own and key in own else _STATES.get(key)
+
+
+def meaning_of(word: str, own: Mapping[str, State] | None = None) -> Meaning:
+    """The word's state, or why it has none."""
+    if word_of(word) == EDIT:
+        return "edit"
+    return state_of(word, own) or ("ambiguous" if spelling(word) in _AMBIGUOUS else "unknown")
+
+
+def has_shipped(word: str, own: Mapping[str, State] | None = None) -> bool:
+    """Whether the order is done because a parcel left, unlike a till sale or a download."""
+    return state_of(word, own) == "done" and spelling(word) not in _WITHOUT_PARCEL
+
+
+def listed(words: Counter[str]) -> str:
+    """The commonest words with their counts. They are a user's text, so each is quoted."""
+    shown = [f"{json.dumps(word, ensure_ascii=False)} ({count:,})" for word, count in words.most_common(_MAX_LISTED)]
+    return ", ".join(shown) + (f" and {len(words) - len(shown):,} more" if len(words) > len(shown) else "")
+
+
+def status_warnings(words: Counter[str], own: Mapping[str, State] | None = None) -> list[str]:
+    """A warning about the ambiguous words among those counted, and one about the unknown ones."""
+    fix = 'To say what a word means, set it to "waiting", "ready", "withdrawn" or "done" in the [statuses] setting.'
+    return [
+        f"{meaning.capitalize()} statuses are read as ready to ship: {listed(found)}. {fix}"
+        for meaning in ("ambiguous", "unknown")
+        if (found := Counter({word: count for word, count in words.items() if meaning_of(word, own) == meaning}))
+    ]
