@@ -21,7 +21,7 @@ _KEYS = {"clicks": "consumer_id", "inventory": "sku", "checkouts": "checkout_id"
 def publish(files: Sequence[str | Path], settings: Settings | None = None) -> dict[str, Any]:
     """Put files on the source topics. Returns the records written by topic, and the rows skipped by reason."""
     settings = settings or Settings()
-    history = read_files([Path(file) for file in files], settings.files)
+    history = read_files([Path(file) for file in files], settings.files, settings.statuses)
     records = {source: history.records(source) for source, count in history.counts.items() if count}
     return {"published": publish_records(settings, records), "skipped": dict(history.skipped), "notes": history.notes}
 

@@ -18,6 +18,8 @@ _NAMES = {
     "unit_price": "final_unit_price lineitem_price item_cost item_price price",
     "unit_weight": "item_weight",
     "status": "order_status",
+    "financial_status": "",
+    "fulfillment_status": "fulfilment_status",
     "updated_at": "",
     "cancelled_at": "canceled_at",
     "address_id": "shipping_address_id",

@@ -2,12 +2,14 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, Protocol
 
 import msgspec
+
+from schemas.statuses import State
 
 Record = dict[str, Any]
 
@@ -18,11 +20,15 @@ class Run(Protocol):
     def __len__(self) -> int: ...
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
-        """Pairs of a record's effective time and its JSON, earliest first."""
+        """Pairs of a record's time and its JSON, earliest first."""
 
 
 @dataclass
 class FileHistory:
+    statuses: Mapping[str, State]
+    """The setting by which the files' statuses are read."""
+    has_changes: bool = False
+    """Whether any order has a `status` or an `updated_at`."""
     skipped: Counter[str] = field(default_factory=Counter)
     """Rows left out, by reason."""
     notes: list[str] = field(default_factory=list)
@@ -45,6 +51,10 @@ class FileHistory:
     def add(self, source: str, run: Run) -> None:
         if len(run):
             self._runs.setdefault(source, []).append(run)
+
+    def replace(self, source: str, run: Run) -> None:
+        self._runs.pop(source, None)
+        self.add(source, run)
 
     def skip(self, reason: str, rows: int) -> None:
         if rows:

@@ -93,7 +93,7 @@ def _decimal_mark(table: Table, column: str, digits: pl.Series) -> str:
     doubtful = digits.str.contains("," if table.point_is_decimal else "[.,]")
     if not doubtful.any():
         return "."
-    for field in ("unit_price", "shipping_fee", "weight", "unit_weight"):
+    for field in ("unit_price", "shipping_fee", "weight", "unit_weight", "quantity"):
         other = table.layout.columns.get(field)
         if other and not table.native_numbers and (mark := _shown_mark(_digits(table.text(other)))):
             return mark

@@ -6,14 +6,15 @@ from schemas.events import MAX_ID_LENGTH
 from streams.files.columns import FIELDS, fold
 from streams.files.ids import addresses, consumers, ids, in_one_case, required_ids
 from streams.files.instants import instants
+from streams.files.lives import CHANGING
 from streams.files.numbers import numbers, whole_numbers, without_missing
+from streams.files.row_statuses import roles, statuses
 from streams.files.table import Table, blank_where
 
 ORDER_FIELDS = frozenset(FIELDS) - {"kind", "location", "category", "promise_days"}
 """A column that holds one of these fields is not also used as an attribute."""
 UNKNOWN_SKU = "unknown"
 
-_REVISIONS = {"cancelled": "cancelled", "canceled": "cancelled", "wc-cancelled": "cancelled", "updated": "updated"}
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "x", "wahr", "vrai"], True)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"], False)
 
@@ -25,6 +26,7 @@ def order_fields(table: Table) -> dict[str, pl.Series]:
         "order_id": required_ids(table, "order_id"),
         "consumer_id": consumers(table),
         "address_id": addresses(table),
+        "status": statuses(table),
     }
     for field in ("time", "updated_at", "cancelled_at", "promised_by"):
         if field in columns:
@@ -34,8 +36,6 @@ def order_fields(table: Table) -> dict[str, pl.Series]:
             fields[field] = ids(table, columns[field])
     if column := columns.get("shipping_method"):
         fields["shipping_method"] = in_one_case(ids(table, column))
-    if column := columns.get("status"):
-        fields["status"] = revisions(table).fill_null(table.text(column).str.to_lowercase())
     if column := columns.get("do_not_merge"):
         fields["do_not_merge"] = _truths(table, column)
     if column := columns.get("promise_days"):
@@ -65,8 +65,11 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
     if sku.has_nulls() and "item_name" in columns:
         sku = sku.fill_null(table.text(columns["item_name"]).str.head(MAX_ID_LENGTH))
     if column := columns.get("quantity"):
-        quantity = whole_numbers(table, column, -(10**9), 10**9)
-        unsized = quantity.is_null() & sku.is_not_null() & revisions(table).ne_missing("cancelled")
+        quantity = numbers(table, column, -(10**9), 10**9)
+        if (quantity == quantity.floor()).all():
+            quantity = quantity.cast(pl.Int64)
+        if (unsized := quantity.is_null() & sku.is_not_null()).any():
+            unsized &= roles(table, statuses(table)) != "cancelled"
         table.refuse(unsized, column, "gives no quantity", "Fill it in, or delete the row.")
         if (sku.is_null() & (quantity > 0)).any():
             table.note(f'lines without a SKU are given the SKU "{UNKNOWN_SKU}".')
@@ -78,7 +81,7 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
         price = numbers(table, column)
         # Amazon's item-price is that of the whole line.
         of_line = fold(column) == "itemprice" and fold(columns["time"]) == "purchasedate"
-        fields["unit_price"] = price / quantity.clip(1) if of_line else price
+        fields["unit_price"] = price / quantity.zip_with(quantity > 0, pl.Series([1])) if of_line else price
     if _weight_is_of_lines(table):
         table.note(
             f"{columns['weight']} differs between the rows of an order, so it is read as the weight of one unit."
@@ -89,19 +92,12 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
     return fields
 
 
-def revisions(table: Table) -> pl.Series:
-    """`cancelled` or `updated` for a row that changes an earlier order, and null for the order itself."""
-    if column := table.layout.columns.get("status"):
-        return table.text(column).str.to_lowercase().replace_strict(_REVISIONS, default=None, return_dtype=pl.String)
-    return pl.repeat(None, len(table.frame), dtype=pl.String, eager=True)
-
-
 def _weight_is_of_lines(table: Table) -> bool:
     columns = table.layout.columns
     if not {"weight", "sku"} <= set(columns) or "unit_weight" in columns:
         return False
     rows = pl.DataFrame({"order": table.cells(columns["order_id"]), "weight": table.cells(columns["weight"])})
-    weights = rows.filter(revisions(table).is_null()).drop_nulls().unique()
+    weights = rows.filter(~roles(table, statuses(table)).is_in(CHANGING)).drop_nulls().unique()
     return weights["order"].n_unique() < len(weights)
 
 

@@ -9,7 +9,9 @@ from schemas.times import DAY, NEVER
 from streams.files.attributes import attributes
 from streams.files.columns import NO_BUYER
 from streams.files.ids import consumers, ids, required_ids
-from streams.files.order_fields import ORDER_FIELDS, line_fields, order_fields, revisions
+from streams.files.lives import CHANGING
+from streams.files.order_fields import ORDER_FIELDS, line_fields, order_fields
+from streams.files.row_statuses import RECORD, with_records
 from streams.files.runs import AT, FrameRun
 from streams.files.table import ROW, Table, quote
 
@@ -19,16 +21,20 @@ _ATTRIBUTE = "attributes."
 def read_orders(table: Table, descriptions: Sequence[Table]) -> FrameRun:
     """Group the rows into orders. `descriptions` are tables of users and of SKUs, which add attributes."""
     line = line_fields(table)
-    rows = pl.DataFrame({**order_fields(table), **line, "revision": revisions(table)})
+    rows = pl.DataFrame({**order_fields(table), **line})
     features = _features(table, rows, descriptions)
-    rows = _timed(table, rows.with_columns(values.alias(_ATTRIBUTE + name) for name, values in features.items()))
+    rows = rows.with_columns(values.alias(_ATTRIBUTE + name) for name, values in features.items())
+    _check_times(table, rows)
     table.frame = table.frame.select(ROW, table.layout.columns["order_id"])  # free the text; errors need no more
-    if "quantity" in line:
-        returned = (rows["quantity"] <= 0).fill_null(False)
+    rows = with_records(table, rows).with_columns(pl.col("time").fill_null(pl.col("time").min().over("order_id")))
+    if line:
+        # In a change to an order, 0 removes the line.
+        returned = ((rows["quantity"] < 0) | ((rows["quantity"] == 0) & rows[RECORD].is_null())).fill_null(False)
         table.history.skip("quantity_not_positive", int(returned.sum()))
         rows = _without(rows, returned)
-    orders = _grouped(table, rows, list(line), list(features))
-    return FrameRun(_with_cancellations(orders), ("time", "updated_at", "promised_by"))
+    orders = _with_cancellations(_grouped(table, rows, list(line), list(features))).drop("role")
+    table.history.has_changes |= any(orders[name].is_not_null().any() for name in ("status", "updated_at"))
+    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), ("time", "updated_at", "promised_by"))
 
 
 def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> dict[str, pl.Series]:
@@ -53,20 +59,19 @@ def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -
     return features
 
 
-def _timed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    """Give a row without a time that of its order, since some exports fill in an order's first row only."""
+def _check_times(table: Table, rows: pl.DataFrame) -> None:
+    """One time for each order is enough, since some exports fill in an order's first row only."""
     if rows["time"].has_nulls():
-        rows = rows.with_columns(pl.col("time").fill_null(pl.col("time").min().over("order_id")))
-    fix = "Fill it in, or delete the row."
-    table.refuse(rows["time"].is_null(), table.layout.columns["time"], "leaves the order without a time", fix)
-    return rows
+        untimed = rows.select(pl.col("time").min().over("order_id").is_null()).to_series()
+        fix = "Fill it in, or delete the row."
+        table.refuse(untimed, table.layout.columns["time"], "leaves the order without a time", fix)
 
 
 def _without(rows: pl.DataFrame, returned: pl.Series) -> pl.DataFrame:
-    """Drop the `returned` lines. Keep any order-level cells that only their rows have, and any cancellation."""
+    """Drop the `returned` lines. Keep any order-level cells that only their rows have, and any change."""
     if not returned.any():
         return rows
-    kept = ~returned | (rows["revision"] == "cancelled").fill_null(False)
+    kept = ~returned | rows["role"].is_in(CHANGING)
     rows = rows.with_columns(
         pl.when(~returned).then(pl.col("sku")).alias("sku"), pl.when(kept).then(pl.col("time")).alias("time")
     )
@@ -74,13 +79,9 @@ def _without(rows: pl.DataFrame, returned: pl.Series) -> pl.DataFrame:
 
 
 def _grouped(table: Table, rows: pl.DataFrame, line: list[str], features: list[str]) -> pl.DataFrame:
-    """One row for each order, and one for each of its edits and cancellations."""
-    keys = [pl.col("order_id")]
-    if rows["revision"].null_count() < len(rows):
-        version = pl.coalesce(name for name in ("updated_at", "time") if name in rows.columns)
-        keys += [pl.col("revision"), pl.when(pl.col("revision") == "updated").then(version).alias("version")]
+    """One row for each order, or for each of its records if the table is a log."""
     cells = []
-    for column in rows.drop("order_id", "time", "revision", *line):
+    for column in rows.drop("order_id", "time", RECORD, *line):
         cell = pl.col(column.name)
         averaged = column.name.startswith(_ATTRIBUTE) and column.dtype.is_float()
         cells.append(
@@ -92,7 +93,9 @@ def _grouped(table: Table, rows: pl.DataFrame, line: list[str], features: list[s
         cells.append(lines.filter(pl.col("sku").is_not_null()) if rows["sku"].has_nulls() else lines)
     if "consumer_id" in rows.columns:
         cells.append(pl.col("consumer_id").last(ignore_nulls=True).alias("last_consumer"))
-    orders = rows.group_by(keys, maintain_order=True).agg(pl.col("time").min(), *cells).drop_nulls("time")
+    orders = rows.group_by("order_id", RECORD, maintain_order=True).agg(pl.col("time").min(), *cells).drop_nulls("time")
+    if line:  # an empty list would remove the order's lines
+        orders = orders.with_columns(pl.when(pl.col("lines").list.len() > 0).then("lines"))
     _check(table, orders)
     if features:
         named = pl.struct(pl.col(_ATTRIBUTE + name).alias(name) for name in features)
@@ -101,10 +104,7 @@ def _grouped(table: Table, rows: pl.DataFrame, line: list[str], features: list[s
         promise = (pl.col("time") + (pl.col("promise_days") * DAY).cast(pl.Int64)).clip(upper_bound=NEVER - 1)
         given = ["promised_by"] if "promised_by" in orders.columns else []
         orders = orders.with_columns(promised_by=pl.coalesce(*given, promise)).drop("promise_days")
-    at = pl.col("time")
-    if {"revision", "updated_at"} <= set(orders.columns):
-        at = pl.when(pl.col("revision").is_not_null()).then("updated_at").fill_null(at)
-    return orders.with_columns(at.alias(AT)).drop("revision", "version", "last_consumer", strict=False)
+    return orders.drop(RECORD, "last_consumer", strict=False)
 
 
 def _check(table: Table, orders: pl.DataFrame) -> None:
@@ -122,11 +122,10 @@ def _with_cancellations(orders: pl.DataFrame) -> pl.DataFrame:
     """Turn an order that an export marks as cancelled at some time into the order, and then its cancellation."""
     if "cancelled_at" not in orders.columns:
         return orders
-    when = pl.max_horizontal("cancelled_at", "time")
-    cancelled = pl.col("cancelled_at").is_not_null()
-    later = orders.filter(cancelled).with_columns(when.alias(AT), status=pl.lit("cancelled"), updated_at=when)
-    as_placed = [
-        pl.when(~cancelled).then(name).alias(name) for name in ("status", "updated_at") if name in orders.columns
-    ]
-    placed = orders.with_columns(*as_placed, pl.when(cancelled).then("time").otherwise(AT).alias(AT))
-    return pl.concat([placed, later], how="diagonal").drop("cancelled_at")
+    cancelled, role = pl.col("cancelled_at").is_not_null(), pl.col("role")
+    later = orders.filter(cancelled).unique("order_id", keep="last", maintain_order=True)
+    later = later.with_columns(status=pl.lit("cancelled"), updated_at=pl.max_horizontal("cancelled_at", "time"))
+    is_export = pl.col("order_id").is_unique()  # a log has the order as placed already
+    as_placed = pl.when(~(cancelled & is_export & (role != "waiting"))).then(pl.col("status", "updated_at"))
+    earlier = orders.with_columns(as_placed).filter(is_export | ~cancelled | (role != "cancelled"))
+    return pl.concat([earlier, later]).drop("cancelled_at")

@@ -1,27 +1,29 @@
 """Several files into one history."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from schemas.base import TarryError
 from schemas.settings.files import FileSettings
+from schemas.statuses import State
 from streams.files.columns import FIELDS, fold, why_unrecognised
 from streams.files.events import read_clicks, read_inventory, read_plain
 from streams.files.formats import Opener
 from streams.files.history import FileHistory
+from streams.files.lives import retell_orders
 from streams.files.orders import read_orders
 from streams.files.table import quote
 
 _ROW_READERS = {"clicks": read_clicks, "inventory": read_inventory, "fulfilments": read_plain, "checkouts": read_plain}
 
 
-def read_history(paths: Sequence[Path], settings: FileSettings) -> FileHistory:
+def read_history(paths: Sequence[Path], settings: FileSettings, statuses: Mapping[str, State]) -> FileHistory:
     for field in settings.columns:
         if field not in FIELDS:
             raise TarryError(
                 f"--column: {quote(field)} is not a field. Write FIELD=NAME with one of {', '.join(FIELDS)}."
             )
-    history = FileHistory()
+    history = FileHistory(statuses)
     opener = Opener(settings, history)
     tables = [table for path in _distinct(paths, history) for table in opener.open(path)]
     _check_named_columns(settings, opener.names_seen)
@@ -36,6 +38,8 @@ def read_history(paths: Sequence[Path], settings: FileSettings) -> FileHistory:
             history.add("orders", read_orders(table, descriptions))
         elif table.layout.kind in _ROW_READERS:
             history.add(table.layout.kind, _ROW_READERS[table.layout.kind](table))
+    if history.has_changes:
+        retell_orders(history)
     return history
 
 

@@ -1,5 +1,6 @@
 """Records kept as columns until they are asked for."""
 
+import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,8 +8,14 @@ import msgspec
 import polars as pl
 
 AT = "\0at"
-"""The column of effective times."""
+"""The column of times by which the records are sorted."""
 _CHUNK_ROWS = 10_000
+_WHOLE_QUANTITY = re.compile(rb'("quantity":\d+)\.0(?=[,}])')
+
+
+def with_whole_quantities(text: bytes) -> bytes:
+    """JSON with 2 for a quantity of 2.0, as a column that may hold fractions writes it."""
+    return _WHOLE_QUANTITY.sub(rb"\1", text)
 
 
 class FrameRun:
@@ -32,7 +39,7 @@ class FrameRun:
     def _chunk(self, start: int) -> Iterator[tuple[int, bytes]]:
         chunk = self._frame[self._order.slice(start, _CHUNK_ROWS)]
         spelled = pl.col(self._times).cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.3fZ")
-        lines = chunk.drop(AT).with_columns(spelled).write_ndjson().encode().splitlines()
+        lines = with_whole_quantities(chunk.drop(AT).with_columns(spelled).write_ndjson().encode()).splitlines()
         if optional := [column.name for column in chunk if column.has_nulls()]:
             lines = [_without_nulls(line, optional) if b":null" in line else line for line in lines]
         return zip(chunk[AT].to_list(), lines, strict=True)

@@ -17,6 +17,8 @@ from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
 from schemas.times import Instant, iso, millis
 from streams.files.history import FileHistory, Record
+from streams.files.lives import CHANGING, role_of
+from streams.files.runs import with_whole_quantities
 from streams.files.table import quote
 
 _SOURCES = {source.name: source for source in (ORDERS, CLICKS, INVENTORY)}
@@ -45,41 +47,39 @@ class WireRun:
         self._json = bytearray()
         self._ends = array("q", [0])
         self._times = array("q")
-        self._effective = array("q")
 
     def add(self, record: Record) -> None:
         """Raises `ValueError` with the field, the value and the cause."""
-        at = time = self._instant("time", record["time"])
+        time = self._instant("time", record["time"])
         self._tidy(record)
         try:
             self._check(record)
         except ValidationError:
-            if not self._drop_empty_lines(record):
+            if not self._drop_returns(record):
                 return
             try:
                 self._check(record)
             except ValidationError as error:
                 raise ValueError(_with_value(error)) from None
-        if self._source is ORDERS and "updated_at" in record:
-            at = ORDERS.parse(record | {"time": iso(time)}).at
+        if self._source is ORDERS and ("status" in record or "updated_at" in record):
+            self._history.has_changes = True
         record["time"] = None  # `__iter__` formats the times, many at once
-        self._json += _encode(record)
+        self._json += with_whole_quantities(_encode(record))
         self._ends.append(len(self._json))
         self._times.append(time)
-        self._effective.append(at)
 
     def __len__(self) -> int:
         return len(self._times)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
-        text, ends, effective = self._json, self._ends, self._effective
+        text, ends = self._json, self._ends
         times = np.frombuffer(self._times, "datetime64[ms]")
-        for chunk in np.array_split(np.argsort(effective, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
+        for chunk in np.array_split(np.argsort(self._times, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
             spelled = np.datetime_as_string(times[chunk], timezone="UTC")
             for index, time in zip(chunk.tolist(), spelled.tolist(), strict=True):
                 record = _decode(text[ends[index] : ends[index + 1]])
                 record["time"] = time
-                yield effective[index], _encode(record)
+                yield self._times[index], _encode(record)
 
     def _check(self, record: Record) -> None:
         if self._source is INVENTORY:
@@ -106,15 +106,17 @@ class WireRun:
         except ValueError:
             raise ValueError(f"{field}: {quote(value)} is not an ISO 8601 time or a count since 1970") from None
 
-    def _drop_empty_lines(self, record: Record) -> bool:
-        """Drop lines whose quantity is not positive, as for tables. Returns False if nothing of the order remains."""
+    def _drop_returns(self, record: Record) -> bool:
+        """Drop lines of a negative quantity, as for tables. Returns False if nothing of the order remains."""
         lines = record.get("lines")
         if not isinstance(lines, list) or not lines or not all(isinstance(line, dict) for line in lines):
             return True
-        kept = [line for line in lines if not (type(units := line.get("quantity")) in (int, float) and units <= 0)]
+        kept = [line for line in lines if not (type(units := line.get("quantity")) in (int, float) and units < 0)]
         self._history.skip("quantity_not_positive", len(lines) - len(kept))
         record["lines"] = [line | {"sku": _as_id(line.get("sku"))} for line in kept]
-        return bool(kept) or str(record.get("status")).strip().lower() in ("cancelled", "canceled", "updated")
+        if not kept:
+            del record["lines"]  # an empty list would remove the order's lines
+        return bool(kept) or role_of(str(record.get("status")), self._history.statuses) in CHANGING
 
 
 def _as_id(value: object) -> object:

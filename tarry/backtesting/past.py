@@ -11,8 +11,9 @@ from typing import Protocol
 from agents.pipeline import chunks
 from schemas.base import TarryError
 from schemas.events import Event, Source, in_time_order
-from schemas.orders import ORDERS
+from schemas.orders import ORDERS, Order, status_of
 from schemas.settings import Settings
+from schemas.statuses import status_warnings
 from schemas.times import NEVER
 from streams.files import read_files
 from streams.kafka.cluster import Cluster
@@ -36,7 +37,8 @@ class Past(Protocol):
 
 class FilePast:
     def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
-        self._files = read_files(paths, settings.files)
+        self._files = read_files(paths, settings.files, settings.statuses)
+        self._statuses = settings.statuses
         self.skipped, self.notes = self._files.skipped, self._files.notes
 
     def order_records(self) -> int:
@@ -50,9 +52,12 @@ class FilePast:
     def _parse(self, source: Source) -> Iterator[Event]:
         for number, text in enumerate(self._files.texts(source.name), 1):
             try:
-                yield source.parse_json(text)
+                event = source.parse_json(text)
             except ValueError as error:
                 raise TarryError(f"{source.name}, record {number} by time: {cause_of(error)}") from error
+            if self._statuses and isinstance(event, Order):
+                event.status = status_of(event.word, self._statuses)
+            yield event
 
 
 class TopicPast:
@@ -63,6 +68,7 @@ class TopicPast:
         self.notes: list[str] = []
         self._cluster = Cluster(settings)
         self._order_records: int | None = None
+        self._has_counted_words = False
         self._ends: dict[str, dict[Partition, int]] = {}
         self._since = instant_flag("--from", since) if since else 0
         self._until = instant_flag("--to", until) if until else NEVER
@@ -80,7 +86,18 @@ class TopicPast:
         self.skipped.clear()
         topics = map(self._cluster.settings.source_topic, (source.name for source in sources))
         ends = {at: end for topic in topics for at, end in self._ends_of(topic).items()}
-        return replay(self._cluster, sources, self.skipped, since=self._since, until=self._until, ends=ends)
+        events = replay(self._cluster, sources, self.skipped, since=self._since, until=self._until, ends=ends)
+        return events if self._has_counted_words or ORDERS not in sources else self._counting_words(events)
+
+    def _counting_words(self, events: Iterator[Event]) -> Iterator[Event]:
+        words: Counter[str] = Counter()
+        for event in events:
+            if isinstance(event, Order) and event.word and event.status in ("placed", "ready"):
+                words[event.word] += 1
+            yield event
+        if not self._has_counted_words:  # two passes may run side by side
+            self.notes += status_warnings(words, self._cluster.settings.statuses)
+        self._has_counted_words = True
 
     def _ends_of(self, topic: str) -> dict[Partition, int]:
         if topic not in self._ends:

@@ -22,9 +22,9 @@ class Folder:
         (self.path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return self.path / name
 
-    def read(self, *files, **settings):
+    def read(self, *files, statuses=None, **settings):
         paths = [file if hasattr(file, "suffix") else self.save(file) for file in files]
-        history = read_files(paths, FileSettings(**settings))
+        history = read_files(paths, FileSettings(**settings), statuses)
         for source in (ORDERS, CLICKS, INVENTORY):
             times = [source.parse(record).at for record in history.records(source.name)]
             assert times == sorted(times)
