@@ -22,6 +22,7 @@ from tarry.operations.check.clock_skew import skew_findings, skew_of
 from tarry.operations.check.findings import Finding
 from tarry.operations.check.rights import lacking, least_rights
 from tarry.operations.check.samples import Sample, latest_records, try_out
+from tarry.operations.check.statuses import StatusWord, status_findings
 from tarry.operations.check.topics import check_own_topics, examine_topics
 
 
@@ -34,6 +35,8 @@ class Report:
     """For each source that a guessed mapping reads better, that mapping in TOML."""
     clock_skew_seconds: dict[str, float] = field(default_factory=dict)
     """For each source where it can be told. Positive if the producer's clock is ahead."""
+    statuses: list[StatusWord] = field(default_factory=list)
+    """The words in the sampled orders, commonest first."""
 
     @property
     def ok(self) -> bool:
@@ -131,6 +134,8 @@ def _check_source(report: Report, source: Source, settings: Settings, records: l
         return
     sample = try_out(source, settings, records)
     report.findings += sample.findings(source.name, topic)
+    report.findings += status_findings(sample.statuses)
+    report.statuses += sample.statuses
     report.examples |= sample.examples
     _check_clock(report, source, sample)
     if sample.unreadable or sample.doubts:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from schemas.events import Source
 from schemas.settings import Settings
 from schemas.settings.mapping import steps
+from schemas.statuses import State, meaning_of
 from streams.codecs.documents import Documents
 from streams.codecs.json_text import unpacked
 from streams.codecs.mapping import Scope, follow, plain
@@ -52,7 +53,7 @@ def propose(source: Source, settings: Settings, records: Sequence[Record]) -> di
         with suppress(ValueError, ArithmeticError):
             if (opened := OPENERS[envelope](scope.value, scope)) and opened.change != "delete":
                 contents.append(opened.content)
-    fields = _fields(source, _values(contents))
+    fields = _fields(source, _values(contents), settings.statuses)
     fields = {name: rule for name, rule in fields.items() if rule != name} | given.get("fields", {})
     return section | ({"fields": fields} if fields else {})
 
@@ -106,7 +107,7 @@ def _match(values: Values) -> dict[str, str]:
     return found
 
 
-def _fields(source: Source, values: Values) -> dict[str, Any]:
+def _fields(source: Source, values: Values, own: Mapping[str, State]) -> dict[str, Any]:
     found = _match(values)
     if "time" not in found and (times := [path for path in values if _TIME.search(fold(str(steps(path)[-1])))]):
         found["time"] = times[0]
@@ -114,6 +115,10 @@ def _fields(source: Source, values: Values) -> dict[str, Any]:
     rules: dict[str, Any] = {
         field: _rule(field, found[field], values[found[field]]) for field in wanted if field in found
     }
+    if "status" in rules:
+        unknown = {word for word in map(str, values[found["status"]]) if meaning_of(word, own) == "unknown"}
+        if words := sorted(filter(_CANCELLED.search, unknown)):
+            rules["status"] = {"path": found["status"], "values": dict.fromkeys(words, "cancelled")}
     if "consumer_id" in wanted and "email" in found:
         hashed = {"path": found["email"], "hash": True}
         rules["consumer_id"] = [rules["consumer_id"], hashed] if "consumer_id" in rules else hashed
@@ -147,9 +152,6 @@ def _rule(field: str, path: str, seen: list[Any]) -> dict[str, Any] | str:
         return {"path": path, "hash": True}
     if field == "unit_price" and _CENTS.search(fold(path)):
         return {"path": path, "scale": 0.01}
-    if field == "status":
-        words = {text for text in texts if _CANCELLED.search(text) and text.lower() not in ("cancelled", "canceled")}
-        return {"path": path, "values": dict.fromkeys(sorted(words), "cancelled")} if words else path
     for shape, pattern in _PATTERNS.items():
         if field == "time" and texts and (match := re.fullmatch(rf"{shape}(:\d\d)?", texts[0])):
             return {"path": path, "pattern": pattern + (":%S" if match[1] else ""), "timezone": "UTC"}

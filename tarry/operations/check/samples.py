@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
-from schemas.events import Source
+from schemas.events import Event, Source
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import DAY, MINUTE, iso, millis
@@ -18,6 +18,7 @@ from streams.records import PlainRecord
 from streams.runtime.dead_letters import cause_of, position
 from tarry.operations.check.clock_skew import MIN_RECORDS, TOLERANCE, RecordTimes, is_history
 from tarry.operations.check.findings import Finding, Level
+from tarry.operations.check.statuses import StatusWord, status_words
 
 _EXAMPLES = 2
 _TIMES = ("time", "updated_at", "promised_by")
@@ -46,6 +47,7 @@ class Sample:
     """Warnings about records that are valid, but suggest a mistake in the mapping."""
     times: list[RecordTimes] = field(default_factory=list)
     """Of the records that read and have a Kafka timestamp."""
+    statuses: list[StatusWord] = field(default_factory=list)
 
     def findings(self, source: str, topic: str) -> Iterator[Finding]:
         bad = self.unreadable.total()
@@ -72,12 +74,18 @@ def try_out(source: Source, settings: Settings, records: Sequence[PlainRecord]) 
             sample.unreadable[cause_of(error)] += 1
         else:
             sample.read += 1
-            if record.timestamp > 0:
+            if record.timestamp > 0 and not _is_undated_change(event):
                 sample.times.append(RecordTimes(event.at, record.timestamp))
             if isinstance(event, Order):
                 orders.append((event, record.timestamp))
     sample.doubts += _doubts(orders)
+    sample.statuses = status_words((order for order, _ in orders), settings.statuses)
     return sample
+
+
+def _is_undated_change(event: Event) -> bool:
+    """Such a record may bear the time of a checkout long past, which says nothing of the producer's clock."""
+    return isinstance(event, Order) and event.status not in ("placed", "waiting") and event.version <= event.ordered_at
 
 
 def _shown(source: Source, fields: object) -> dict[str, Any]:
@@ -87,18 +95,20 @@ def _shown(source: Source, fields: object) -> dict[str, Any]:
 
 
 def _doubts(written: list[tuple[Order, int]]) -> Iterator[str]:
-    placed = [order for order, _ in written if order.status == "placed"]
-    if not placed:
-        if written:
-            yield "All are edits or cancellations, and those never create an order. Check the status rule."
-        return
-    if not any(order.consumer for order in placed):
-        yield "No order has a consumer_id, so each would be released at once."
-    if any("@" in (order.consumer or "") for order in placed):
+    orders = [order for order, _ in written]
+    if orders and all(order.status in ("updated", "cancelled") for order in orders):
+        yield "All are edits or cancellations, and those never create an order. Check the status rule."
+    if any("@" in (order.consumer or "") for order in orders):
         yield "consumer_id holds e-mail addresses, which decisions would carry. Add hash = true to its rule."
-    if not any(order.lines for order in placed):
-        yield "No order has lines, so releases would list none."
     times = [RecordTimes(order.placed, timestamp) for order, timestamp in written if order.status == "placed"]
+    # A record that only changes the state needs neither a consumer nor lines.
+    if times or any(order.status in ("ready", "old") for order in orders):
+        if not any(order.consumer for order in orders):
+            yield "No order has a consumer_id, so each would be released at once."
+        if not any(order.lines for order in orders):
+            yield "No order has lines, so releases would list none."
+    if not times:
+        return
     delay = median(each.kafka - each.event for each in times)
     # One order is enough to suspect a timezone, though too few to tell from history.
     if delay < -TOLERANCE or (25 * MINUTE < delay < DAY and (len(times) < MIN_RECORDS or not is_history(times))):

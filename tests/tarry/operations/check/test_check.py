@@ -1,5 +1,6 @@
 """`tarry check`: what it makes of a shop's records, and what it proposes."""
 
+import json
 import tomllib
 
 import pytest
@@ -39,10 +40,43 @@ def test_the_proposal_reads_the_records_that_it_was_made_from(shape):
 
 
 def test_the_proposal_hashes_addresses_and_knows_cents_and_words_for_cancelled():
-    void = OWN | {"order": OWN["order"] | {"state": "VOIDED"}}
+    void = OWN | {"order": OWN["order"] | {"state": "Storniert"}}
     read = as_pasted(OWN, void)
     assert (read(OWN).lines, read(OWN).address) == ([Line("mug", 2, 12.5)], pseudonym("1 high street ab12cd"))
     assert read(void).status == "cancelled"
+
+
+def test_the_proposal_leaves_known_words_alone():
+    records = [record(OWN | {"order": OWN["order"] | {"state": word}}) for word in ("VOIDED", "wc-cancelled", "Storno")]
+    settings = Settings(statuses={"storno": "withdrawn"})
+    assert propose(ORDERS, settings, records)["fields"]["status"] == "order.state"
+
+
+@pytest.mark.parametrize("status", ["awaiting_payment", "shipped"])
+def test_orders_that_wait_or_are_done_are_no_fault(status):
+    sample = try_out(ORDERS, Settings(), [record({"order_id": "A", "time": WRITTEN, "status": status})])
+    assert (sample.read, sample.doubts) == (1, [])
+
+
+def test_the_checkout_time_of_a_shipped_order_says_nothing_of_clocks():
+    shipped = {"order_id": "A", "time": WRITTEN - 7_200_000, "status": "shipped"}
+    assert try_out(ORDERS, Settings(), [record(shipped)]).times == []
+
+
+def test_status_words_are_listed_with_their_meanings(bus):
+    bus.create("clicks")
+    bus.configure(statuses={"complete": "done"})
+    words = ["Pending", "pending", "paid", "complete", "Eilig"]
+    bus.send("orders", *[{"order_id": "A", "time": TEN, "status": word} for word in words])
+    listed = json.loads(bus.tarry("check", "--json").stdout)["statuses"]
+    assert listed[0] == {"word": "pending", "meaning": "ambiguous", "count": 2}
+    assert {each["word"]: each["meaning"] for each in listed[1:]} == {
+        "paid": "ready",
+        "complete": "done",
+        "eilig": "unknown",
+    }
+    shown = bus.tarry("check").stdout
+    assert all(part in shown for part in ('Read as done: "complete" (1).', 'to ship: "pending" (2).', "[statuses]"))
 
 
 def test_valid_records_that_look_mistaken_are_doubted():
