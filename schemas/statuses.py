@@ -22,7 +22,8 @@ _SHIPPED = (
     "shipped_returned_to_seller"
 )
 _NO_PARCEL = (
-    "pos till_sale download downloaded picked_up collected fulfillment_not_required ready_for_pickup awaiting_pickup"
+    "pos till_sale download downloaded no_shipping fulfillment_not_required picked_up collected ready_for_pickup "
+    "awaiting_pickup"
 )
 WORDS: dict[Meaning, str] = {
     "waiting": "waiting unpaid awaiting_payment pending_payment payment_pending payment_failed payment_review draft "
@@ -32,7 +33,7 @@ WORDS: dict[Meaning, str] = {
     "ready": "ready ready_to_ship placed paid processing unshipped pending_fulfillment awaiting_fulfillment "
     "awaiting_shipment",
     "withdrawn": "withdrawn cancelled canceled void voided failed declined rejected expired refunded chargeback closed "
-    "restocked unfulfillable trash deleted test",
+    "restocked unfulfillable trash deleted test no_lines",
     "done": f"{_SHIPPED} {_NO_PARCEL}",
     "ambiguous": "pending on_hold scheduled complete completed new open confirmed authorized partially_paid "
     "unfulfilled in_progress partially_refunded partially_shipped partially_fulfilled partial",

@@ -36,8 +36,8 @@ def roles(table: Table, words: pl.Series) -> pl.Series:
 def with_records(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """Add the columns `role` and `RECORD`.
 
-    Rows that differ in status or `updated_at` are a log of the order's changes, unless each names other SKUs: then
-    those columns describe the lines.
+    Rows that differ in status or `updated_at` are a log of the order's changes, unless each names other SKUs and
+    none waits: then those columns describe the lines.
     """
     if "updated_at" not in rows.columns:
         rows = rows.with_columns(updated_at=pl.lit(None, pl.Int64))
@@ -49,7 +49,8 @@ def with_records(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(stamp=stamp.rank("dense"), item=sku, role=roles(table, rows["status"]))
     stamps = pl.col("stamp").n_unique()
     rows = rows.with_columns(repeats=(stamps.over("order_id", "item") > 1) | pl.col("item").is_null())
-    is_log = (((stamps > 1) & pl.col("repeats").any()) | (role == "updated").any()).over("order_id")
+    is_changed = (stamps > 1) & (pl.col("repeats") | (role == "waiting")).any()
+    is_log = (is_changed | (role == "updated").any()).over("order_id")
     version = pl.coalesce(updated_at, pl.when(status.is_not_null()).then("time"))
     rows = rows.with_columns(pl.when(is_log).then(pl.struct(status, version.alias("at")).rank("dense")).alias(RECORD))
     of_lines = pl.col(RECORD).is_null()

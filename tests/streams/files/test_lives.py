@@ -94,6 +94,11 @@ def test_a_log_may_date_its_rows_by_time_alone(folder):
     assert story(folder.orders(saved)) == changes
 
 
+def test_a_log_may_swap_the_sku_on_payment(folder):
+    orders = folder.orders(LOG + f"A,{at('10:00')},unpaid,,mug,1\nA,{at('10:00')},paid,{at('12:00')},tea,1\n")
+    assert story(orders) == [("unpaid", "10:00"), ("paid", "12:00")]
+
+
 def test_a_status_and_a_date_for_each_line_make_one_order(folder):
     lines = [("refunded", "19:00", "pot"), ("shipped", "17:00", "mug"), ("processing", "18:00", "tea")]
     history = folder.read(LOG + "".join(f"A,{at('10:00')},{word},{at(clock)},{sku},1\n" for word, clock, sku in lines))
