@@ -1,5 +1,6 @@
 """A shop in memory, for tests that read as stories."""
 
+from agents.orders.table import ORDER_TABLE
 from schemas.models import Model
 from schemas.settings import Settings
 from streams.runtime.stage import StageTask
@@ -66,12 +67,20 @@ class Shop:
         """Each release as (its orders, its time of day, its reason)."""
         return [("".join(r["order_ids"]), r["time"][11:16], r["reason"]) for r in self.decided("release", until)]
 
+    def notices(self, until=None):
+        """Each notice as (its order, its reason)."""
+        if until:
+            self.wait(until)
+        return [(notice["order_id"], notice["reason"]) for notice in self.sandbox.notices]
+
     def count(self, name):
         return self.sandbox.counts().get(name, 0)
 
     def tasks(self, stage=None):
+        """Of one stage, or of all those after the order table."""
         tasks = (runner.task for runner in self.sandbox._host.worker.runners.values())
-        return [task for task in tasks if isinstance(task, StageTask) and stage in (None, task.role)]
+        tasks = [task for task in tasks if isinstance(task, StageTask)]
+        return [task for task in tasks if (task.role == stage if stage else task.role != ORDER_TABLE)]
 
     def gauge(self, name):
         """A level, summed over the holding tasks. For a switch, the share of them in which it is on."""

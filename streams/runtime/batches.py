@@ -28,6 +28,8 @@ class EventBatch(msgspec.Struct, array_like=True):
     """Bytes that the sender has ever sent to this stage, over all its partitions. It grows with every commit."""
     events: bytes
     """In time order. They stay encoded while they wait for other senders."""
+    is_live: bool = False
+    """Whether the sender was caught up, and had events for any partition. So they all learn that the shop is live."""
 
     @property
     def is_empty(self) -> bool:
@@ -71,12 +73,13 @@ class Sender:
         if not (any(self._waiting) or self.must_announce(watermark)):
             return []
         chunks = [list(encode_in_chunks(in_sequence(each), self._max_bytes)) for each in self._waiting]
+        is_live = watermark.caught_up and any(self._waiting)
         self._waiting, self._was_caught_up, before = [[] for _ in chunks], watermark.caught_up, self.sent
         self.sent += sum(len(body) for bodies in chunks for _, body in bodies)
         records = []
         for partition, bodies in enumerate(chunks):
             batches = [EventBatch(BATCH_FORMAT, self._name, Watermark(last), before, body) for last, body in bodies]
-            batches[-1].watermark, batches[-1].sent = watermark, self.sent
+            batches[-1].watermark, batches[-1].sent, batches[-1].is_live = watermark, self.sent, is_live
             records += [Outgoing(self.destination.topic, None, _encode(batch), partition) for batch in batches]
         return records
 

@@ -148,8 +148,8 @@ class EventTimeMerger:
             channel.received, (offset, taken) = batch.sent, channel.done
             if not batch.is_empty and record.offset >= offset:
                 channel.waiting.append(_Waiting(record.offset, batch, taken if record.offset == offset else 0))
-                if batch.watermark.caught_up:
-                    self.live_at = batch.watermark.time
+            if batch.is_live and record.offset >= offset:
+                self.live_at = batch.watermark.time
 
     def add_heartbeat(self, sender: str, watermark: Watermark, sent: int | None) -> bool:
         """It comes by another topic, so it counts only once the batches before it have come. Returns whether it did."""
@@ -160,7 +160,6 @@ class EventTimeMerger:
     def take(self, next_timer: int = NEVER) -> tuple[list[Event], Watermark, bool]:
         """Events that no sender can still precede, in order; how far timers may fire; and whether there is more."""
         awaited = [channel.watermark for channel in self._channels.values() if channel.is_awaited]
-        read_to = min((max(each.time, each.read_to) for each in awaited), default=0)
         if self._now - self.live_at < self._live_span:
             awaited = [each._replace(time=each.read_to) if each.read_to > each.time else each for each in awaited]
         limit = min((each.time + LIVE_SLACK * each.caught_up for each in awaited), default=NEVER)
@@ -176,11 +175,11 @@ class EventTimeMerger:
         for step in self._steps_to(limit):
             self._take_before(step, taken)
             if step < limit and sum(map(len, taken)) >= _ENOUGH_EVENTS:
-                return _merged(taken), Watermark(min(time, step), False, read_to, unread), True
+                return _merged(taken), Watermark(min(time, step), unread_updates=unread), True
         if limit == self._crowded or sum(self._ties(channel, limit) for channel in self._channels.values()) > MAX_TIES:
             self._crowded = limit
             self._take_before(limit + 1, taken)
-        return _merged(taken), Watermark(time, all(each.caught_up for each in awaited), read_to, unread), False
+        return _merged(taken), Watermark(time, all(each.caught_up for each in awaited), unread_updates=unread), False
 
     def take_urgent(self) -> list[Event]:
         """Copies of the urgent events that wait behind a merge which is not gaining on the wall clock.
@@ -240,7 +239,8 @@ class EventTimeMerger:
                 head = channel.waiting[0]
                 events = self._events(channel, head)
                 # A batch from our future was sent before the clock was set back, and would block its channel.
-                passed = not limit <= head.batch.watermark.time < self._now + 2 * LIVE_SLACK
+                last = max(head.batch.watermark.time, events[-1].at if events else 0)
+                passed = not limit <= last < self._now + 2 * LIVE_SLACK
                 stop = len(events) if passed else bisect_left(events, limit, head.taken, key=attrgetter("at"))
                 if self._is_order and (head.batch.format < ORDER_TABLE_FORMAT or head.offset < self._orders_from):
                     taken += filterfalse(self._is_order, events[head.taken : stop])

@@ -17,7 +17,7 @@ T0 = from_iso("2026-03-02T10:00:00Z")
 
 def driver_of(system, **settings):
     settings = Settings.model_validate({system: {"enabled": True, **settings}})
-    return Driver(topology(settings)[0].stage, Context(settings))
+    return Driver(topology(settings)[1].stage, Context(settings))
 
 
 def largest_row(driver, table):

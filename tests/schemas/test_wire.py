@@ -51,7 +51,7 @@ def test_what_only_serves_learning_cannot_spoil_an_order():
         ({"time": True}, "time"),
         ({"time": "yesterday"}, "time"),
         ({"time": "0001-01-01T00:00:00Z"}, "a time must lie between"),
-        ({"lines": [{"sku": "s", "quantity": 0}]}, "lines.0.quantity"),
+        ({"lines": [{"sku": "s", "quantity": -1}]}, "lines.0.quantity"),
         ({"lines": [{"sku": "s", "quantity": 1}] * 5001}, "lines"),
         ({"attributes": {str(n): n for n in range(201)}}, "attributes"),
     ],

@@ -72,7 +72,8 @@ def test_decisions_of_several_partitions_come_in_time_order_and_the_log_stays_sm
         sandbox.send(
             "orders", {"order_id": consumer, "consumer_id": consumer, "time": f"2026-03-02T10:{n // 10:02}:00Z"}
         )
-    assert sum(len(log.entries) for topic in sandbox._log._topics.values() for log in topic.partitions) < 300
+    rows = 2 * len(consumers)  # an order's and a consumer's
+    assert sum(len(log.entries) for topic in sandbox._log._topics.values() for log in topic.partitions) < rows + 150
     sandbox.restart()
     assert [each["consumer_id"] for each in sandbox.advance(NOON)] == consumers
 

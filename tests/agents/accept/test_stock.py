@@ -129,7 +129,7 @@ def test_nothing_is_left_of_orders_once_they_are_done(sold):
     sold.wait(END_OF_TIME)
     assert set(sold.rows("accept")) == {
         "stock",
-        "verdicts",
+        "refusals",
         "forgotten",
     }
 

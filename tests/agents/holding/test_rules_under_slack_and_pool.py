@@ -109,7 +109,7 @@ def test_a_cancellation_takes_out_that_order_alone_whichever_comes_first(shop, c
 def test_an_edit_moves_that_order_alone_and_a_redelivery_does_not_undo_it(shop, field):
     shop.order("A", at="10:00", **{field: "x"})
     shop.order("B", at="10:05", **{field: "x"})
-    shop.order("B", at="10:10", consumer=None, status="updated", lines=[], **{field: "y"})
+    shop.order("B", at="10:10", consumer=None, status="updated", lines=None, **{field: "y"})
     shop.order("B", at="10:05", **{field: "x"})
     assert shop.departures() == [("A", "10:30", "max_hold"), ("B", "10:35", "max_hold")]
     moved = shop.decided("release")[1]
@@ -158,7 +158,8 @@ def test_nothing_stays_behind_once_the_orders_have_gone(policy):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}", warehouse=f"w{number}")
     shop.wait(until="2026-03-13T00:00Z")
     assert not any(task._guarded.context.timers for task in shop.tasks())
-    assert set(shop.rows()) <= {"admitted", "seen", "began"}  # remembered ids age out only as later ones come
+    assert set(shop.rows()) <= {"began"}
+    assert set(shop.rows("order-table")) == {"clock", "finished", "finished_index"}
 
 
 def gauges(shop):

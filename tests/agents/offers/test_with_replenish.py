@@ -77,7 +77,7 @@ def test_no_offer_or_reorder_is_lost_or_changed_by_a_crash(bus):
     placed = {order["order_id"]: 1 for order in records[ORDERS]}
     live.run_until(lambda: len(live.released()) == len(placed))
     assert live.released() == placed
-    duplicates = [status.counts.get("skipped:duplicate") for status in live.statuses("dwell")]
+    duplicates = [status.counts.get("skipped:duplicate") for status in live.statuses("order-table")]
     assert not any(duplicates), "an order was passed on twice"
 
     # The models in use were poor guesses, which both learners can beat from the topics alone.

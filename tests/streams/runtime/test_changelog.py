@@ -109,7 +109,7 @@ def test_a_damaged_changelog_is_refused(either, task):
         ("!outbox/0", None, LostStateError, "yet to be published"),
         ("table/stray", b"1", LostStateError, "2 of 1 rows"),
         ("!checkpoint/dwell-0", b"\x80", LostStateError, "cannot be read.*tarry reset"),
-        ("!checkpoint/dwell-0", b'{"format": 3}', TarryError, "later version"),
+        ("!checkpoint/dwell-0", b'{"format": 99}', TarryError, "later version"),
         ("!checkpoint/dwell-0", None, LostStateError, "no checkpoint"),
     ]:
         task.log.send(Outgoing(task.partition.topic, key, value))

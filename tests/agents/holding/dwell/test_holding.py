@@ -121,13 +121,15 @@ def test_a_cancellation_that_overtakes_its_order_still_stops_it(shop):
 
 def test_a_release_is_final(shop):
     shop.order("A", at="10:00")
-    shop.cancel("A", at="10:31")
-    shop.order("A", at="10:32", status="updated", address_id="office")
+    shop.order("A", at="10:31", status="updated", address_id="office")
+    shop.cancel("A", at="10:32")
     assert shop.releases(until="12:00") == [["A"]]
     assert shop.count("skipped:cancelled_too_late") == shop.count("skipped:updated_too_late") == 1
 
 
-@pytest.mark.parametrize("edit", [{"at": "10:10"}, {"at": "10:04"}, {"at": "10:10", "status": "updated", "lines": []}])
+@pytest.mark.parametrize(
+    "edit", [{"at": "10:10"}, {"at": "10:04"}, {"at": "10:10", "status": "updated", "lines": None}]
+)
 def test_an_address_edit_moves_that_order_alone_and_a_redelivery_does_not_undo_it(shop, edit):
     shop.order("A", at="10:00", address_id="home")
     shop.order("B", at="10:04", address_id="home")
@@ -138,7 +140,7 @@ def test_an_address_edit_moves_that_order_alone_and_a_redelivery_does_not_undo_i
     assert (moved["address_id"], moved["lines"][0]["sku"]) == ("office", "sku-B")
 
 
-@pytest.mark.parametrize("edit", [{}, {"lines": []}, {"status": "updated"}, {"status": "updated", "lines": []}])
+@pytest.mark.parametrize("edit", [{}, {"lines": []}, {"status": "updated"}, {"status": "updated", "lines": None}])
 def test_an_edit_that_overtakes_its_order_still_applies(shop, edit):
     shop.order("A", at="10:00", address_id="home")
     shop.order("B", at="10:05", address_id="office", **edit)
@@ -198,10 +200,7 @@ def test_state_for_finished_consumers_expires(policy):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}")
     shop.wait(until="2026-03-13T00:00Z")
     assert "dwell" not in shop.rows()
-    assert len(before := shop.rows()["admitted"]) > 1
-    for day in range(13, 19):
-        shop.order(f"new{day}", at=f"2026-03-{day}T00:00Z")
-    assert not set(before) & set(shop.rows()["admitted"])
+    assert "orders" not in shop.rows("order-table")
 
 
 @pytest.mark.parametrize("policy", ["fixed", "auto"])
