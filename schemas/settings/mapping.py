@@ -59,7 +59,7 @@ class Rule(Strict):
     values: dict[str, Scalar] | None = None
     otherwise: Scalar | None = None
     scale: float | None = None
-    unit: Literal["s", "ms", "us", "ns"] | None = None
+    unit: Literal["d", "s", "ms", "us", "ns"] | None = None
     pattern: Annotated[str, AfterValidator(_reads_back)] | None = None
     timezone: TimeZone | None = None
     compact: bool = False

@@ -58,6 +58,9 @@ class RegistrySettings(Strict):
     password: Secret | None = None
     oauth: bool = False
     """Whether to present the token of [security.oauth]."""
+    logical_cluster: str | None = None
+    identity_pool: str | None = None
+    """Confluent Cloud wants both with a token. By default, those among the `extensions` of [security.oauth]."""
     ca_file: str | None = None
     """By default, that of [security]."""
 
@@ -65,6 +68,8 @@ class RegistrySettings(Strict):
     def _has_whole_credentials(self) -> Self:
         if (self.username is None) != (self.password is None):
             raise ValueError("username and password go together")
+        if (self.logical_cluster or self.identity_pool) and not self.oauth:
+            raise ValueError("logical_cluster and identity_pool go with oauth = true")
         return self
 
 

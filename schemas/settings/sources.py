@@ -12,6 +12,7 @@ from schemas.settings.mapping import Path, Rules, Scalar, as_list
 from schemas.settings.topics import TopicName
 
 Envelope = Literal["debezium", "cloudevents", "shopify"]
+Conditions = dict[Path, Annotated[tuple[Scalar, ...], BeforeValidator(as_list)]]
 
 
 def source_named(name: str) -> Source:
@@ -25,14 +26,18 @@ class SourceSettings(Strict):
     envelope: Envelope | None = None
     fields: dict[str, Rules] = Field(default_factory=dict)
     """A field with no rule is read by its own name."""
-    only: dict[Path, Annotated[tuple[Scalar, ...], BeforeValidator(as_list)]] = Field(default_factory=dict)
+    only: Conditions = Field(default_factory=dict)
     """A record is ignored unless each of these paths holds one of its values."""
+    ready_when: Conditions = Field(default_factory=dict)
+    """An order waits unless each of these paths holds one of its values."""
+    wait_for_payment: bool = False
+    """Whether Shopify's unpaid orders wait. By default they ship, as cash on delivery must."""
     tombstones: Literal["cancel", "ignore"] | None = None
     """What a null value means. Unset, it is a dead letter, except from Debezium."""
 
     @property
     def is_plain(self) -> bool:
-        return not (self.envelope or self.fields or self.only or self.tombstones)
+        return not (self.envelope or self.fields or self.only or self.ready_when or self.tombstones)
 
 
 class Sources(Strict):
@@ -48,6 +53,10 @@ class Sources(Strict):
     def _fits_its_contract(cls, given: SourceSettings, info: ValidationInfo) -> SourceSettings:
         if info.field_name != "orders" and (given.envelope == "shopify" or given.tombstones == "cancel"):
             raise ValueError('envelope = "shopify" and tombstones = "cancel" are for orders')
+        if info.field_name != "orders" and given.ready_when:
+            raise ValueError("ready_when is for orders")
+        if given.wait_for_payment and given.envelope != "shopify":
+            raise ValueError('wait_for_payment goes with envelope = "shopify"; for other records, use ready_when')
         if given.fields:
             _refuse_unknown(given.fields, source_named(info.field_name or "").record_type)
         if info.field_name == "orders" and "lines" in given.fields:

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
-from confluent_kafka.schema_registry.avro import AvroDeserializer
-from fastavro import _read_py, parse_schema
+from fastavro import _read_py, parse_schema, schemaless_reader
 
 Named = dict[str, Any]
 """Records, enums and fixed types by their full names."""
@@ -15,19 +14,22 @@ Named = dict[str, Any]
 
 def avro_reader(client: SchemaRegistryClient, schema: Schema, frame_size: int) -> Callable[[bytes], Any]:
     named: Named = {}
-    parsed = _parse(client, schema, named)
-    if _is_recursive(parsed, named, (), set()):
-        # The compiled reader has no limit on depth, so a deep record would overflow its stack and end the process.
-        return lambda data: _read_py.schemaless_reader(io.BytesIO(data[frame_size:]), parsed)
-    deserializer: Callable[[bytes], Any] = AvroDeserializer(client)
-    return deserializer
+    if (declared := _load(client, schema, named)) in ("bytes", {"type": "bytes"}):
+        return lambda data: data[frame_size:]  # Confluent's serialisers write these with no length
+    # A record of one field has that field's bytes. Unlike a bare union, it can carry the types that it refers to.
+    parsed = parse_schema({"type": "record", "name": "_Whole", "fields": [{"name": "value", "type": declared}]}, named)
+    # The compiled reader has no limit on depth, so a deep record would overflow its stack and end the process.
+    read: Any = _read_py.schemaless_reader if _is_recursive(parsed, named, (), set()) else schemaless_reader
+    return lambda data: read(io.BytesIO(data[frame_size:]), parsed)["value"]
 
 
-def _parse(client: SchemaRegistryClient, schema: Schema, named: Named) -> Any:
+def _load(client: SchemaRegistryClient, schema: Schema, named: Named) -> Any:
+    """The schema as plain data. The types that it refers to are added to `named`."""
     for reference in schema.references or ():
         if reference.name not in named:
-            _parse(client, client.get_version(reference.subject or "", reference.version or 0, True).schema, named)
-    return parse_schema(json.loads(schema.schema_str or ""), named)
+            referred = client.get_version(reference.subject or "", reference.version or 0, True).schema
+            parse_schema(_load(client, referred, named), named)
+    return json.loads(schema.schema_str or "")
 
 
 def _is_recursive(schema: Any, named: Named, within: tuple[str, ...], seen: set[str]) -> bool:

@@ -34,7 +34,7 @@ class Documents:
 
     def value(self, record: Record) -> Any:
         data = _with_schema_id(record.value or b"", record, _VALUE_SCHEMA)
-        return self._framed(data, record) if data.startswith(_MAGIC) else parse_json(data)
+        return self._framed(data, record, "value") if data.startswith(_MAGIC) else parse_json(data)
 
     def key(self, record: Record) -> Any:
         """Text, unless it is framed, a JSON object or string, or a Java producer's binary integer."""
@@ -45,13 +45,13 @@ class Documents:
         if data.startswith(_MAGIC) and (len(data) == 4 or (len(data) == 8 and not (self._registry and any(data[:5])))):
             return int.from_bytes(data)
         if data.startswith(_MAGIC):
-            return self._framed(data, record)
+            return self._framed(data, record, "key")
         return parse_json(data) if data.startswith((b"{", b'"')) else data.decode()
 
-    def _framed(self, data: bytes, record: Record) -> Any:
+    def _framed(self, data: bytes, record: Record, part: str) -> Any:
         if self._registry is None:
             raise ValueError(NEEDS_REGISTRY)
-        return self._registry.read(data, record.timestamp)
+        return self._registry.read(data, f"{record.topic}-{part}", record.timestamp)
 
 
 def _with_schema_id(data: bytes, record: Record, header: str) -> bytes:

@@ -1,72 +1,99 @@
 """What Debezium and CloudEvents wrap around a shop's record."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from schemas.statuses import State
+from streams.codecs.connect import mark_unavailable, without_schema
 from streams.codecs.json_text import parse_json, unpacked
-from streams.codecs.mapping import Scope, decimal, follow
+from streams.codecs.mapping import Scope, follow
 
-Change = Literal["create", "update", "delete"]
+Change = Literal["event", "create", "snapshot", "update", "upsert", "delete"]
+"""All but an `event` are about a whole row. An `upsert` is probably its creation, but may be an update."""
 
-_CHANGES: dict[str, Change] = {"c": "create", "r": "create", "u": "update", "d": "delete"}
-_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+NO_OBJECT = "Input should be an object"
+
+_CHANGES: dict[str, Change] = {"c": "create", "r": "snapshot", "u": "update", "d": "delete"}
+_MAX_KEY_COLUMNS = 4
 
 
 @dataclass(slots=True)
 class Opened:
     content: Any
-    """The shop's record, at which mapping paths begin."""
+    """The shop's record, at which paths begin."""
     envelope: Any = None
     time: Any = None
     """The time of the event, according to the envelope."""
-    change: Change = "create"
+    change: Change = "event"
     before: Any = None
-    """The content before an update, where that is known."""
-    fields: dict[str, Any] | None = None
-    """Tarry's fields, if the format defines them. Otherwise they are looked up by name in the content."""
+    """The whole row before an update, where that is known."""
+    signs: Sequence[tuple[str, State]] = ()
+    """What the format itself says of an order's state, each with its word, the strongest first."""
+    trimmed: Any = None
+    """What the mapping reads in place of the content, if the format says that some lines do not count."""
+    fault: str | None = None
+    """Why the content is empty, if it could not be read. The envelope alone may still say enough."""
 
 
-def without_schema(document: Any) -> Any:
-    """Kafka Connect's JSON converter may send each record's schema along with it."""
-    wrapped = isinstance(document, dict) and document.keys() == {"schema", "payload"}
-    return document["payload"] if wrapped else document
+def open_bare(document: Any, _: Scope) -> Opened:
+    """Debezium's rows come this way too, once a transform has flattened them."""
+    return Opened(mark_unavailable(without_schema(document)))
 
 
-def open_debezium(document: Any, _: Scope) -> Opened | None:
+def open_debezium(document: Any, scope: Scope) -> Opened | None:
     event = without_schema(document)
     if not isinstance(operation := follow(event, ["op"]), str):
         raise ValueError("op: missing, so this is no Debezium change event")
     if operation not in _CHANGES:  # a truncation, or a message in the database's log
         return None
-    change = _CHANGES[operation]
-    before, after = (_row(document, event, side) for side in ("before", "after"))
+    change, scope.is_change_event = _CHANGES[operation], True
+    before, after = (mark_unavailable(unpacked(follow(event, [side]))) for side in ("before", "after"))
     time = follow(event, ["source", "ts_ms"]) or follow(event, ["ts_ms"])
-    return Opened((before or {}) if change == "delete" else after, event, time, change, before)
+    if change == "delete":
+        return Opened(before or {}, event, time, change)
+    return Opened(after, event, time, change, before if _is_more_than_the_key(before, scope) else None)
 
 
-def _row(document: Any, event: Any, side: str) -> Any:
-    row = unpacked(follow(event, [side]))
-    if isinstance(row, dict) and event is not document:
-        for column in (column for part in _fields(document["schema"], side) for column in _fields(part)):
-            if column.get("name") == _DECIMAL and isinstance(name := column.get("field"), str) and name in row:
-                row[name] = decimal(row[name], follow(column, ["parameters", "scale"]))
-    return row
+def _is_more_than_the_key(row: Any, scope: Scope) -> bool:
+    """Where the database logs only the key, the other columns are absent, null or their type's zero."""
+    values = row.values() if isinstance(row, dict) else ()
+    filled = sum(bool(each) and not str(each).startswith(("1970-01-01", "AA==", "{}")) for each in values)
+    if not 1 < filled <= _MAX_KEY_COLUMNS:
+        return filled > 1
+    try:
+        key = without_schema(scope.key)
+    except ValueError:
+        return True
+    return not isinstance(key, dict) or filled > len(key)
 
 
-def _fields(schema: Any, name: str | None = None) -> list[dict[str, Any]]:
-    fields = follow(schema, ["fields"])
-    found = [field for field in fields if isinstance(field, dict)] if isinstance(fields, list) else []
-    return [field for field in found if name in (None, field.get("field"))]
+def binary_attributes(scope: Scope) -> dict[str, str] | None:
+    """A CloudEvent's attributes, if it is in binary mode. One in structured mode may have the same `ce_` headers."""
+    headers = scope.headers
+    content_type = next((value for name, value in headers.items() if name.lower() == "content-type"), "")
+    if "ce_specversion" not in headers or content_type.strip().lower().startswith("application/cloudevents"):
+        return None
+    attributes = {name[3:]: value for name, value in headers.items() if name.startswith("ce_")}
+    return attributes | {"datacontenttype": content_type} if content_type else attributes
 
 
 def open_cloudevent(document: Any, scope: Scope) -> Opened:
-    """In binary mode the attributes are headers; in structured mode they stand around the data."""
-    attributes = {name[3:]: value for name, value in scope.headers.items() if name.startswith("ce_")}
-    if "specversion" in attributes:
-        return Opened(document, attributes, attributes.get("time"))
-    if follow(document, ["specversion"]) is None or not isinstance(document, dict):
+    if attributes := binary_attributes(scope):
+        return with_data(attributes, document)
+    event = without_schema(document)
+    if follow(event, ["specversion"]) is None or not isinstance(event, dict):
         raise ValueError("specversion: in neither the value nor the headers, so this is no CloudEvent")
-    encoded = document.get("data_base64")
-    data = parse_json(base64.b64decode(encoded)) if isinstance(encoded, str) else unpacked(document.get("data"))
-    return Opened({} if data is None else data, document, document.get("time"))
+    try:
+        encoded = event.get("data_base64")
+        data = parse_json(base64.b64decode(encoded)) if isinstance(encoded, str) else unpacked(event.get("data"))
+    except ValueError as error:
+        return with_data(event, None, f"data_base64: {error}")
+    return with_data(event, data)
+
+
+def with_data(attributes: dict[str, Any], data: Any, fault: str | None = None) -> Opened:
+    if data is not None and not isinstance(data, dict):
+        data, fault = None, NO_OBJECT
+    return Opened(data or {}, attributes, attributes.get("time"), fault=fault)

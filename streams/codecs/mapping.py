@@ -1,6 +1,5 @@
 """Mapping rules, compiled once into functions that find each field in a record."""
 
-import base64
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -13,6 +12,7 @@ from zoneinfo import ZoneInfo
 from schemas.events import MAX_LINES
 from schemas.settings.mapping import Rule, Rules, steps
 from schemas.times import to_datetime
+from streams.codecs.connect import NANOSECONDS, UNAVAILABLE, as_number, decimal, unscaled
 from streams.codecs.documents import Documents
 from streams.codecs.json_text import unpacked
 from streams.pseudonyms import compact, pseudonym
@@ -21,8 +21,11 @@ from streams.records import Record
 ORIGINAL_TIME = "tarry-original-timestamp"
 """A header by which a dead letter that is sent again keeps its first Kafka timestamp."""
 
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _AS_THEY_ARE = frozenset([str, int, float, bool, list, type(None)])
+
+
+class UnavailableError(ValueError):
+    """A path leads into a column that Debezium left out, so that whatever is built from it is unknown."""
 
 
 @dataclass(slots=True)
@@ -33,6 +36,7 @@ class Scope:
     documents: Documents
     value: Any = None
     envelope: Any = None
+    is_change_event: bool = False
 
     @property
     def key(self) -> Any:
@@ -44,28 +48,32 @@ class Scope:
 
     @property
     def timestamp(self) -> datetime:
-        original = self.headers.get(ORIGINAL_TIME)
-        return _count(1_000_000, original or self.record.timestamp)
+        original = self.headers.get(ORIGINAL_TIME, "")
+        return _count(1_000_000, original if original.isdecimal() else max(self.record.timestamp, 0))
 
 
 Finder = Callable[[Any, Scope], Any]
 """Gives None where there is no value, and raises `ValueError` for one that it cannot convert."""
 
 
-def object_finder(fields: Mapping[str, Rules]) -> Callable[[Any, Scope], dict[str, Any]]:
-    """A function that finds each field by its rules. A field that no rule finds is None."""
-    finders = [(name, finder(rules)) for name, rules in fields.items()]
+def named_finder(name: str, rules: Rules) -> Finder:
+    """A finder whose errors name the field."""
+    find = finder(rules)
 
-    def find(here: Any, scope: Scope) -> dict[str, Any]:
-        found = {}
+    def find_field(here: Any, scope: Scope) -> Any:
         try:
-            for name, find_field in finders:
-                found[name] = find_field(here, scope)
+            return find(here, scope)
+        except UnavailableError:
+            raise
         except (ValueError, ArithmeticError) as error:
             raise ValueError(f"{name}: {error if isinstance(error, ValueError) else 'out of range'}") from None
-        return found
 
-    return find
+    return find_field
+
+
+def _object_finder(fields: Mapping[str, Rules]) -> Callable[[Any, Scope], dict[str, Any]]:
+    finders = [(name, named_finder(name, rules)) for name, rules in fields.items()]
+    return lambda here, scope: {name: find(here, scope) for name, find in finders}
 
 
 def finder(rules: Rules) -> Finder:
@@ -92,18 +100,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict) and "value" in value and value.keys() <= {"value", "scale", "precision"}:
         value = decimal(value["value"], value["scale"]) if "scale" in value else value
     if isinstance(value, Decimal):
-        return int(value) if value == value.to_integral_value() and value.adjusted() < 40 else float(value)
+        return as_number(value)
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return value.isoformat() if isinstance(value, date) else str(value) if isinstance(value, UUID) else value
-
-
-def decimal(unscaled: Any, scale: Any) -> Any:
-    """Kafka Connect's decimal: a two's-complement integer, which JSON holds in base64, and its number of places."""
-    if not isinstance(unscaled, str | bytes) or len(unscaled) > 64 or not str(scale).isdecimal() or int(scale) > 64:
-        return unscaled
-    digits = base64.b64decode(unscaled) if isinstance(unscaled, str) else unscaled
-    return Decimal(f"{int.from_bytes(digits, signed=True)}e-{int(scale)}")
 
 
 def _origin(rule: Rule) -> Finder:
@@ -125,6 +125,8 @@ def follow(value: Any, route: list[str | int]) -> Any:
             value = unpacked(value)
         if isinstance(step, str):
             value = value.get(step) if isinstance(value, dict) else None
+            if value is UNAVAILABLE:
+                raise UnavailableError(f"{step}: Debezium left this column out")
         else:
             value = value[step] if isinstance(value, list) and -len(value) <= step < len(value) else None
     return (value if value.strip() else None) if type(value) is str else plain(value)
@@ -141,7 +143,7 @@ def _conversions(rule: Rule) -> list[Callable[[Any], Any]]:
         factor = Decimal(str(rule.scale))
         conversions.append(lambda value: plain(_number(value) * factor))
     if rule.unit:
-        conversions.append(partial(_count, _NANOSECONDS[rule.unit]))
+        conversions.append(partial(_count, NANOSECONDS[rule.unit]))
     if rule.pattern or rule.timezone:
         conversions.append(partial(_local_time, rule.pattern, ZoneInfo(rule.timezone or "UTC")))
     if rule.compact:
@@ -152,10 +154,13 @@ def _conversions(rule: Rule) -> list[Callable[[Any], Any]]:
 
 
 def _converting(origin: Finder, conversions: list[Callable[[Any], Any]], rule: Rule) -> Finder:
-    find_object = object_finder(rule.fields) if rule.fields else None
+    find_object = _object_finder(rule.fields) if rule.fields else None
+    may_be_decimal = rule.scale is not None and rule.values is None
 
     def find(here: Any, scope: Scope) -> Any:
         value = origin(here, scope)
+        if may_be_decimal and isinstance(value, str):
+            value = unscaled(value, scope.is_change_event)
         for convert in conversions:
             if value is None or value == "":
                 return None

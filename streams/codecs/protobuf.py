@@ -14,6 +14,8 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message_factory import GetMessageClass
 
+from streams.codecs.connect import decimal
+
 _MAX_FRAME_BYTES = 64
 """Bytes of schema id and message indexes. Without a limit, one endless index takes minutes to read."""
 
@@ -25,7 +27,8 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
     would be for 1970.
     """
     pool = descriptor_pool.DescriptorPool()
-    file = _add(client, pool, "the record's schema", schema, set())
+    file = _add(client, pool, "the record's schema", schema, files := set[str]())
+    has_scalars = any(name.endswith(("decimal.proto", "date.proto")) for name in files)
 
     @cache
     def deserializer(indexes: tuple[int, ...]) -> Any:
@@ -42,9 +45,25 @@ def protobuf_reader(client: SchemaRegistryClient, schema: Schema) -> Callable[[b
         frame = SchemaId("PROTOBUF")
         frame.from_bytes(io.BytesIO(data[:_MAX_FRAME_BYTES]))
         message = deserializer(tuple(frame.message_indexes or ()))(data)
-        return MessageToDict(message, preserving_proto_field_name=True, descriptor_pool=pool)
+        fields = MessageToDict(message, preserving_proto_field_name=True, descriptor_pool=pool)
+        return _as_scalars(fields, message.DESCRIPTOR) if has_scalars else fields
 
     return read
+
+
+def _as_scalars(value: Any, message_type: Any) -> Any:
+    """Turn decimals and dates into single values. Only its type tells a decimal, since a scale of 0 is left out."""
+    if isinstance(value, list):
+        return [_as_scalars(item, message_type) for item in value]
+    if message_type is None or message_type.file.package == "google.protobuf" or not isinstance(value, dict):
+        return value
+    if message_type.full_name == "confluent.type.Decimal":
+        return decimal(value.get("value", ""), value.get("scale", 0))
+    if message_type.full_name == "google.type.Date":
+        return "{:04}-{:02}-{:02}".format(*(value.get(part, 0) for part in ("year", "month", "day"))) if value else None
+    types = {field.name: field.message_type for field in message_type.fields}
+    is_map = message_type.GetOptions().map_entry
+    return {name: _as_scalars(each, types.get("value" if is_map else name)) for name, each in value.items()}
 
 
 def _add(client: SchemaRegistryClient, pool: Any, name: str, schema: Schema | None, added: set[str]) -> Any:

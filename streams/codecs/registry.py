@@ -73,16 +73,16 @@ class Registry:
         self._client = Client(security, registry)
         # A client caches by id alone, so it cannot also be asked for Protobuf's compiled form.
         self._new_client = partial(Client, security, registry)
-        self._readers: dict[bytes, Reader] = {}
-        self._faults: dict[bytes, tuple[int, str]] = {}
+        self._readers: dict[tuple[bytes, str], Reader] = {}
+        self._faults: dict[tuple[bytes, str], tuple[int, str]] = {}
 
-    def read(self, data: bytes, written: int) -> Any:
+    def read(self, data: bytes, subject: str, written: int) -> Any:
         """Blocks the first time that it meets a schema. `written` is the record's Kafka timestamp."""
         size = 17 if data[0] else 5
         if len(data) < size:
             raise ValueError("the record ends within its schema id")
         frame = data[:size]
-        reader = self._readers.get(frame) or self._load_reader(frame, written)
+        reader = self._readers.get((frame, subject)) or self._load_reader(frame, subject, written)
         try:
             return reader(data)
         except TarryError:
@@ -92,24 +92,24 @@ class Registry:
                 f"the record does not fit schema {_id(frame)}: {str(error) or type(error).__name__}"
             ) from None
 
-    def _load_reader(self, frame: bytes, written: int) -> Reader:
+    def _load_reader(self, frame: bytes, subject: str, written: int) -> Reader:
         if len(self._readers) + len(self._faults) > _MAX_SCHEMAS:
             self._readers, self._faults = {}, {}
         # Cache a failure, so that many records with one unknown id make one request. Ask again for a record written
         # since, as its schema may be new.
-        now, (asked, _) = int(time.time() * SECOND), self._faults.get(frame, (0, ""))
+        now, (asked, _) = int(time.time() * SECOND), self._faults.get((frame, subject), (0, ""))
         if asked <= written or asked < now - _ASK_AGAIN_AFTER:
             try:
-                self._readers[frame] = self._reader(frame)
-                return self._readers[frame]
+                self._readers[frame, subject] = self._reader(frame, subject)
+                return self._readers[frame, subject]
             except TarryError:
                 raise
             except Exception as error:
-                self._faults[frame] = now, f"schema {_id(frame)}: {error}"
-        raise ValueError(self._faults[frame][1])
+                self._faults[frame, subject] = now, f"schema {_id(frame)}: {error}"
+        raise ValueError(self._faults[frame, subject][1])
 
-    def _reader(self, frame: bytes) -> Reader:
-        schema = _fetch(self._client, frame)
+    def _reader(self, frame: bytes, subject: str) -> Reader:
+        schema = _fetch(self._client, frame, subject)
         if schema.schema_type == "JSON":
             # The producer has checked the record against its schema, and Tarry checks the fields that it uses.
             return lambda data: parse_json(data[len(frame) :])
@@ -117,7 +117,7 @@ class Registry:
             from streams.codecs.protobuf import protobuf_reader
 
             client = self._new_client()
-            return protobuf_reader(client, _fetch(client, frame, "serialized"))
+            return protobuf_reader(client, _fetch(client, frame, subject, "serialized"))
         from streams.codecs.avro import avro_reader
 
         return avro_reader(self._client, schema, len(frame))
@@ -129,12 +129,16 @@ def _id(frame: bytes) -> int | str:
     return int.from_bytes(frame[1:])
 
 
-def _fetch(client: Client, frame: bytes, form: str | None = None) -> Schema:
+def _fetch(client: Client, frame: bytes, subject: str, form: str | None = None) -> Schema:
     if isinstance(name := _id(frame), str):
         return client.get_schema_by_guid(name, form)
     if name >= 1 << 31:  # a registry answers these with a bare 404, which would pass for an outage
         raise ValueError("no registry gives out such an id")
-    return client.get_schema(name, None, form)
+    try:
+        # An id is unique only within a context, which the registry finds by the subject.
+        return client.get_schema(name, subject, form)
+    except ValueError:  # the shop may name its subjects otherwise than by topic
+        return client.get_schema(name, None, form)
 
 
 def _options(security: Security, registry: RegistrySettings) -> dict[str, Any]:
@@ -149,13 +153,14 @@ def _options(security: Security, registry: RegistrySettings) -> dict[str, Any]:
         "ssl.key.password": reveal(security.key_password),
         "basic.auth.user.info": registry.username and f"{registry.username}:{reveal(registry.password)}",
     }
-    if registry.oauth:
+    if registry.oauth and security.oauth:
+        extensions = security.oauth.extensions
+        fields = {"bearer.auth.logical.cluster": registry.logical_cluster or extensions.get("logicalCluster", "")}
+        if pool := registry.identity_pool or extensions.get("identityPoolId"):
+            fields["bearer.auth.identity.pool.id"] = pool
         options |= {
             "bearer.auth.credentials.source": "CUSTOM",
             "bearer.auth.custom.provider.config": {},
-            "bearer.auth.custom.provider.function": lambda _: {
-                "bearer.auth.token": token(security).text,
-                "bearer.auth.logical.cluster": "",
-            },
+            "bearer.auth.custom.provider.function": lambda _: fields | {"bearer.auth.token": token(security).text},
         }
     return {name: value for name, value in options.items() if value is not None}

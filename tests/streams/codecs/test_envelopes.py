@@ -7,8 +7,10 @@ import pytest
 
 from schemas.orders import ORDERS, Line
 from schemas.settings.files import FileSettings
+from schemas.times import DAY
 from streams.files import read_files
 from tests.records import ROW, ROW_FIELDS, SHOPIFY, TEN, WRITTEN, change, cloud_event, reader
+from tests.streams.codecs.feeds import VOIDS
 
 LATER = TEN + 60_000
 debezium = reader(envelope="debezium", fields=ROW_FIELDS)
@@ -22,7 +24,7 @@ def story(order):
 def test_a_rows_life():
     assert story(debezium(change("c", after=ROW))) == story(debezium(change("r", after=ROW))) == ("17", "placed", TEN)
     assert debezium(change("c", after=ROW)).lines == [Line("mug", 1)]
-    assert story(debezium(change("u", after=ROW | {"updated_at": TEN}))) == ("17", "updated", LATER)
+    assert story(debezium(change("u", after=ROW | {"updated_at": TEN}))) == ("17", "ready", LATER)
     assert story(debezium(change("u", ROW, ROW | {"status": "CANCELLED"}))) == ("17", "cancelled", LATER)
     assert story(debezium(None, key={"id": 17})) == ("17", "cancelled", WRITTEN)
     assert debezium(change("t")) is None
@@ -85,6 +87,37 @@ def test_cloud_events_in_every_mode():
         read(data)
 
 
+def binary(kind):
+    return {"ce_specversion": "1.0", "ce_type": kind, "ce_subject": "A", "ce_time": "2026-03-02T10:01:00Z"}
+
+
+@pytest.mark.parametrize("data", [None, b"", b"<order/>", b'"gone"'])
+def test_a_binary_cloud_event_needs_no_data_to_cancel_or_to_be_ignored(data):
+    read = reader(**VOIDS, tombstones="cancel")
+    assert story(read(data, b"A", binary("order.voided"))) == ("A", "cancelled", LATER)
+    assert read(data, b"A", binary("order.viewed")) is None
+
+
+def test_an_order_whose_data_cannot_be_read_is_a_dead_letter():
+    with pytest.raises(ValueError, match="Invalid JSON"):
+        reader(**VOIDS)(b"<order/>", headers=binary("order.placed"))
+    with pytest.raises(ValueError, match="data_base64"):
+        reader(envelope="cloudevents", only={"store": 1})(cloud_event(None) | {"data_base64": "bm8="})
+
+
+@pytest.mark.parametrize("media", ["application/cloudevents+json", "Application/CloudEvents+JSON; charset=UTF-8"])
+def test_the_content_type_outvotes_the_attribute_headers(media):
+    event = cloud_event({"order_id": "B", "lines": [{"sku": "mug", "quantity": 1}]})
+    order = reader(**VOIDS)(event, headers=binary("order.placed") | {"content-type": media})
+    assert (order.id, order.lines) == ("B", [Line("mug", 1)])
+
+
+def test_a_cloud_events_time_dates_a_late_payment():
+    paid = cloud_event({"order_id": "A", "time": TEN, "status": "paid"}, at="2026-03-06T10:00:00Z")
+    order = reader(envelope="cloudevents")(paid)
+    assert (order.ordered_at, order.placed) == (TEN, TEN + 4 * DAY)
+
+
 def test_a_shopify_webhook_equals_the_same_order_in_the_csv_export(tmp_path):
     (tmp_path / "export.csv").write_text(
         "Name,Email,Subtotal,Shipping,Shipping Method,Created at,Lineitem quantity,Lineitem name,Lineitem price,"
@@ -94,7 +127,7 @@ def test_a_shopify_webhook_equals_the_same_order_in_the_csv_export(tmp_path):
     )
     (exported,) = map(ORDERS.parse, read_files([tmp_path / "export.csv"], FileSettings()).records("orders"))
     live = shopify(SHOPIFY)
-    for field in ("id", "at", "consumer", "address", "method", "shipping_fee", "lines"):
+    for field in ("id", "ordered_at", "consumer", "address", "method", "shipping_fee", "lines"):
         assert getattr(live, field) == getattr(exported, field) is not None
     assert "Ann" not in repr(live)
 
@@ -102,11 +135,11 @@ def test_a_shopify_webhook_equals_the_same_order_in_the_csv_export(tmp_path):
 def test_later_shopify_webhooks_never_pass_for_new_orders():
     edited = SHOPIFY | {"line_items": [SHOPIFY["line_items"][0] | {"current_quantity": 0}, SHOPIFY["line_items"][1]]}
     order = shopify(edited, headers={"X-Shopify-Topic": "orders/updated"})
-    assert (order.status, order.lines) == ("updated", [Line("Gift wrap", 1, 30)])
-    assert shopify(SHOPIFY | {"updated_at": "2026-03-09T07:00:00-03:00"}).status == "updated"
-    assert shopify(SHOPIFY | {"fulfillment_status": "fulfilled"}).status == "updated"
+    assert (order.status, order.lines) == ("ready", [Line("Gift wrap", 1, 30)])
+    assert shopify(SHOPIFY | {"updated_at": "2026-03-09T07:00:00-03:00"}).status == "ready"
+    assert shopify(SHOPIFY | {"fulfillment_status": "fulfilled"}).status == "done"
     assert story(shopify(SHOPIFY | {"cancelled_at": "2026-03-02T10:01:00Z"})) == ("#1001", "cancelled", LATER)
-    assert shopify({"detail": {"payload": {"id": 5}, "metadata": {"X-Shopify-Topic": "orders/delete"}}}) is None
+    assert shopify({"detail": {"payload": {"id": 5}, "metadata": {"X-Shopify-Topic": "orders/edited"}}}) is None
 
 
 def test_rules_overrule_the_shopify_defaults():

@@ -12,10 +12,12 @@ from schemas.orders import Order
 from schemas.times import NEVER
 from streams.runtime.dead_letters import cause_of, dead_letter
 from tests.records import OWN, OWN_FIELDS, ROW, ROW_FIELDS, SHOPIFY, TEN, change, cloud_event, reader, record
+from tests.streams.codecs.feeds import PARTLY_SHIPPED
 
 WIRE = {"order_id": "A", "time": TEN, "status": "new", "lines": [{"sku": "mug", "quantity": 1}], "attributes": {"a": 1}}
 FEE = {"field": "weight", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "2"}}
 CONNECT = {"schema": {"fields": [{"field": "after", "fields": [FEE]}]}}
+DAYS = {"field": "promised_by", "name": "io.debezium.time.Date"}
 UNITS = {"time": {"path": "time", "unit": "ms"}, "promised_by": {"path": "status", "timezone": "Asia/Tokyo"}}
 CASES = {
     "plain": ({}, WIRE),
@@ -25,6 +27,10 @@ CASES = {
         {"envelope": "debezium", "fields": ROW_FIELDS, "only": {"status": "new"}},
         CONNECT | {"payload": change("u", ROW, ROW | {"weight": "AeI="})},
     ),
+    "cancellation": ({}, WIRE | {"status": "cancelled"}),
+    "snapshot": ({"envelope": "debezium", "ready_when": {"status": "new"}}, change("r", None, WIRE)),
+    "typed": ({}, {"schema": {"fields": [DAYS | {"field": "window"}, DAYS]}, "payload": WIRE | {"window": 1}}),
+    "parts": ({"envelope": "shopify", "wait_for_payment": True}, PARTLY_SHIPPED),
     "deletion": ({"envelope": "debezium", "fields": ROW_FIELDS}, change("d", ROW)),
     "cloudevents": ({"envelope": "cloudevents"}, cloud_event(WIRE) | {"data_base64": None}),
     "shopify": ({"envelope": "shopify"}, SHOPIFY),

@@ -2,9 +2,11 @@
 
 import json
 import ssl
+from base64 import b64encode
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
+from http.server import BaseHTTPRequestHandler
 
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient, header_schema_id_serializer
@@ -19,6 +21,7 @@ from hypothesis import strategies as st
 from infra.kafka.secure import Authority
 from schemas.base import TarryError
 from schemas.orders import Line
+from schemas.times import HOUR
 from tests.mocks import MockRegistry, basic, unsigned_token
 from tests.records import TEN, WRITTEN, reader
 
@@ -112,7 +115,65 @@ def test_an_unknown_schema_is_the_records_fault_and_is_asked_for_once(registry):
     for _ in range(3):
         with pytest.raises(ValueError, match="schema 99: the registry does not know it"):
             read(b"\0\0\0\0\x63abc")
-    assert len(registry.requests) == 1
+    assert registry.requests == ["/schemas/ids/99?subject=orders-value", "/schemas/ids/99"]
+
+
+def test_a_schema_is_looked_up_under_the_topics_subject(registry):
+    value, key = avro(registry), framed(registry, "string") + b"\2K"
+    registry.requests.clear()
+    assert through(registry, fields={"order_id": "@key"})(value, key).id == "K"
+    assert [path.partition("?")[2] for path in registry.requests if "/ids/" in path] == [
+        "subject=orders-value",
+        "subject=orders-key",
+    ]
+
+
+def test_a_union_of_referenced_types_and_a_diamond_of_references(registry):
+    def refer(*names):
+        return [{"name": f"{name}.avsc", "subject": name, "version": 1} for name in names]
+
+    registry.add("Money", {"schema": json.dumps(avro_record("Money", cents="long"))})
+    order = avro_record("Placed", order_id="string", time="long", total="Money")
+    registry.add("Placed", {"schema": json.dumps(order), "references": refer("Money")})
+    entry = registry.add("all", {"schema": '["Money", "Placed"]', "references": refer("Placed", "Money")})
+    assert through(registry)(b"\0" + entry["id"].to_bytes(4) + b"\2\2A\0\2").id == "A"
+
+
+@pytest.mark.parametrize(("digits", "scale"), [(7000, 2), (70, 0), (7, -1)])
+def test_protobuf_decimals_of_any_scale_and_dates(registry, digits, scale):
+    text = """name: "row.proto" syntax: "proto3" dependency: ["confluent/type/decimal.proto", "google/type/date.proto"]
+        message_type { name: "Row" field { name: "order_id" number: 1 type_name: ".confluent.type.Decimal" }
+        field { name: "time" number: 2 type_name: ".google.type.Date" }
+        field { name: "lines" number: 3 type_name: ".Item" label: LABEL_REPEATED } }
+        message_type { name: "Item" field { name: "sku" number: 1 type: TYPE_STRING }
+        field { name: "quantity" number: 2 type_name: ".confluent.type.Decimal" } }"""
+    pool, file = descriptor_pool.DescriptorPool(), text_format.Parse(text, descriptor_pb2.FileDescriptorProto())
+    for name in file.dependency:
+        pool.AddSerializedFile(descriptor_pool.Default().FindFileByName(name).serialized_pb)
+    pool.Add(file)
+    seventy = {"value": digits.to_bytes(2), "scale": scale}
+    row = message_factory.GetMessageClass(pool.FindMessageTypeByName("Row"))(
+        order_id=seventy, time={"year": 2026, "month": 3, "day": 2}, lines=[{"sku": "mug", "quantity": seventy}]
+    )
+    entry = registry.add("row", {"schemaType": "PROTOBUF", "schema": b64encode(file.SerializeToString()).decode()})
+    order = through(registry)(b"\0" + entry["id"].to_bytes(4) + b"\0" + row.SerializeToString())
+    assert (order.id, order.placed, order.lines) == ("70", TEN - 10 * HOUR, [Line("mug", 70)])
+
+
+@pytest.mark.parametrize(
+    ("own", "sent"),
+    [({}, ["lkc-1", "pool-1"]), ({"logical_cluster": "lsrc-2", "identity_pool": "pool-2"}, ["lsrc-2", "pool-2"])],
+)
+def test_a_token_comes_with_confluent_clouds_two_headers(registry, tmp_path, monkeypatch, own, sent):
+    value, seen, respond = avro(registry), [], BaseHTTPRequestHandler.send_response
+    monkeypatch.setattr(
+        BaseHTTPRequestHandler, "send_response", lambda self, code: seen.append(self.headers) or respond(self, code)
+    )
+    (tmp_path / "token").write_text("made-up")
+    extensions = {"logicalCluster": "lkc-1", "identityPoolId": "pool-1"}
+    oauth = {"token_file": str(tmp_path / "token"), "extensions": extensions}
+    reader(security={"oauth": oauth, "registry": {"url": registry.url, "oauth": True, **own}})(value)
+    assert [seen[0]["target-sr-cluster"], seen[0]["Confluent-Identity-Pool-Id"]] == sent
 
 
 @pytest.mark.parametrize(("status", "cause"), [(401, "refuses our credentials"), (404, "HTTP 404"), (500, "HTTP 500")])
