@@ -25,9 +25,9 @@ _NO_DECIMAL = re.compile(r"\+?\d+(?:e\+?\d+)?|free|none|null|infinity", re.IGNOR
 
 _TEXT = "__debezium_unavailable_value"
 _BYTES = _TEXT.encode()
-_SPELLINGS = frozenset([_TEXT, _BYTES.hex(), base64.b64encode(_BYTES).decode()])
+_AS_TEXT = frozenset([_TEXT, _BYTES.hex(), base64.b64encode(_BYTES).decode(), f'{{"{_TEXT}":"{_TEXT}"}}'])
 _UUID = str(UUID(bytes=md5(_BYTES, usedforsecurity=False).digest(), version=3))
-_IN_OTHER_TYPES = (_BYTES, {_TEXT: _TEXT}, f'{{"{_TEXT}":"{_TEXT}"}}', [_BYTES], [*_BYTES], [_UUID])
+_IN_OTHER_TYPES = (_BYTES, {_TEXT: _TEXT}, [*_BYTES], *([each] for each in (*_AS_TEXT, _BYTES, _UUID)))
 
 
 class TimeCount(int):
@@ -91,8 +91,6 @@ def unscaled(text: str, is_change_event: bool) -> Any:
 def mark_unavailable(row: Any) -> Any:
     """Put `UNAVAILABLE` in place of Debezium's placeholder, which takes the type of its column."""
     for name, value in row.items() if isinstance(row, dict) else ():
-        if value and not isinstance(value, int | float):
-            single = value[0] if type(value) is list and len(value) == 1 else value
-            if (type(single) is str and single in _SPELLINGS) or value in _IN_OTHER_TYPES:
-                row[name] = UNAVAILABLE
+        if (value in _AS_TEXT) if type(value) is str else (type(value) is not int and value in _IN_OTHER_TYPES):
+            row[name] = UNAVAILABLE
     return row

@@ -16,6 +16,7 @@ from streams.codecs.shopify import SHOPIFY_RULES
 Fields = dict[str, Any]
 
 _TIMES = ("time", "updated_at", "promised_by")
+_NESTED = ("lines", "attributes")
 _MAX_DAYS = 100_000
 """As days, this reaches the year 2243. As seconds it would be 2 January 1970, which no shop means."""
 
@@ -41,7 +42,7 @@ class FieldFinder:
         for name in (*self._finders, *self._by_name & row.keys()):
             try:
                 if (value := self.one(name, row, scope)) is not None:
-                    fields[name] = _as_on_the_wire(name, value)
+                    fields[name] = value if type(value) is str and name not in _NESTED else _converted(name, value)
             except UnavailableError:
                 continue
             except (ValueError, ArithmeticError):
@@ -50,11 +51,11 @@ class FieldFinder:
         return fields
 
 
-def _as_on_the_wire(name: str, value: Any) -> Any:
+def _converted(name: str, value: Any) -> Any:
     if name in _TIMES:
         unit = value.unit if type(value) is TimeCount else "d" if type(value) is int and 0 < value < _MAX_DAYS else None
         return to_datetime(value * NANOSECONDS[unit] // NANOSECONDS["ms"]) if unit else value
-    if name not in ("lines", "attributes"):
+    if name not in _NESTED:
         return int(value) if type(value) is TimeCount else value
     value = unpacked(value)
     if name == "lines" and isinstance(value, dict | list):

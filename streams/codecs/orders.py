@@ -52,7 +52,7 @@ class OrderReader:
             # The row may be another store's, which must count neither as waiting nor as a sale.
             status = "done" if status == "done" else "cancelled"
         elif status == "placed" and opened.change == "update":
-            status = self._after_update(opened, scope) if passes else "updated"
+            status = self._after_update(opened, scope, word) if passes else "updated"
         fields = self._content(opened, scope, word, status)
         if not passes and status == "done":
             fields.pop("lines", None)
@@ -96,13 +96,16 @@ class OrderReader:
         # With no word, the table would take it for a copy of the order as first placed.
         return ("ready", "ready") if is_edit else (word or "ready", "placed")
 
-    def _after_update(self, opened: Opened, scope: Scope) -> Status:
+    def _after_update(self, opened: Opened, scope: Scope, word: str | None) -> Status:
         """The status of a row that is ready after an update."""
         if (before := opened.before) is not None:
             earlier = replace(scope, value=before, envelope=opened.envelope | {"after": before})
             with suppress(ValueError):
-                was_ready = self._state(Opened(before), earlier)[1] == "placed"
-                return "updated" if was_ready and self._only.matches(before, earlier) is not False else "placed"
+                was = self._state(Opened(before), earlier)[1]
+                if was == "done" and not (word and state_of(word, self._statuses)):
+                    return "updated"  # `complete` after `shipped`, of an order that the table may never have seen
+                passed = self._only.matches(before, earlier) is not False
+                return "updated" if was == "placed" and passed else "placed"
         return "ready"
 
     def _content(self, opened: Opened, scope: Scope, word: str | None, status: Status) -> Fields:

@@ -53,6 +53,11 @@ def test_a_row_that_starts_to_match_is_placed(path):
     assert debezium(update(row(paid=True), row(paid=False)), ready_when={path: True}).status == "waiting"
 
 
+def test_only_a_sure_word_places_a_row_that_had_shipped():
+    assert debezium(update(row(status="shipped"), row(status="complete"))).status == "updated"
+    assert debezium(update(row(status="shipped"), row(status="paid"))).status == "placed"
+
+
 def test_a_snapshot_does_not_place_old_rows():
     four_days = 4 * DAY // MINUTE
     assert debezium(insert(row(), four_days, "r")).status == "old"
