@@ -152,7 +152,14 @@ class Sandbox:
     def _as_wire(
         self, source: Source, fields: Mapping[str, Any], written: PlainRecord
     ) -> tuple[PlainRecord, Event | None]:
-        written = written._replace(value=orjson.dumps(source.adapter.validate_python(fields)), headers=[_WIRE_FORMAT])
+        try:
+            value = orjson.dumps(source.adapter.validate_python(fields))
+        except ValidationError as error:  # the decoder may still read it, as it does a cancellation with only an id
+            try:
+                value = orjson.dumps(fields, default=_as_json)
+            except orjson.JSONEncodeError:
+                raise error from None
+        written = written._replace(value=value, headers=[_WIRE_FORMAT])
         return written, self._decoders[source.name](written)
 
     def _work(self) -> list[Decision]:
@@ -188,10 +195,10 @@ class Sandbox:
 
 
 def _decoder(source: Source, settings: Settings) -> Decoder:
-    decode = decoder(source, settings)
+    decode, decode_wire = decoder(source, settings), decoder(source, Settings(statuses=settings.statuses))
 
     def decode_either(record: Record) -> Event | None:
-        return source.parse_json(record.value or b"") if _WIRE_FORMAT in record.headers else decode(record)
+        return decode_wire(record) if _WIRE_FORMAT in record.headers else decode(record)
 
     return decode_either
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from agents.orders.table import ORDER_TABLE
 from schemas.models import Pin
 from schemas.orders import ORDERS
 from schemas.status import TaskStatus
@@ -39,8 +40,9 @@ SHOPS = {
 
 
 def shop_sample(settings, models):
-    """A and B wait together, and C's cancellation has overtaken it."""
+    """A and B wait together, C's cancellation has overtaken it, and one order has long been released."""
     shop = Shop(**settings, topics={"partitions": 1})
+    shop.order("released", "2026-01-02T10:00Z", consumer=None, lines=[])
     for model in models:
         shop.use(model)
     if "accept" in settings:
@@ -49,7 +51,7 @@ def shop_sample(settings, models):
     shop.order("A", "10:00", lines=MUGS, address_id="home", attributes={"keen": 1}, checkout_id="k1", window=3)
     shop.order("B", "10:01", lines=MUGS, address_id="home", attributes={"keen": 1})
     shop.cancel("C", "10:01")
-    rows = {task.role: task.state.rows for task in shop.tasks()}
+    rows = {task.role: task.state.rows for task in shop.tasks(ORDER_TABLE) + shop.tasks()}
     return {"settings": settings, "models": [model.model_dump_json() for model in models], "rows": rows}
 
 
