@@ -8,9 +8,11 @@ from collections import Counter
 from dataclasses import dataclass
 from zlib import crc32
 
-from benchmarks.simulation.checks import Checks
+from benchmarks.simulation.changes import Operator
+from benchmarks.simulation.checks import all_decided, judge
 from benchmarks.simulation.faults import Faults
 from benchmarks.simulation.group import Group
+from benchmarks.simulation.observer import Observer
 from benchmarks.simulation.shop import Shop, draw_settings
 from schemas.times import SECOND, from_iso
 from streams.memory.clock import ManualClock
@@ -28,6 +30,9 @@ _MAX_WIND_DOWN = 150 * SECOND
 class Result:
     seed: int
     orders: int
+    exact: int
+    """The orders for which the reference model allowed one outcome only."""
+    steps: dict[str, int]
     faults: dict[str, int]
     violations: list[str]
     digest: int
@@ -41,7 +46,8 @@ def simulate(seed: int) -> Result:
     shop = Shop(settings, log, clock, draw)
     # Draws that follow the workers' steps are kept apart, so that a change to the code leaves a seed's story alone.
     group = Group(settings, log, clock, random.Random(f"group {seed}"))
-    faults, checks = Faults(shop, group, random.Random(f"faults {seed}")), Checks(shop, group)
+    faults, seen = Faults(shop, group, random.Random(f"faults {seed}")), Observer(shop, group)
+    operator = Operator(shop, group, random.Random(f"operator {seed}"))
     backlog, servers = draw.choice([0, 0, 0, 10 * SECOND]), draw.randint(1, 3)
     while clock.time < START + _TRADING + _MAX_WIND_DOWN:
         clock.time += TICK
@@ -50,14 +56,17 @@ def simulate(seed: int) -> Result:
             faults.maybe_inflict(TICK)
         if backlog <= clock.time - START < backlog + 2 * TICK and not group.has_started:
             group.start(servers)
+        operator.tick()
         shop.deliver()
         group.tick()
-        checks.observe()
-        if not is_trading and shop.is_done and checks.all_decided:
+        seen.observe()
+        if not is_trading and shop.is_done and operator.is_done and all_decided(shop, seen):
             break
     holds = Partition(settings.output_topic("holds"), 0)
     published = log.read(holds, 0, log.ends([holds])[holds], committed=False)
     digest = crc32(b"".join(b"%d%s" % (record.timestamp, record.value or b"") for record in published))
-    counts = Counter(shop.oddities) + Counter(name for _, name in faults.inflicted) + group.sprung
-    story = [f"{(time - START) / SECOND:7.2f} s  {name}" for time, name in faults.inflicted]
-    return Result(seed, len(shop.orders), dict(counts), checks.violations(), digest, story)
+    events = sorted(faults.inflicted + operator.changes)
+    counts = shop.oddities + Counter(name for _, name in events) + group.sprung + operator.counts
+    story = [f"{(time - START) / SECOND:7.2f} s  {name}" for time, name in events]
+    violations, exact = judge(shop, group, seen)
+    return Result(seed, len(shop.orders), exact, dict(shop.steps), dict(counts), violations, digest, story)

@@ -29,6 +29,8 @@ def main() -> int:
     summary = {
         "seeds": len(results),
         "orders": sum(result.orders for result in results),
+        "judged_exactly": sum(result.exact for result in results),
+        "steps": dict(sum((Counter(result.steps) for result in results), Counter[str]()).most_common()),
         "faults": faults.total(),
         "by_kind": dict(sorted(faults.items())),
         "violations": {result.seed: result.violations[:3] for result in results if result.violations},

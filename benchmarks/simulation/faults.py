@@ -107,8 +107,11 @@ class Faults:
         self._shop.log.compact()
         return "compaction"
 
-    def _kill_switch(self) -> str:
-        self._shop.kill_switch(self._draw.randrange(SECOND, 12 * SECOND))
+    def _kill_switch(self) -> str | None:
+        if self._shop.is_kill_switch_on:
+            return None
+        self._shop.release_all()
+        self._shop.later(self._draw.randrange(SECOND, 12 * SECOND), self._shop.resume)
         return "kill_switch"
 
     def _poison(self) -> str:

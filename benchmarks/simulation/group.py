@@ -37,12 +37,18 @@ class Group:
         self.refusals: list[str] = []
         self.sprung: Counter[str] = Counter()
         """The traps that have sprung, by kind and step."""
-        self._settings, self._log, self._clock, self._draw = settings, log, clock, draw
-        self._nodes = [_poisoned(node) for node in topology(settings)]
+        self.all_settings = [settings]
+        """Those that it has run under, in order."""
+        self._log, self._clock, self._draw = log, clock, draw
+        self._is_halted = False
         self._members: list[Process] = []
         self._owners: dict[Partition, Process] = {}
         self._rebalancing_since: int | None = None
         self._generation, self._names = 0, count()
+
+    @property
+    def settings(self) -> Settings:
+        return self.all_settings[-1]
 
     @property
     def running(self) -> list[Process]:
@@ -52,7 +58,7 @@ class Group:
     def is_healthy(self) -> bool:
         """Whether every task has a worker that is running at full speed."""
         running = self.running
-        if not self._members or self._rebalancing_since is not None:
+        if self._is_halted or not self._members or self._rebalancing_since is not None:
             return False
         is_well = (each in running and each.worker.is_ready for each in self._members)
         return all(is_well) and not any(each.is_frozen or each.is_slow for each in running)
@@ -69,12 +75,23 @@ class Group:
             self._members.remove(process)
             self._begin_rebalance()
 
+    def halt(self) -> None:
+        """Each worker commits the work in hand and stops, and none is started."""
+        self._is_halted = True
+        for process in self.running:
+            process.worker.begin_stopping()
+
+    def restart(self, settings: Settings) -> None:
+        self._is_halted = False
+        self.all_settings.append(settings)
+
     def tick(self) -> None:
         now = self._clock.time
         self._log.expire_transactions()
         for server in self.servers:
-            if server.process is None and now >= server.starts_at:
-                plan, name = prepare(self._log, self._settings, self._nodes), f"worker-{next(self._names)}"
+            if server.process is None and now >= server.starts_at and not self._is_halted:
+                nodes = [_poisoned(node) for node in topology(self.settings)]
+                plan, name = prepare(self._log, self.settings, nodes), f"worker-{next(self._names)}"
                 server.process = Process(name, plan, self._log, server.clock, self._clock, self._draw)
             if (process := server.process) and not process.is_frozen:
                 self._turn(server, process)
@@ -87,7 +104,7 @@ class Group:
         is_member = process in self._members
         try:
             # One that was dropped while it was frozen goes on as a zombie, until it next hears from the group.
-            process.turn(is_fetching=self._rebalancing_since is None or not is_member)
+            process.turn(is_fetching=(self._rebalancing_since is None or not is_member) and not self._is_halted)
         except NeedsOperatorError as error:
             self.refusals.append(str(error))
             self.stop(server, cleanly=True)
@@ -97,7 +114,11 @@ class Group:
             self.stop(server, cleanly=not isinstance(error, CrashError))
         else:
             process.last_seen = self._clock.time
-            if not is_member and (process.generation < 0 or self._draw.random() < 0.1):
+            if self._is_halted:
+                if process.worker.is_idle:
+                    process.worker.report_idle_tasks()
+                    self.stop(server, cleanly=True)
+            elif not is_member and (process.generation < 0 or self._draw.random() < 0.1):
                 self._members.append(process)
                 self._begin_rebalance()
 
@@ -109,7 +130,9 @@ class Group:
 
     def _maybe_end_rebalance(self) -> None:
         now, members = self._clock.time, self._members
-        if self._rebalancing_since is None or not members or any(each.last_seen < now for each in members):
+        if self._rebalancing_since is None or self._is_halted:
+            return
+        if not members or any(each.last_seen < now for each in members):
             return
         if now - self._rebalancing_since < SESSION_TIMEOUT // 2 and not all(each.worker.is_idle for each in members):
             return

@@ -4,12 +4,14 @@ import heapq
 import random
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from typing import Any
 
 import orjson
 
+from benchmarks.simulation.lives import SKUS, Copy, Life, Step, draw_life
 from schemas.settings import Settings
 from schemas.times import SECOND, iso
 from streams.memory.clock import ManualClock
@@ -20,9 +22,11 @@ from streams.runtime.log import TopicSpec
 POISON = "poison"
 """The simulation's machines raise on an order whose id begins so."""
 
+POLICIES = ("fixed", "fixed", "fixed", "auto", "slack", "pool")
+
 
 def draw_settings(draw: random.Random) -> Settings:
-    policy = draw.choice(["fixed", "fixed", "fixed", "auto", "slack", "pool"])
+    policy = draw.choice(POLICIES)
     accept = {"enabled": draw.random() < 0.3, "assign": False}
     topics = {"partitions": draw.randint(1, 3)}
     return Settings.model_validate(
@@ -37,26 +41,12 @@ class Producer:
     """Whether its clock dates Kafka's timestamp as well as the event. If not, the broker's clock does."""
 
 
-@dataclass
-class SentOrder:
-    """What really happened, by the true clock."""
-
-    consumer: str
-    placed_at: int
-    clock_error: int
-    fields: dict[str, Any]
-    partition: int
-    visible_at: int | None = None
-    """When a reader of committed data could first see it."""
-    cancelled_at: int | None = None
-    updates_visible_at: list[int | None] = field(default_factory=list)
-
-
 class Shop:
     def __init__(self, settings: Settings, log: MemoryLog, clock: ManualClock, draw: random.Random) -> None:
         self.settings, self.log, self.clock, self._draw = settings, log, clock, draw
-        self.orders: dict[str, SentOrder] = {}
+        self.orders: dict[str, Life] = {}
         self.oddities: Counter[str] = Counter()
+        self.steps: Counter[str] = Counter()
         self.producers = {"web": Producer(), "app": Producer(), "clicks": Producer(), "inventory": Producer()}
         self.has_fast_timestamps = False
         self.kill_switch_at: list[int] = []
@@ -68,7 +58,7 @@ class Shop:
         self._rate, self._app_share = draw.choice([1, 2, 4, 8]), draw.choice([0, 0, 0.3])
         self._agenda: list[tuple[int, int, Callable[[], None]]] = []
         self._sequence = count()
-        self._hidden: list[tuple[Outgoing, int, Callable[[], None]]] = []
+        self._hidden: list[Copy] = []
         sources = [TopicSpec(source, self._partitions) for source in ("orders", "clicks", "inventory")]
         log.create(
             [*sources, TopicSpec(settings.source_topic("commands"), 1), TopicSpec(settings.output_topic("holds"), 1)]
@@ -78,6 +68,10 @@ class Shop:
     @property
     def is_done(self) -> bool:
         return not (self._agenda or self._hidden)
+
+    @property
+    def is_kill_switch_on(self) -> bool:
+        return len(self.kill_switch_at) > len(self.resumed_at)
 
     def trade(self, duration: int) -> None:
         habits = [(self._rate, self._order), (1, self._click), (0.2, self._stock), (0.05, self._garbage)]
@@ -89,12 +83,11 @@ class Shop:
         while self._agenda and self._agenda[0][0] <= self.clock.time:
             heapq.heappop(self._agenda)[2]()
         hidden, self._hidden = self._hidden, []
-        for record, offset, on_visible in hidden:
-            if offset < self._stable_end(record):
-                self.written_at[record.topic, record.partition, offset] = self.clock.time
-                on_visible()
+        for copy in hidden:
+            if copy.offset < self.log.ends([at := Partition("orders", copy.partition)])[at]:
+                self.written_at["orders", copy.partition, copy.offset] = copy.visible_at = self.clock.time
             else:
-                self._hidden.append((record, offset, on_visible))
+                self._hidden.append(copy)
 
     def later(self, delay: int, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (self.clock.time + delay, next(self._sequence), action))
@@ -106,57 +99,62 @@ class Shop:
         writer.write(topic, b"{}", None, self._draw.randrange(self._partitions))
         self.later(duration, writer.abort)
 
-    def kill_switch(self, duration: int) -> None:
-        def command(action: str, times: list[int]) -> None:
-            times.append(self.clock.time)
-            self._write(self.settings.source_topic("commands"), 0, {"action": action, "time": iso(self.clock.time)})
+    def release_all(self) -> None:
+        self._command("release_all", self.kill_switch_at)
 
-        if len(self.kill_switch_at) == len(self.resumed_at):
-            command("release_all", self.kill_switch_at)
-            self.later(duration, lambda: command("resume", self.resumed_at))
+    def resume(self) -> None:
+        self._command("resume", self.resumed_at)
 
     def poisonous_order(self) -> None:
         fields = {"order_id": f"{POISON}{next(self._sequence)}", "consumer_id": "c0", "time": iso(self.clock.time)}
         self._write("orders", 0, fields)
 
-    def _order(self) -> None:
-        draw, name = self._draw, f"o{len(self.orders)}"
-        producer = self.producers["app" if draw.random() < self._app_share else "web"]
-        consumer, now = f"c{draw.randrange(12 * self._rate)}", self.clock.time
-        lines = [{"sku": "mug", "quantity": draw.randint(1, 3)}]
-        fields = {"order_id": name, "consumer_id": consumer, "time": iso(now + producer.clock_error), "lines": lines}
-        order = SentOrder(consumer, now, producer.clock_error, fields, draw.randrange(self._busy_partitions))
-        self.orders[name] = order
+    def _command(self, action: str, times: list[int]) -> None:
+        times.append(self.clock.time)
+        self._write(self.settings.source_topic("commands"), 0, {"action": action, "time": iso(self.clock.time)})
 
-        def note_visible() -> None:
-            order.visible_at = order.visible_at or self.clock.time
+    def _order(self) -> None:
+        draw, name, now = self._draw, f"o{len(self.orders)}", self.clock.time
+        producer = self.producers["app" if draw.random() < self._app_share else "web"]
+        life = self.orders[name] = draw_life(draw, now, 12 * self._rate)
+        # Tarry can only go by the shop's dates. A jump of its clock may hide the order of two changes, but not that
+        # a lone cancellation or edit follows its order, so only such lives are exposed to one.
+        has_one_change = len(life.steps) == 2 and life.steps[1].name in ("cancelled", "edited", "moved")
+        if not (has_one_change and life.steps[1].content):
+            producer = replace(producer)
+        fields = {"order_id": name, "time": iso(now + producer.clock_error)}
+        partition = draw.randrange(self._busy_partitions)
+        for step in life.steps:
+            self.later(step.at - now, partial(self._happen, life, step, fields, producer, partition))
+
+    def _happen(self, life: Life, step: Step, fields: dict[str, Any], producer: Producer, partition: int) -> None:
+        draw, record = self._draw, fields | step.content
+        self.steps[step.name] += 1
+        life.has_slow_clock |= producer.clock_error < 0
+        record |= {"status": step.status} if step.status else {}
+        if step is not life.steps[0]:
+            record["updated_at"] = iso(step.at + producer.clock_error)
+        if step.name in ("cancelled", "refunded") and not step.content:
+            del record["time"]
+            # With no date, each copy is dated by its timestamp, and would overrule any step that came between.
+            if step is life.steps[-1] and (producer.sets_timestamps or producer.clock_error <= 0):
+                del record["updated_at"]
 
         def send() -> None:
-            self._write("orders", order.partition, fields, producer, note_visible)
+            to = draw.choice([partition, draw.randrange(self._busy_partitions)])
+            step.copies.append(copy := Copy(to, self._write("orders", to, record, producer), self.clock.time))
+            self._hidden.append(copy)
 
-        self.later(draw.randrange(2 * SECOND) if self._odd("reordering", 0.05) else 0, send)
-        if self._odd("redelivery", 0.05):
-            self.later(draw.randrange(2 * SECOND, 12 * SECOND), send)
-        if (chance := draw.random()) < 0.2:
-            change = {"status": "cancelled"} if chance < 0.14 else {"status": "updated", "address_id": "office"}
-            self.later(draw.randrange(7 * SECOND), lambda: self._update(order, producer, change))
-
-    def _update(self, order: SentOrder, producer: Producer, change: dict[str, str]) -> None:
-        if change["status"] == "cancelled":
-            order.cancelled_at = self.clock.time
-        index = len(order.updates_visible_at)
-        order.updates_visible_at.append(None)
-        fields = order.fields | change | {"updated_at": iso(self.clock.time + producer.clock_error)}
-        partition = self._draw.choice([order.partition, self._draw.randrange(self._busy_partitions)])
-        self._write(
-            "orders", partition, fields, producer, lambda: order.updates_visible_at.__setitem__(index, self.clock.time)
-        )
+        self.later(draw.randrange(2 * SECOND) if self._odd("reordering", 0.08) else 0, send)
+        if self._odd("redelivery", 0.08):
+            self.later(draw.randrange(SECOND, 12 * SECOND), send)
 
     def _click(self) -> None:
         self._event("clicks", {"consumer_id": f"c{self._draw.randrange(12 * self._rate)}"})
 
     def _stock(self) -> None:
-        self._event("inventory", {"sku": "mug", "location": "north", "on_hand": 10_000})
+        for sku in SKUS:
+            self._event("inventory", {"sku": sku, "location": "north", "on_hand": 10_000})
 
     def _garbage(self) -> None:
         self.oddities["unreadable_record"] += 1
@@ -172,21 +170,11 @@ class Shop:
         return happens
 
     def _write(
-        self,
-        topic: str,
-        partition: int,
-        value: dict[str, Any] | bytes,
-        producer: Producer | None = None,
-        on_visible: Callable[[], None] | None = None,
-    ) -> None:
+        self, topic: str, partition: int, value: dict[str, Any] | bytes, producer: Producer | None = None
+    ) -> int:
         record = Outgoing(topic, None, value if isinstance(value, bytes) else orjson.dumps(value), partition)
         error = producer.clock_error if producer and producer.sets_timestamps else 0
         self.has_fast_timestamps |= error > 0
         offset = self.log.append(record, timestamp=self.clock.time + error)
         self.written_at[topic, partition, offset] = self.clock.time
-        if on_visible:
-            self._hidden.append((record, offset, on_visible))
-
-    def _stable_end(self, record: Outgoing) -> int:
-        at = Partition(record.topic, record.partition)
-        return self.log.ends([at])[at]
+        return offset

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from schemas.settings import Settings
 from streams.memory.log import MemoryLog
 from streams.records import Headers, Partition, PlainRecord
+from tarry.operations.verify.snapshot import Message
 
 
 @dataclass(frozen=True)
 class _Message:
     record: PlainRecord
-    written_at: int
 
     def topic(self) -> str:
         return self.record.topic
@@ -23,7 +23,7 @@ class _Message:
         return self.record.offset
 
     def timestamp(self) -> tuple[int, int]:
-        return 1, self.written_at
+        return 1, self.record.timestamp
 
     def key(self) -> bytes | None:
         return self.record.key
@@ -57,6 +57,10 @@ class MemorySnapshot:
     def start(self, topic: str, partition: int) -> int:
         return self._starts(topic).get(Partition(topic, partition), 0)
 
+    def written_at(self, message: Message) -> int:
+        place = message.topic() or "", message.partition() or 0, message.offset() or 0
+        return self._written_at.get(place, message.timestamp()[1])
+
     def is_whole(self, topic: str) -> bool:
         return not any(self._starts(topic).values())
 
@@ -67,7 +71,7 @@ class MemorySnapshot:
     def read(self, topic: str, *, committed: bool = True, newest: int | None = None) -> Iterator[_Message]:
         for at, start in self._starts(topic).items():
             for record in self._records(at, start, committed=committed)[-(newest or 0) :]:
-                yield _Message(record, self._written_at.get((*at, record.offset), record.timestamp))
+                yield _Message(record)
 
     def _starts(self, topic: str) -> dict[Partition, int]:
         return self._log.starts(Partition(topic, number) for number in range(self._log.topics().get(topic, 0)))

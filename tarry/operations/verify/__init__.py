@@ -1,7 +1,8 @@
 """Checks the promises from the topics alone.
 
-It shares the settings and the connection with the workers, and no other code: it reads Kafka, JSON and times in its own
-way, so that one mistake cannot be made on both sides. `mapped.py` is the one exception, and says when it is used.
+It shares the settings, the connection and the status words with the workers, and no other code: it reads Kafka, JSON,
+times and an order's life in its own way, so that one mistake cannot be made on both sides. `mapped.py` is the one
+exception, and says when it is used.
 """
 
 from schemas.base import TarryError
@@ -11,8 +12,9 @@ from tarry.operations.verify.decisions import Decisions
 from tarry.operations.verify.group import check_lost_inputs
 from tarry.operations.verify.inputs import Inputs
 from tarry.operations.verify.plain_data import check_plain_data
-from tarry.operations.verify.promises import check_orders, check_skips
+from tarry.operations.verify.promises import check_orders
 from tarry.operations.verify.report import Report
+from tarry.operations.verify.skips import check_skips
 from tarry.operations.verify.snapshot import Snapshot, Topics
 from tarry.operations.verify.values import instant, iso
 
@@ -37,13 +39,13 @@ def verify_topics(topics: Topics, *, since: int | None = None, drained: bool = F
         since = 0 if settings.start is None else instant(settings.start)
         if "orders" not in activity.binding.get("start_offsets", {}):
             since = max(since, activity.binding.get("start_times", {}).get("orders", activity.binding.get("start", 0)))
-    for output in ("holds", "acceptances", "dead-letters"):
+    for output in ("holds", "acceptances", "notices", "dead-letters"):
         if (horizon := topics.whole_since(settings.output_topic(output))) > since:
             since = horizon
             report.notes.append(f"Retention has trimmed {output}, so inputs before {iso(since)} are not judged.")
     decisions = Decisions(topics, activity, report)
     inputs = Inputs(topics, since, decisions, activity, report)
-    check_orders(settings, inputs, decisions, activity, report)
+    check_orders(topics, inputs, decisions, activity, report)
     check_skips(inputs, activity, report)
     check_lost_inputs(topics, activity.binding, report)
     check_plain_data(topics, decisions.models, report)

@@ -1,26 +1,29 @@
 """The latest time at which an order may leave."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
 from schemas.settings.shop import Warehouse
-from tarry.operations.verify.inputs import Arrival
+from tarry.operations.verify.orders import Arrival, OrderRecord
 
 
-def deadline(settings: Settings, placement: Arrival, history: list[Arrival]) -> int:
-    """By `max_hold`, the promise and the cut-off. If edits differ, the most lenient of them counts."""
-    placed = placement.arrived if placement.effective is None else placement.record.placed
+def deadline(settings: Settings, ready_at: int, start: OrderRecord, history: Sequence[Arrival]) -> int:
+    """By `max_hold`, the promise and the cut-off. If edits differ, the most lenient of them counts.
+
+    `start` is the record that made the order ready.
+    """
     latest = 0
-    for record in (arrival.record for arrival in history if arrival.record.status != "cancelled"):
-        due = placed + settings.max_hold
-        if (promised_by := record.promised_by or placement.record.promised_by) is not None:
+    for record in (start, *(each.record for each in history if each.record.state not in ("withdrawn", "done"))):
+        due = ready_at + settings.max_hold
+        if (promised_by := record.promised_by or start.promised_by) is not None:
             due = min(due, promised_by - settings.promise_margin)
-        name = record.warehouse or placement.record.warehouse or ""
+        name = record.warehouse or start.warehouse or ""
         warehouse = settings.warehouses.get(name) or settings.warehouses.get("default")
         if warehouse and warehouse.cutoffs:
-            due = min(due, _next_cutoff(warehouse, -(-placed // 1000)) * 1000)
+            due = min(due, _next_cutoff(warehouse, -(-ready_at // 1000)) * 1000)
         latest = max(latest, due)
     return latest
 

@@ -19,11 +19,20 @@ class Departure(NamedTuple):
     published: int
     """By the wall clock."""
     contents: int
+    consumer: str | None
+    address: str | None
 
 
 class Verdict(NamedTuple):
     accepted: bool
     time: int
+    is_final: bool
+    """A rejection is, unless its reason is that the order was cancelled."""
+
+
+class Notice(NamedTuple):
+    reason: str
+    published: int
 
 
 class Decisions:
@@ -31,7 +40,8 @@ class Decisions:
         self.departures: dict[str, Departure] = {}
         self.held: dict[str, int] = {}
         """The time of each order's first hold."""
-        self.verdicts: dict[str, Verdict] = {}
+        self.verdicts: dict[str, list[Verdict]] = {}
+        self.notices: dict[str, list[Notice]] = {}
         self.unfilled: set[str] = set()
         """Accepted orders that no store could fill."""
         self.models: set[str] = set()
@@ -83,26 +93,27 @@ class Decisions:
                 for order_id in decision["order_ids"]:
                     self.held[order_id] = min(time, self.held.get(order_id, time))
         elif output == "acceptances":
-            self._take_verdict(decision)
+            is_final = action != "accept" and decision.get("reason") != "cancelled"
+            verdict = Verdict(action == "accept", instant(decision["time"]), is_final)
+            self.verdicts.setdefault(decision["order_id"], []).append(verdict)
+        elif output == "notices":
+            self.notices.setdefault(decision["order_id"], []).append(Notice(decision["reason"], published))
+            self._report.counts["notices"] += 1
         elif output == "assignments" and action == "cancel":
             self.unfilled.add(decision["order_id"])
 
     def _take_release(self, release: dict[str, Any], time: int, published: int) -> None:
         name, lines = release["decision_id"], defaultdict(list)
+        consumer, address = release.get("consumer_id"), release.get("address_id")
         for line in release["lines"]:
             lines[line["order_id"]].append(line)
         self._report.counts["parcels"] += 1
         for order_id in release["order_ids"]:
-            departure = Departure(name, time, published, contents(lines.pop(order_id, ())))
+            departure = Departure(name, time, published, contents(lines.pop(order_id, ())), consumer, address)
             if (first := self.departures.setdefault(order_id, departure)) is not departure:
                 self._report.violation("released_twice", f"order {order_id} is in {first.decision_id} and in {name}")
         for order_id in lines:
             self._report.violation("wrong_lines", f"{name} has lines of order {order_id}, which is not in it")
-
-    def _take_verdict(self, decision: dict[str, Any]) -> None:
-        order_id, verdict = decision["order_id"], Verdict(decision["action"] == "accept", instant(decision["time"]))
-        if self.verdicts.setdefault(order_id, verdict).accepted != verdict.accepted:
-            self._report.violation("changed_decision", f"order {order_id} is both accepted and rejected")
 
     def _take_aborted(self, release: dict[str, Any]) -> None:
         """A reader of uncommitted data has shipped this parcel. It may yet be committed, but none may replace it."""

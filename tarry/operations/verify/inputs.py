@@ -4,13 +4,14 @@ from base64 import b64decode
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import orjson
 
 from tarry.operations.verify.activity import Activity
 from tarry.operations.verify.decisions import Decisions
-from tarry.operations.verify.orders import OrderRecord, is_beyond_doubt, read_order, read_unfilled
+from tarry.operations.verify.orders import Arrival, OrderRecord, document, is_beyond_doubt, read_order, read_unfilled
 from tarry.operations.verify.report import Report
 from tarry.operations.verify.snapshot import Message, Topics, place
 from tarry.operations.verify.values import UNREADABLE, identifier
@@ -19,20 +20,13 @@ MAX_SKEW = 60_000
 _JITTER = 10_000
 
 
-class Arrival(NamedTuple):
-    record: OrderRecord
-    arrived: int
-    """By the wall clock: its record's timestamp, or a later one that came before it."""
-    effective: int | None
-    """The latest event time at which a worker could have taken it in. None if it is dated in the future."""
-    is_judged: bool
-    """False if it is from before the group's start, or from before the time that was asked for."""
-
-
 class Inputs:
     def __init__(self, snapshot: Topics, since: int, decisions: Decisions, activity: Activity, report: Report) -> None:
         settings = snapshot.settings
         self.since = since
+        self._whole_since = snapshot.whole_since(settings.source_topic("orders"))
+        self._misread: set[str] = set()
+        """Orders with a record that the workers could read, and the verifier cannot."""
         self.is_whole = snapshot.is_whole(settings.source_topic("orders"))
         self.orders: defaultdict[str, list[Arrival]] = defaultdict(list)
         self._snapshot, self._decisions, self._activity, self._report = snapshot, decisions, activity, report
@@ -46,6 +40,15 @@ class Inputs:
         }:
             for message in snapshot.read(topic):
                 self._letter_for(message)
+
+    def can_judge(self, order_id: str) -> bool:
+        """Whether the topic has all of the order's records, and the group has had to read them."""
+        history = self.orders[order_id]
+        if order_id in self._misread or all(each.is_quarantined for each in history):
+            return False
+        records = [each.record for each in history if each.record.is_whole]
+        has_start = self.is_whole or any(each.is_as_placed or each.placed >= self._whole_since for each in records)
+        return has_start and all(each.is_judged for each in history)
 
     def _read_letters(self) -> None:
         for message in self._snapshot.read(self._snapshot.settings.output_topic("dead-letters")):
@@ -61,39 +64,43 @@ class Inputs:
         self._report.counts["dead_letters"] = len(self._letters)
 
     def _read_orders(self, topic: str) -> None:
-        read: Callable[[Message], OrderRecord | None] = read_order
+        read: Callable[[Message], OrderRecord | None]
+        read = partial(read_order, own_words=self._snapshot.settings.statuses)
         if not (is_plain := self._is_plain("orders")):
             from tarry.operations.verify.mapped import order_reader
 
             read = order_reader(self._snapshot.settings)
-        fronts: dict[int | None, tuple[int, int]] = {}
+        fronts: dict[int, tuple[int, int]] = {}
         starts = dict(enumerate(self._activity.binding.get("start_offsets", {}).get("orders", ())))
         for message in self._snapshot.read(topic):
-            stamp = message.timestamp()[1]
-            is_judged = stamp >= self.since and (message.offset() or 0) >= starts.get(message.partition() or 0, 0)
-            arrived, latest = fronts.get(message.partition()) or (0, 0 if self.is_whole else stamp)
-            arrived = max(arrived, min(stamp, self._snapshot.at))
-            if letter := self._letter_for(message):
-                if "task" in letter:  # quarantined by a stage, which may have held an earlier record of the order
-                    self._excuse(message, read)
-                    latest = max(latest, arrived)
-                elif is_plain and is_beyond_doubt(message.value()):
-                    self._report.violation("wrong_dead_letter", f"{place(message)} is a valid order")
-            else:
+            stamp, partition, offset = (
+                self._snapshot.written_at(message),
+                message.partition() or 0,
+                message.offset() or 0,
+            )
+            is_judged = stamp >= self.since and offset >= starts.get(partition, 0)
+            arrived, latest = fronts.get(partition) or (0, 0 if self.is_whole else stamp)
+            arrived, letter = max(arrived, min(stamp, self._snapshot.at)), self._letter_for(message)
+            if is_quarantined := letter is not None and "task" in letter:
+                self._report.counts["quarantined"] += 1
+                latest = max(latest, arrived)
+            record = None
+            if letter is None or is_quarantined:
                 try:
                     record = read(message)
                 except UNREADABLE:
-                    record = None
-                    self._unreadable(message, arrived, is_judged)
-                if record is not None:
-                    time = record.placed if record.status == "placed" else record.version
-                    effective = max(latest, time) if time <= self._snapshot.at + MAX_SKEW else None
-                    # A date from a wrong clock is replaced by the time of arrival.
-                    latest = max(
-                        latest, arrived + _JITTER if self._activity.totals["redated"] else min(time, arrived + MAX_SKEW)
-                    )
-                    self.orders[record.order_id].append(Arrival(record, arrived, effective, is_judged))
-            fronts[message.partition()] = arrived, latest
+                    self._unreadable(message, arrived, is_judged and not is_quarantined)
+            elif is_plain and is_beyond_doubt(message.value()):
+                self._report.violation("wrong_dead_letter", f"{place(message)} is a valid order")
+            if record is not None:
+                time = record.version
+                effective = max(latest, time) if time <= self._snapshot.at + MAX_SKEW else None
+                # A date from a wrong clock is replaced by the time of arrival.
+                is_redated = self._activity.totals["redated"]
+                latest = max(latest, arrived + _JITTER if is_redated else min(time, arrived + MAX_SKEW))
+                arrival = Arrival(record, partition, offset, stamp, arrived, effective, is_judged, is_quarantined)
+                self.orders[record.order_id].append(arrival)
+            fronts[partition] = arrived, latest
 
     def _read_fulfilments(self, topic: str) -> None:
         read: Callable[[Message], str | None] = read_unfilled
@@ -121,21 +128,16 @@ class Inputs:
             self._report.violation("wrong_dead_letter", f"the letter for {place(message)} holds other bytes")
         return letter
 
-    def _excuse(self, message: Message, read: Callable[[Message], OrderRecord | None]) -> None:
-        self._report.counts["quarantined"] += 1
-        with suppress(*UNREADABLE):
-            if record := read(message):
-                self.orders.setdefault(record.order_id, [])
-
     def _unreadable(self, message: Message, arrived: int, is_judged: bool) -> None:
         """It needs a dead letter, unless the workers made sense of a spelling that the verifier does not know."""
         try:
-            order_id = identifier(orjson.loads(message.value() or b"")["order_id"])
+            order_id = identifier(document(message)["order_id"])
         except UNREADABLE:
             order_id = ""
         decisions = self._decisions
         if order_id in decisions.departures or order_id in decisions.held or order_id in decisions.verdicts:
             self.orders.setdefault(order_id, [])
+            self._misread.add(order_id)
             self._report.counts["records_not_judged"] += 1
         elif is_judged and self._activity.should_be_done(arrived):
             self._report.violation("missing_dead_letter", f"{place(message)} cannot be read, and has no dead letter")

@@ -10,11 +10,19 @@ from typing import Any
 from schemas.fulfilments import FULFILMENTS, Fulfilment
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
+from schemas.statuses import State, state_of
 from streams.codecs import decoder
 from streams.kafka.reader import to_record
 from tarry.operations.verify.orders import OrderRecord
 from tarry.operations.verify.snapshot import Message
 from tarry.operations.verify.values import contents
+
+_STATES: dict[str, State] = {
+    **dict.fromkeys(("placed", "ready", "old"), "ready"),
+    "waiting": "waiting",
+    "cancelled": "withdrawn",
+    "done": "done",
+}
 
 
 def order_reader(settings: Settings) -> Callable[[Message], OrderRecord | None]:
@@ -24,8 +32,15 @@ def order_reader(settings: Settings) -> Callable[[Message], OrderRecord | None]:
         if not isinstance(order := decode(to_record(message)), Order):
             return None
         lines = contents({"sku": line.sku, "quantity": line.quantity} for line in order.lines)
+        state, creates = _STATES.get(order.status), order.status not in ("updated", "ready", "old")
+        is_surely_ready = state == "ready" and state_of(order.word or "", settings.statuses) == "ready"
+        # A deleted row is a cancellation with no word.
+        word = order.word or ("cancelled" if state == "withdrawn" else None)
         return OrderRecord(
-            order.id, order.status, order.placed, order.version, lines, order.promised_by, order.warehouse
+            *(order.id, state, word, is_surely_ready, creates, order.ordered_at, order.version),
+            lines if order.lines or order.removed_lines is not None else None,
+            bool(order.lines or order.removed_lines),
+            *(order.consumer, order.address, order.promised_by, order.warehouse),
         )
 
     return read

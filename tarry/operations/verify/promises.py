@@ -1,141 +1,74 @@
-"""Each order's story, set against what was decided. This checks the first and third promises, and the counted skips."""
+"""Each order's story, set against what was decided. This checks the first, third and sixth promises."""
 
-from schemas.settings import Settings
 from tarry.operations.verify.activity import Activity
-from tarry.operations.verify.deadlines import deadline
-from tarry.operations.verify.decisions import Decisions, Departure, Verdict
-from tarry.operations.verify.inputs import MAX_SKEW, Arrival, Inputs
-from tarry.operations.verify.orders import OrderRecord
+from tarry.operations.verify.case import Case, Finding, Findings
+from tarry.operations.verify.decisions import Decisions, Departure
+from tarry.operations.verify.inputs import MAX_SKEW, Inputs
+from tarry.operations.verify.orders import Arrival
+from tarry.operations.verify.released import check_released
 from tarry.operations.verify.report import Report
-from tarry.operations.verify.values import NO_LINES, iso
+from tarry.operations.verify.snapshot import Topics
+from tarry.operations.verify.unreleased import check_never_placed, check_unreleased
+from tarry.operations.verify.upgrade import as_read_before, upgraded_at
+from tarry.operations.verify.values import NEVER
 
-_ROUNDING = 1000
-NEVER = 1 << 62
 
+def check_orders(topics: Topics, inputs: Inputs, decisions: Decisions, activity: Activity, report: Report) -> None:
+    settings, upgrade = topics.settings, upgraded_at(topics, activity)
 
-def check_orders(settings: Settings, inputs: Inputs, decisions: Decisions, activity: Activity, report: Report) -> None:
+    def judge(history: list[Arrival]) -> list[Finding]:
+        case = Case(history, settings, decisions, activity, upgrade)
+        return list(_findings(case, decisions.departures.get(case.id)))
+
     for order_id, history in inputs.orders.items():
+        if not inputs.can_judge(order_id):
+            continue
         if activity.totals["redated"]:
             history = _as_redated(order_id, history, decisions)
-        placements = [arrival for arrival in history if arrival.record.status == "placed"]
-        if not placements or not all(arrival.is_judged for arrival in history):
-            continue
-        placement = min(placements, key=lambda arrival: arrival.arrived)
-        departure, verdict = decisions.departures.get(order_id), decisions.verdicts.get(order_id)
-        due = max(deadline(settings, each, history) for each in placements)
-        due = max(due, verdict.time) if verdict else due
-        report.counts["orders"] += 1
-        if departure is not None:
-            report.counts["released"] += 1
-            in_time = _in_time(history, min(departure.time, departure.published) - activity.grace)
-            if (verdict and not verdict.accepted) or any(record.status == "cancelled" for record in in_time):
-                evidence = f"order {order_id} was rejected or cancelled, and is in {departure.decision_id}"
-                report.violation("released_in_error", evidence)
-            if not _has_its_lines(history, in_time, departure, verdict):
-                if verdict and not settings.accept.all_or_nothing:
-                    report.counts["released_in_part"] += 1
-                else:
-                    report.violation("wrong_lines", f"{departure.decision_id} has other lines than order {order_id}")
-            _check_timing(order_id, placements, due, departure, activity, report)
-        elif verdict and not verdict.accepted:
-            report.counts["rejected"] += 1
-        elif order_id in decisions.unfilled or any(arrival.record.status == "cancelled" for arrival in history):
-            report.counts["cancelled"] += 1
-        elif order_id not in decisions.held and all(
-            _is_past_dedup_window(settings, arrival.record) for arrival in placements
-        ):
-            report.counts["old_news"] += 1
-        else:
-            # An order that waits gets a hold. Without one, it need not be due yet to be missed.
-            is_held = order_id in decisions.held
-            moment = max(due if is_held else _unheld_until(settings, placement, verdict), placement.arrived)
-            if activity.should_be_done(moment):
-                fate = f"was held, and due by {iso(due)}" if is_held else "was never held"
-                report.violation("lost", f"order {order_id} {fate}, and is in no release")
+        findings = judge(history)
+        if _has_violation(findings) and any(each.written < upgrade for each in history):
+            as_before = judge(as_read_before(history, upgrade, settings))
+            findings = findings if _has_violation(as_before) else [*as_before, Finding("decided_before_upgrade")]
+        for name, evidence in findings:
+            if evidence is None:
+                report.counts[name] += 1
             else:
-                report.counts["waiting"] += 1
+                report.violation(name, evidence)
     if inputs.is_whole:
         for order_id in decisions.departures.keys() - inputs.orders.keys():
             release = decisions.departures[order_id].decision_id
             report.violation("never_ordered", f"{release} has order {order_id}, which was never sent")
 
 
+def _findings(case: Case, departure: Departure | None) -> Findings:
+    records = [each.record for each in case.sent]
+    if departure is None and case.held is None and not case.verdicts and not any(each.creates for each in records):
+        yield from check_never_placed(case)
+        return
+    if departure is None and not any(each.is_whole or each.state == "done" for each in records):
+        return  # a cancellation of an order that never came
+    yield Finding("orders")
+    # An order gets a second verdict only if it has left, and become ready again.
+    if len({verdict.accepted for verdict in case.verdicts}) > 1 and not (
+        case.life.has_pause and not any(verdict.is_final for verdict in case.verdicts[:-1])
+    ):
+        yield Finding("changed_decision", f"order {case.id} is both accepted and rejected")
+    yield from check_unreleased(case) if departure is None else check_released(case, departure)
+
+
+def _has_violation(findings: list[Finding]) -> bool:
+    return any(finding.evidence for finding in findings)
+
+
 def _as_redated(order_id: str, history: list[Arrival], decisions: Decisions) -> list[Arrival]:
     """Where workers have met a slow clock, an order dated well before its first decision counts from that."""
-    first = decisions.verdicts.get(order_id) or decisions.departures.get(order_id)
-    time = min(decisions.held.get(order_id, NEVER), first.time if first else NEVER)
-    if not any(arrival.record.placed + MAX_SKEW < time < NEVER for arrival in history):
+    verdicts, departure = decisions.verdicts.get(order_id), decisions.departures.get(order_id)
+    time = min(decisions.held.get(order_id, NEVER), verdicts[0].time if verdicts else NEVER)
+    time = min(time, departure.time if departure else NEVER)
+    ready_at = min((each.record.version for each in history if each.record.state == "ready"), default=NEVER)
+    if not ready_at + MAX_SKEW < time < NEVER:
         return history
-    skew = time - min(arrival.record.placed for arrival in history)
     return [
-        arrival._replace(arrived=max(arrival.arrived, arrival.record.version + skew), effective=None)
+        arrival._replace(arrived=max(arrival.arrived, arrival.record.version + time - ready_at), effective=None)
         for arrival in history
     ]
-
-
-def check_skips(inputs: Inputs, activity: Activity, report: Report) -> None:
-    """An order that is sent again must show in the tasks' own counts."""
-    repeats = passed = 0
-    for history in inputs.orders.values():
-        if len(history) > 1 and all(arrival.is_judged for arrival in history):
-            sent = sorted(max(h.arrived, h.effective or 0) for h in history if h.record.status == "placed")
-            repeats += len(sent[1:])
-            passed += sum(time + activity.grace < activity.reached for time in sent[1:])
-    report.counts["redeliveries"] = repeats
-    counted = sum(count for name, count in activity.totals.items() if _counts_redeliveries(name))
-    if activity.totals["resets"]:
-        report.notes.append("A reset has restarted the workers' counts, so skips are not checked against them.")
-    elif counted < passed:
-        report.violation("uncounted_skip", f"{passed} orders were sent again, and the workers count {counted:g}")
-
-
-def _is_past_dedup_window(settings: Settings, record: OrderRecord) -> bool:
-    """An update, such as `delivered`, on an order too old for the workers to remember. It places nothing."""
-    return record.version - record.placed > settings.remember_orders + settings.max_hold
-
-
-def _counts_redeliveries(name: str) -> bool:
-    return name == "edits" or (name.startswith("skipped:") and "click" not in name)
-
-
-def _unheld_until(settings: Settings, placement: Arrival, verdict: Verdict | None) -> int:
-    if verdict is not None:
-        return verdict.time
-    wait = max(settings.accept.wait_for_stock, settings.accept.wait_for_unknown) if settings.accept.enabled else 0
-    return (placement.effective or placement.arrived) + wait
-
-
-def _in_time(history: list[Arrival], until: int) -> list[OrderRecord]:
-    """A change that came close to a release may or may not have been in time for it. These certainly were."""
-    return [
-        arrival.record
-        for arrival in history
-        if max(arrival.arrived, arrival.effective or arrival.record.version) < until
-    ]
-
-
-def _has_its_lines(
-    history: list[Arrival], in_time: list[OrderRecord], departure: Departure, verdict: Verdict | None
-) -> bool:
-    # The accept stage ignores an edit to lines that are picked already, however long the hold still has to run.
-    newest = 0 if verdict else max((record.version for record in in_time if record.contents != NO_LINES), default=0)
-    return any(
-        record.contents == departure.contents
-        for record in (arrival.record for arrival in history)
-        if record.version >= newest and (record.status == "placed" or record.contents != NO_LINES)
-    )
-
-
-def _check_timing(
-    order_id: str, placements: list[Arrival], due: int, departure: Departure, activity: Activity, report: Report
-) -> None:
-    """The decision must be dated by the deadline, and published soon after it unless no worker was there to do so."""
-    effective = [arrival.effective for arrival in placements if arrival.effective is not None]
-    moment = max(due, min(arrival.arrived for arrival in placements))
-    if effective and departure.time > max(due, *effective) + _ROUNDING:
-        report.violation("late_release", f"order {order_id} was due by {iso(due)}, and left at {iso(departure.time)}")
-    elif activity.overran(moment, departure.published):
-        evidence = f"order {order_id} was due by {iso(moment)}, and was published at {iso(departure.published)}"
-        report.violation("late_release", f"{evidence}, though workers were running")
-    elif departure.published - moment > activity.grace:
-        report.counts["delayed_by_outages"] += 1

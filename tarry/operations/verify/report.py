@@ -10,6 +10,7 @@ PROMISES = {
     3: "No order is held too long while workers run",
     4: "Every input is decided, counted or dead-lettered",
     5: "Models and state are versioned plain data",
+    6: "Only what should ship is released, and none is dropped in silence",
     8: "No one source, record or clock delays the others",
 }
 
@@ -17,6 +18,7 @@ KINDS = {
     "lost": 1,
     "released_twice": 1,
     "wrong_lines": 1,
+    "wrong_recipient": 1,
     "released_in_error": 1,
     "never_ordered": 1,
     "changed_decision": 2,
@@ -29,6 +31,9 @@ KINDS = {
     "uncounted_skip": 4,
     "lost_input": 4,
     "not_plain_data": 5,
+    "released_unready": 6,
+    "dropped_in_silence": 6,
+    "missing_notice": 6,
     "stalled": 8,
 }
 """Each kind of violation, and the promise that it breaks."""

@@ -11,7 +11,7 @@ from schemas.base import TarryError
 from schemas.settings import Settings
 from streams.kafka.connection import librdkafka_options, reader_options
 
-OUTPUTS = ("holds", "acceptances", "assignments", "offers", "reorders")
+OUTPUTS = ("holds", "acceptances", "assignments", "offers", "reorders", "notices")
 
 _TIMEOUT = 15.0
 _READ_TIMEOUT = 90.0
@@ -39,6 +39,7 @@ class Topics(Protocol):
     def has(self, topic: str) -> bool: ...
     def topic_id(self, topic: str) -> str: ...
     def start(self, topic: str, partition: int) -> int: ...
+    def written_at(self, message: Message) -> int: ...
     def is_whole(self, topic: str) -> bool: ...
     def whole_since(self, topic: str) -> int: ...
     def read(self, topic: str, *, committed: bool = True, newest: int | None = None) -> Iterator[Message]: ...
@@ -93,6 +94,9 @@ class Snapshot:
 
     def start(self, topic: str, partition: int) -> int:
         return self._span(topic).get(partition, (0, 0))[0]
+
+    def written_at(self, message: Message) -> int:
+        return message.timestamp()[1]
 
     def is_whole(self, topic: str) -> bool:
         return not any(start for start, _ in self._span(topic).values())

@@ -7,6 +7,7 @@ from typing import Any
 UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 NO_LINES = 0
+NEVER = 1 << 62
 
 
 def instant(value: Any) -> int:
@@ -34,8 +35,9 @@ def identifier(value: Any) -> str:
 
 def contents(lines: Iterable[Mapping[str, Any]]) -> int:
     """A fingerprint of the units of each SKU, however they are split into lines."""
-    units: dict[str, int] = {}
+    units: dict[str, float] = {}
     for line in lines:
         sku = identifier(line["sku"])
-        units[sku] = units.get(sku, 0) + int(float(line["quantity"]))
+        if quantity := float(line["quantity"]):
+            units[sku] = round(units.get(sku, 0) + quantity, 9)
     return hash(frozenset(units.items())) if units else NO_LINES

@@ -1,0 +1,96 @@
+"""Releases and notices, set against the reference model."""
+
+from collections.abc import Iterator
+
+from benchmarks.simulation.lives import Copy, Life
+from benchmarks.simulation.observer import IN_GOOD_TIME, Observer
+from benchmarks.simulation.reference import Outcome, content_of, outcome, outcomes
+from schemas.times import NEVER, from_iso
+
+_STOPPED = ("waiting", "withdrawn")
+
+
+class Agreement:
+    """About one order."""
+
+    def __init__(self, name: str, life: Life, seen: Observer) -> None:
+        self._name, self._life, self._seen = name, life, seen
+        self._final, self._notices = outcome(life.steps), seen.notices[name]
+        self._reasons = [notice["reason"] for notice in self._notices]
+        self._released_at, self._dated, self._shipped = NEVER, NEVER, None
+        if name in seen.released:
+            self._released_at, release = seen.released[name]
+            lines = [line for line in release["lines"] if line["order_id"] == name]
+            self._dated = min(from_iso(release["time"]), self._released_at)
+            self._shipped = Outcome("ready", content_of(release | {"lines": lines}))
+        self._allowed = outcomes(life, self._beat_release, lambda copy: copy.visible_at <= self._released_at)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the model allows one outcome only, because no record raced the release."""
+        return len(self._allowed) == 1
+
+    def violations(self) -> Iterator[str]:
+        if self._shipped is None:
+            if self._final.state == "ready" and self._name not in self._seen.rejected:
+                yield f"not_shipped: {self._name} is ready, and in no release"
+        elif self._shipped not in self._allowed:
+            kind = "wrong_content" if any(each.state == "ready" for each in self._allowed) else "should_not_ship"
+            yield f"{kind}: {self._name} left as {self._shipped.content}, and was {sorted(self._allowed, key=str)}"
+        if self._name not in self._seen.rejected:
+            yield from (f"notice_missed: {self._name} needs {' or '.join(each)}" for each in self._missing_notices())
+        for reason in sorted(set(self._reasons) - self._allowed_notices()):
+            yield f"false_notice: {self._name} has {reason}"
+        after = [each for each in self._notices if each["reason"].endswith("_after_release")]
+        if after and self._final.state == "ready" and content_of(after[-1]) != self._final.content:
+            yield f"stale_notice: the last about {self._name} has {content_of(after[-1])}"
+
+    def _beat_release(self, copy: Copy) -> bool:
+        if self._seen.deadline(copy.visible_at) <= self._released_at:
+            return True
+        return not self._seen.had_wrong_clock and copy.visible_at + IN_GOOD_TIME < self._dated
+
+    def _missing_notices(self) -> Iterator[tuple[str, ...]]:
+        needs: list[tuple[str, ...]] = [("withdrawn_from_hold",)] if self._has_left_a_hold() else []
+        if self._shipped is not None:
+            if self._final.state in _STOPPED and "done" not in {each.state for each in self._since_release()}:
+                needs.append(("cancelled_after_release",))
+            elif self._final.state == "ready" and self._final != self._shipped:
+                needs.append(("changed_after_release", "reinstated_after_release"))
+            if self._final.state == "ready" and "cancelled_after_release" in self._reasons:
+                needs.append(("reinstated_after_release",))
+        return (reasons for reasons in needs if not set(reasons) & set(self._reasons))
+
+    def _allowed_notices(self) -> set[str]:
+        ever = outcomes(self._life, lambda _: False, lambda copy: copy.visible_at <= self._released_at)
+        allowed = set()
+        if self._name in self._seen.held and any(each.state not in ("ready", None) for each in ever):
+            allowed.add("withdrawn_from_hold")
+        if self._shipped is not None:
+            since = self._since_release()
+            if any(each.state in _STOPPED for each in since):
+                allowed.add("cancelled_after_release")
+            if any(each.state not in ("ready", None) for each in since):
+                allowed.add("reinstated_after_release")
+            if any(each.state == "ready" and each != self._shipped for each in since):
+                allowed.add("changed_after_release")
+        return allowed
+
+    def _since_release(self) -> set[Outcome]:
+        return outcomes(self._life, self._beat_release, lambda _: True)
+
+    def _has_left_a_hold(self) -> bool:
+        """Whether it was held, and then was certainly known not to be ready while it was still in no release."""
+        held_at = self._seen.held.get(self._name, NEVER)
+        if held_at < NEVER and self._shipped is None:
+            return self._final.state != "ready"
+        moments = (copy.visible_at - 1 for copy in self._life.copies)
+        return any(held_at < moment < self._released_at and self._is_stopped_at(moment) for moment in moments)
+
+    def _is_stopped_at(self, moment: int) -> bool:
+        possible = outcomes(
+            self._life,
+            lambda copy: self._seen.deadline(copy.visible_at) <= moment,
+            lambda copy: copy.visible_at <= moment,
+        )
+        return all(each.state not in ("ready", None) for each in possible)

@@ -1,0 +1,95 @@
+"""What a simulation can see and a verifier cannot: by the true clock, when each decision came and the group was well."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import orjson
+
+from benchmarks.simulation.group import Group
+from benchmarks.simulation.shop import Shop
+from schemas.times import NEVER, SECOND
+from streams.records import Partition
+
+MAX_DELAY = 5 * SECOND
+"""Promise 8: work that is due is done once the workers have been healthy for this long, whatever the sources do."""
+
+IN_GOOD_TIME = 3 * SECOND
+"""A record that comes less than this before a release may lose the race."""
+
+
+class Seen(NamedTuple):
+    at: int
+    decision: dict[str, Any]
+
+
+class Observer:
+    def __init__(self, shop: Shop, group: Group) -> None:
+        self.held: dict[str, int] = {}
+        self.released: dict[str, Seen] = {}
+        self.notices: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
+        self.rejected: set[str] = set()
+        self.had_wrong_clock = False
+        self.longest_outage = 0
+        self._shop, self._group, self._clock = shop, group, shop.clock
+        self._positions: dict[Partition, int] = {}
+        self._healthy: list[list[int]] = []
+        """Spans of time."""
+        self._was_healthy = False
+        self._troubled_at, self._wrong_at = self._clock.time, 0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the group has been healthy for long enough to do all that was due."""
+        return self._was_healthy and self._clock.time - self._healthy[-1][0] > MAX_DELAY
+
+    def released_at(self, name: str) -> int:
+        return self.released[name].at if name in self.released else NEVER
+
+    def deadline(self, due: int) -> int:
+        """When the workers have first been healthy for `MAX_DELAY` on end, after something fell due."""
+        ends = (max(start, due) + MAX_DELAY for start, stop in self._healthy if max(start, due) + MAX_DELAY <= stop)
+        return next(ends, NEVER)
+
+    def observe(self) -> None:
+        now, group = self._clock.time, self._group
+        self._read_decisions(now)
+        errors = sorted(process.clock.error for process in group.running)
+        # A worker that is left alone goes on by the others' last readings.
+        lingers = now - self._wrong_at < SECOND and any(abs(p.worker.clock.now() - now) > SECOND for p in group.running)
+        if is_wrong := bool(errors and errors[len(errors) // 2]) or lingers:
+            self.had_wrong_clock = True
+        # While most of the workers' clocks are wrong, nobody can know the time, nor at once when they are set right.
+        self._wrong_at = now if is_wrong else self._wrong_at
+        is_healthy = group.is_healthy and now > self._wrong_at + IN_GOOD_TIME
+        if is_healthy and not self._was_healthy:
+            self._healthy.append([now, now])
+        self._was_healthy = is_healthy
+        if is_healthy:
+            self._healthy[-1][1] = now
+        is_troubled = len(group.running) < max(len(group.servers), 1) or any(
+            p.is_frozen or p.is_slow for p in group.running
+        )
+        self.had_wrong_clock |= any(errors) and not is_healthy
+        if is_troubled or group.is_healthy:
+            self._troubled_at = now
+        self.longest_outage = max(self.longest_outage, now - self._troubled_at)
+
+    def _read_decisions(self, now: int) -> None:
+        log = self._shop.log
+        for topic in map(self._shop.settings.output_topic, ("holds", "acceptances", "notices")):
+            for at, end in log.ends(Partition(topic, n) for n in range(log.topics().get(topic, 0))).items():
+                for record in log.read(at, self._positions.get(at, 0), end):
+                    self._note(orjson.loads(record.value or b""), now)
+                self._positions[at] = end
+
+    def _note(self, decision: dict[str, Any], now: int) -> None:
+        action = decision["action"]
+        for name in decision.get("order_ids", ()):
+            if action == "release":
+                self.released.setdefault(name, Seen(now, decision))
+            else:
+                self.held.setdefault(name, now)
+        if action == "reject" and decision["reason"] != "cancelled":
+            self.rejected.add(decision["order_id"])
+        elif action == "notice":
+            self.notices[decision["order_id"]].append(decision)

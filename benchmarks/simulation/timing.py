@@ -1,0 +1,89 @@
+"""Deadlines on the true clock: an order that is ready is decided and released in time, and not before its time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from benchmarks.simulation.lives import Life
+from benchmarks.simulation.observer import IN_GOOD_TIME, MAX_DELAY, Observer
+from benchmarks.simulation.reference import outcome, outcomes
+from benchmarks.simulation.shop import Shop
+from schemas.settings import Settings
+from schemas.times import NEVER
+from streams.runtime.watermarks import MAX_SKEW
+
+
+class Timing:
+    def __init__(self, shop: Shop, seen: Observer, all_settings: list[Settings]) -> None:
+        self._shop, self._seen, self._settings = shop, seen, shop.settings
+        self._policies = {each.policy for each in all_settings}
+        self._wait = max(each.accept.wait_for_unknown * each.accept.enabled for each in all_settings)
+        self._by_consumer: defaultdict[str, list[Life]] = defaultdict(list)
+        for life in shop.orders.values():
+            for consumer in life.consumers:
+                self._by_consumer[consumer].append(life)
+
+    def violations(self, name: str, life: Life) -> Iterator[str]:
+        seen, released_at = self._seen, self._seen.released_at(name)
+        if name in seen.rejected:
+            return
+        if released_at < NEVER and self._was_stopped_in_time(life):
+            yield f"cancellation_missed: {name} was released"
+        for since, until in _ready_spells(life):
+            if seen.deadline(since + self._wait) < min(seen.held.get(name, NEVER), released_at, until):
+                yield f"delayed: {name} had no decision in time"
+            # Holds keep their dates through a small step back of the clock.
+            due = self._release_due(life, since, released_at) + (MAX_SKEW if seen.had_wrong_clock else 0)
+            if seen.deadline(max(due, since + self._wait)) < min(released_at, until):
+                yield f"delayed: {name} was not released in time"
+
+    def _release_due(self, life: Life, since: int, released_at: int) -> int:
+        shop, settings, seen = self._shop, self._settings, self._seen
+        # With its event and its timestamp both in the future, nothing tells when an order came but the reading of it.
+        is_undated = shop.has_fast_timestamps or seen.had_wrong_clock
+        read_at = seen.deadline(since) - MAX_DELAY if is_undated else 0
+        due = max(since, read_at) + settings.max_hold
+        if "slack" not in self._policies:
+            last = max(each.last_visible_at for each in self._neighbours(life) if each.steps[0].at <= released_at)
+            due = min(due, (seen.deadline(last) - MAX_DELAY if read_at else last) + (settings.hold or 0))
+        for stopped_at, resumed_at in zip(shop.kill_switch_at, shop.resumed_at, strict=True):
+            if max(since, read_at) + MAX_DELAY < resumed_at:
+                due = min(due, stopped_at)
+        return due
+
+    def _was_stopped_in_time(self, life: Life) -> bool:
+        """Whether nothing but a fault of Tarry's could have released it before its last record was read."""
+        shop, settings, seen, theirs = self._shop, self._settings, self._seen, self._neighbours(life)
+        if outcome(life.steps).state == "ready" or seen.had_wrong_clock or shop.kill_switch_at:
+            return False
+        # An order that changes its parcel takes that parcel's time, and one with no consumer yet does not wait.
+        changes = (step for step in life.steps[1:] if step.name in ("edited", "moved"))
+        if not self._policies <= {"fixed", "auto"} or (len(theirs) > 1 and any(changes)):
+            return False
+        # A slow clock makes an order late until it is recognised, and a hidden order is late too.
+        openings = (step for each in theirs for step in each.steps if step is not life.steps[-1])
+        if any(each.has_slow_clock for each in theirs) or any(
+            not step.at <= step.copies[0].visible_at == step.copies[0].written_at < step.at + 200 for step in openings
+        ):
+            return False
+        placed_at = life.steps[0].at
+        first = min(each.steps[0].at for each in theirs if each.last_visible_at > placed_at - settings.max_hold)
+        is_readable = seen.deadline(life.last_visible_at) < first + settings.max_hold
+        return is_readable and life.steps[-1].copies[0].written_at + IN_GOOD_TIME < placed_at + (settings.hold or 0)
+
+    def _neighbours(self, life: Life) -> list[Life]:
+        """The orders that may share a parcel with it, and itself."""
+        return list({id(each): each for name in sorted(life.consumers) for each in self._by_consumer[name]}.values())
+
+
+def _ready_spells(life: Life) -> Iterator[tuple[int, int]]:
+    """From when the order is certainly ready, until a record is written that may change that."""
+
+    def stays_ready(since: int, until: int) -> bool:
+        possible = outcomes(life, lambda copy: copy.visible_at <= since, lambda copy: copy.written_at <= until)
+        return all(each.state == "ready" for each in possible)
+
+    written, until = sorted(copy.written_at for copy in life.copies), 0
+    for since in sorted(copy.visible_at for copy in life.copies):
+        if since >= until and stays_ready(since, since):
+            until = next((time for time in written if time > since and not stays_ready(since, time)), NEVER)
+            yield since, until
