@@ -60,3 +60,35 @@ def test_open_holds_reservations_and_models_carry_on_with_no_drain(bus, release,
     bus.until(lambda: len(bus.released()) == 5)
     assert sorted(each["order_ids"] for each in bus.decided("release")) == [["A", "A2"], ["B"], ["guest"], ["new"]]
     assert verify(bus.settings, drained=True).examples == {}
+
+
+@pytest.mark.long(30)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_group_that_was_killed_in_a_backlog_moves_into_the_order_table(bus, release, tmp_path, monkeypatch):
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 4})
+    bus.create("orders", 2)
+    bus.send("orders", gone := order("gone", "c0", now(-9000)))
+    with monkeypatch.context() as earlier:
+        earlier.chdir(source_of(release, tmp_path / release))
+        earlier.setenv("PYTHONPATH", str(Path.cwd()))
+        worker = bus.start()
+    bus.until(bus.released)
+    names = [f"o{number}" for number in range(6000)]
+    bus.send("orders", *(order(name, f"guest-{name}") for name in names))
+    bus.until(lambda: len(bus.decided("hold")) > 1)
+    bus.kill(worker)
+
+    bus.configure(topics={"prefix": bus.name, "partitions": 4, "create": False})
+    refusal = bus.tarry("run", check=False).stderr
+    assert all(f"{bus.name}.{topic} (partitions=4" in refusal for topic in ("notices", "internal.order-table"))
+    bus.configure(topics={"prefix": bus.name, "partitions": 4})
+    bus.send("orders", *({"order_id": name, "status": "cancelled"} for name in names[::500]))
+    bus.send("orders", *(order(name, "member") for name in names[1::500]), gone | {"consumer_id": "member"})
+    bus.start("run", "--workers", 2)
+    bus.until(lambda: len(bus.read("notices")) == 12)
+    bus.until(lambda: [h for h in bus.decided("hold") if h["consumer_id"] == "member" and len(h["order_ids"]) == 12])
+    bus.send("commands", {"action": "release_all", "time": now()})
+    expected = dict.fromkeys({"gone", *names} - set(names[::500]), 1)
+    bus.until(lambda: len(bus.released()) >= len(expected))
+    assert bus.released() == expected
+    assert {notice["reason"] for notice in bus.read("notices")} == {"withdrawn_from_hold"}

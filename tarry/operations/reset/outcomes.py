@@ -21,6 +21,8 @@ from tarry.operations.verify.snapshot import Snapshot
 @dataclass
 class OrderOutcomes:
     released: set[str] = field(default_factory=set)
+    rejected: set[str] = field(default_factory=set)
+    """With those that no store could fill."""
     finished: set[str] = field(default_factory=set)
     """The orders that are released, rejected, withdrawn or done."""
     waiting: dict[str, int] = field(default_factory=dict)
@@ -48,7 +50,7 @@ def read_outcomes(cluster: Cluster, snapshot: Snapshot, spans: Mapping[Partition
     for message in snapshot.read(cluster.settings.output_topic("acceptances")):
         verdict = _decision(message.value())
         if verdict.get("action") == "reject":
-            outcomes.finished.add(verdict["order_id"])
+            outcomes.rejected.update([verdict["order_id"]] if verdict.get("reason") != "cancelled" else [])
         elif verdict and verdict["order_id"] not in outcomes.finished:
             outcomes.waiting.setdefault(verdict["order_id"], message.timestamp()[1])
     if cluster.settings.accept.enabled:
@@ -86,11 +88,11 @@ def _read_unfilled(outcomes: OrderOutcomes, cluster: Cluster, snapshot: Snapshot
     """Orders that were cancelled because no store could fill them."""
     for message in snapshot.read(cluster.settings.output_topic("assignments")):
         if (assignment := _decision(message.value())).get("action") == "cancel":
-            outcomes.finished.add(assignment["order_id"])
+            outcomes.rejected.add(assignment["order_id"])
     all_or_nothing = cluster.settings.accept.all_or_nothing
     for _, event in _events(cluster, FULFILMENTS):
         if isinstance(event, Fulfilment) and event.outcome == "cancelled" and (event.sku is None or all_or_nothing):
-            outcomes.finished.add(event.id)
+            outcomes.rejected.add(event.id)
 
 
 def _read_orders(outcomes: OrderOutcomes, cluster: Cluster, spans: Mapping[Partition, range]) -> None:
@@ -108,7 +110,7 @@ def _read_orders(outcomes: OrderOutcomes, cluster: Cluster, spans: Mapping[Parti
                 outcomes.unread.discard(event.id)
             elif event.status == "placed" and event.id not in outcomes.waiting:
                 outcomes.presumed_released.add(event.id)
-    outcomes.finished.update(order_id for order_id, (_, is_over) in latest.items() if is_over)
+    outcomes.finished |= outcomes.rejected | {order_id for order_id, (_, is_over) in latest.items() if is_over}
     outcomes.waiting = {order_id: at for order_id, at in outcomes.waiting.items() if order_id not in outcomes.finished}
     outcomes.unread &= outcomes.waiting.keys()
 

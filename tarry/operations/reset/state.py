@@ -56,6 +56,8 @@ def _fill_order_table(contexts: Mapping[int, Context], outcomes: OrderOutcomes) 
                 life.revisions.has_come, row.place = True, "released"
                 is_told = life.state == "done" or order_id in outcomes.told_to_stop
                 life.sent.state, life.sent.fingerprint = life.state if is_told else "ready", fingerprint(row.order)
+            elif order_id in outcomes.rejected:
+                row.place = "rejected"
             elif row.place == "declined":
                 table.rows.delete(order_id)  # so that the replay gives its notice
                 continue

@@ -91,6 +91,8 @@ def test_behind_the_accept_stage_only_holding_is_rebuilt(bus):
     bus.send("orders", order("gone", "c1", now(-8000)), order("open", "c2", now(-60)), order("refused", "c3", now(-50)))
     worker = bus.start()
     bus.until(lambda: "open" in held(bus) and bus.decided("reject", "acceptances"))
+    bus.send("orders", order("open", "member", status="updated"))
+    bus.until(lambda: [hold for hold in bus.decided("hold") if hold["consumer_id"] == "member"])
     stop(bus, worker)
     verdicts = bus.read("acceptances")
 
@@ -101,18 +103,59 @@ def test_behind_the_accept_stage_only_holding_is_rebuilt(bus):
     with pytest.raises(TarryError, match="has run accept"):
         reset(bus.settings.but(accept={}), confirmed=True)
     outcome = reset(bus.settings, confirmed=True)
-    assert (outcome.kept, outcome.rebuilt, outcome.waiting, outcome.stranded) == (["accept"], ["dwell"], 1, [])
+    assert (outcome.kept, outcome.rebuilt) == (["order-table", "accept"], ["dwell"])
+    assert (outcome.waiting, outcome.stranded) == (1, [])
 
     bus.configure(hold="1s")
     worker = bus.start()
     bus.until(lambda: "open" in bus.released())
     stop(bus, worker)
     assert bus.released() == {"gone": 1, "open": 1}
-    assert bus.read("acceptances") == verdicts
+    assert (bus.decided("release")[1]["consumer_id"], bus.read("acceptances")) == ("member", verdicts)
 
     drop_checkpoints(bus, "accept")
     with pytest.raises(TarryError, match="accept-0 has lost its state"):
         reset(bus.settings, confirmed=True)
+
+    # The way out that docs/failures.md gives.
+    for deletion in bus.cluster.admin.delete_topics([changelog := changelog_topic(bus.settings, "accept")]).values():
+        deletion.result()
+    bus.until(lambda: changelog not in bus.cluster.topics())
+    bus.configure(accept={})
+    reset(bus.settings, confirmed=True)
+    bus.send("orders", order("last"))
+    bus.start()
+    bus.until(lambda: "last" in bus.released())
+    assert bus.released() == {"gone": 1, "open": 1, "last": 1}
+
+
+@pytest.mark.long(15)
+def test_a_rebuilt_order_table_goes_on_with_each_orders_life(bus):
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 1)
+    placed, long_ago = now(-60), now(-9000)
+
+    def record(name, status, seconds_ago, time=placed, consumer=None):
+        return order(name, consumer or f"c-{name}", time, status=status, updated_at=now(-seconds_ago))
+
+    gone = [order(name, f"c-{name}", long_ago) for name in ("told", "untold")]
+    lives = [record("unpaid", "awaiting_payment", 60), record("again", "paid", 60), record("moved", "paid", 60)]
+    lives += [record("again", "failed", 50), record("again", "paid", 40), record("moved", "paid", 30, consumer="c9")]
+    bus.send("orders", *gone, record("told", "refunded", 70, long_ago), *lives)
+    worker = bus.start()
+    bus.until(lambda: len(bus.read("notices")) == 2 and len(bus.decided("hold")) == 6)
+    stop(bus, worker)
+    bus.send("orders", record("untold", "refunded", 0, long_ago))
+
+    reset(bus.settings, confirmed=True)
+    bus.configure(hold="1s")
+    bus.start()
+    bus.until(lambda: len(bus.released()) == 4 and len(bus.read("notices")) == 3)
+    bus.send("orders", record("unpaid", "paid", 0))
+    bus.until(lambda: "unpaid" in bus.released())
+    assert bus.released() == dict.fromkeys(["told", "untold", "again", "moved", "unpaid"], 1)
+    assert [each["consumer_id"] for each in bus.decided("release") if each["order_ids"] == ["moved"]] == ["c9"]
+    assert sorted(each["order_id"] for each in bus.read("notices")) == ["again", "told", "untold"]
 
 
 def test_orders_whose_releases_may_have_been_deleted_are_not_read_again(bus):
