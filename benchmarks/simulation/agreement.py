@@ -28,7 +28,7 @@ class Agreement:
     @property
     def is_exact(self) -> bool:
         """Whether the model allows one outcome only, because no record raced the release."""
-        return len(self._allowed) == 1
+        return sum(each.state is not None for each in self._allowed) == 1
 
     def violations(self) -> Iterator[str]:
         if self._shipped is None:

@@ -1,4 +1,4 @@
-"""What a simulation can see and a verifier cannot: by the true clock, when each decision came and the group was well."""
+"""What only a simulation can see: by the true clock, when each decision came and when the group was well."""
 
 from collections import defaultdict
 from typing import Any, NamedTuple

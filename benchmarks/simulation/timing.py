@@ -46,7 +46,10 @@ class Timing:
             last = max(each.last_visible_at for each in self._neighbours(life) if each.steps[0].at <= released_at)
             due = min(due, (seen.deadline(last) - MAX_DELAY if read_at else last) + (settings.hold or 0))
         for stopped_at, resumed_at in zip(shop.kill_switch_at, shop.resumed_at, strict=True):
-            if max(since, read_at) + MAX_DELAY < resumed_at:
+            # An order that goes back to the table returns only once workers have answered, however it is dated. And a
+            # stage that is switched on later has not had the command.
+            is_on_its_way = len(life.steps) > 1 or len(self._policies) > 1
+            if (seen.deadline(since) if is_on_its_way else max(since, read_at) + MAX_DELAY) < resumed_at:
                 due = min(due, stopped_at)
         return due
 
