@@ -30,6 +30,7 @@ ORDER_STAGE = Stage(
     (NOTICES,),
     passes_orders=True,
     also_receives=(Reply,),
+    only_expires=True,
     ownership=Ownership(reply_quarantined, take_over, RETIRED_TABLES, EARLIER_STAGES, is_order),
 )
 

@@ -17,6 +17,7 @@ from msgspec import Struct, to_builtins
 from schemas.events import EVERY_ORDER, Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
+from schemas.times import NEVER
 from streams.runtime.tables import Rows, State
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,8 @@ class Context:
     counts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(int))
     """Durable totals, named `what` or `what:label`. A label is one of a fixed set of words, never a user's text."""
     timers: list[tuple[int, str]] = field(default_factory=list)
+    timers_until: int = NEVER
+    """Timers from this time on are held back: see `leaps.py`."""
     totals_only: bool = False
     """Nobody will read the decisions, so a machine may count them without writing them out."""
     unread_updates: frozenset[str] = frozenset()
@@ -186,6 +189,8 @@ class Stage:
     """The longest that an order waits in it. If the wall clock is set back, timers within this time fire at once."""
     slow: bool = False
     """Whether a step can take long. It then runs on a thread, and other tasks go on meanwhile."""
+    only_expires: bool = False
+    """Whether its timers only expire rows, so that they can wait when event time leaps."""
     ownership: Ownership | None = None
     """Set by the first stage."""
 
@@ -221,9 +226,9 @@ class Driver:
         Returns how many events it has handled.
         """
         timers, on_event, on_timer = self.context.timers, self.machine.on_event, self.machine.on_timer
-        decisions, handled = self.context.decisions, 0
+        decisions, timers_until, handled = self.context.decisions, self.context.timers_until, 0
         for event in chain(events, [None]):
-            while timers and timers[0][0] < (until if event is None else event.at):
+            while timers and timers[0][0] < (until if event is None else event.at) and timers[0][0] < timers_until:
                 if max_timers <= 0:
                     return handled
                 before = len(decisions)

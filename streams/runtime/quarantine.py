@@ -87,7 +87,7 @@ class GuardedDriver:
         chosen, rest, max_timers = events, [], _MAX_TIMERS
         if self._single_steps:
             self._single_steps -= 1
-            if timers and timers[0][0] < (events[0].at if events else until):
+            if timers and timers[0][0] < min(events[0].at if events else until, context.timers_until):
                 subject, chosen, rest, until, max_timers = timers[0], [], events, timers[0][0] + 1, 1
             else:
                 chosen, rest, until = events[:1], events[1:], 0

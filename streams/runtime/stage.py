@@ -11,6 +11,7 @@ from schemas.times import NEVER
 from streams.records import Fetch, Partition
 from streams.runtime.changelog import Commit, Publication
 from streams.runtime.deferred import DEFERRED, store_events, stored_events
+from streams.runtime.leaps import LeapGuard
 from streams.runtime.merger import LIVE_SLACK, EventTimeMerger
 from streams.runtime.quarantine import GuardedDriver
 from streams.runtime.status import Progress
@@ -43,6 +44,7 @@ class StageTask(Task):
         self.state, self._retired = state, RetiredTables(environment, node, state)
         self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
         self._guarded.context.bad_model, self._guarded.context.start = metadata.bad_model, plan.binding.start
+        self._leaps = LeapGuard(self._guarded.context) if node.stage.only_expires and not environment.lockstep else None
         self._topics = {output: settings.output_topic(output) for output in node.stage.outputs}
         self._decisions: list[Publication] = []
         # Heartbeats from before this moment may be from before a reset.
@@ -69,7 +71,7 @@ class StageTask(Task):
         while self._is_busy and not self.is_full:
             self._run()
         if self._is_busy:
-            due = [run[0].at for run in islice(self._runs, 1)] + [time for time, _ in self._guarded.context.timers[:1]]
+            due = [self._next_timer, *(run[0].at for run in islice(self._runs, 1))]
             self.watermark = self._target._replace(time=min(self._target.time, *due), caught_up=False)
         else:
             self.watermark = self._target
@@ -127,9 +129,13 @@ class StageTask(Task):
         return max(self._target.time, self._due_before)
 
     @property
+    def _next_timer(self) -> int:
+        context = self._guarded.context
+        return context.timers[0][0] if context.timers and context.timers[0][0] < context.timers_until else NEVER
+
+    @property
     def _is_busy(self) -> bool:
-        timers = self._guarded.context.timers
-        return bool(self._runs or (timers and timers[0][0] < self._until))
+        return bool(self._runs) or self._next_timer < self._until
 
     def _apply_heartbeats(self) -> None:
         status = self._environment.status
@@ -144,7 +150,7 @@ class StageTask(Task):
     def _take(self) -> None:
         context = self._guarded.context
         context.reached = min(self._target.time, self._environment.clock.now())
-        events, self._target, self._has_more = self._merger.take(context.timers[0][0] if context.timers else NEVER)
+        events, self._target, self._has_more = self._merger.take(self._next_timer)
         if not events:
             for event in (events := self._merger.take_urgent()):
                 # Timers must not fire on its account, since the events before them have not been merged.
@@ -160,6 +166,8 @@ class StageTask(Task):
         self._runs, metadata.clock = _in_runs(events), max(metadata.clock, min(self._target.time, now))
         self._has_deferred_changed |= bool(events)
         context.unread_updates, context.watermark = frozenset(self._target.unread_updates), self._target.time
+        if self._leaps:
+            self._leaps.look(events, self._environment.clock.elapsed())
 
     def _run(self) -> None:
         context, runs = self._guarded.context, self._runs

@@ -1,0 +1,37 @@
+"""Stories that the simulator and its reference model first told."""
+
+from schemas.times import DAY, HOUR
+from tests.live import Live
+
+
+def change(shop, order_id, placed, status="updated", ahead=0, **fields):
+    record = {"order_id": order_id, "time": placed, "updated_at": shop.now(ahead), "status": status}
+    shop.send("orders", record | fields)
+
+
+def notices(shop):
+    return [(each["order_id"], each["reason"]) for each in shop.read("notices")]
+
+
+def set_clock(shop, error):
+    shop.hosts[0].environment.clock.error = error
+    return shop.run(3)
+
+
+def test_a_clock_that_leaps_a_year_ahead_for_a_moment_erases_no_waiting_order():
+    shop = Live(hold="2s").start().run(1)
+    placed = shop.now()
+    shop.order("A", status="awaiting_payment")
+    set_clock(shop.run(1), 400 * DAY)
+    set_clock(shop, 0)
+    change(shop, "A", placed, "paid")
+    (release,) = shop.run(6).decided("release")
+    assert (release["consumer_id"], len(release["lines"]), notices(shop)) == ("c-A", 1, [])
+
+
+def test_time_that_stays_a_year_ahead_is_believed_after_five_minutes():
+    shop = Live(partitions=1, topics={"partitions": 1}).start().run(1)
+    shop.order("A", status="awaiting_payment")
+    shop.run(1).clock.time += 400 * DAY
+    assert notices(shop.start().run(290)) == []
+    assert notices(shop.run(15)) == [("A", "waiting_expired")]
