@@ -196,7 +196,13 @@ class OrderTable:
         self._due.pop(now, None)
 
     def _expire_row(self, key: bytes, row: OrderRow, now: int) -> None:
-        last_record = min(row.order.at, now - self._span)
+        order, watermark = row.order, self._context.watermark
+        if order.at + self._span < order.version <= watermark + self._span:
+            # The workers' clock was far behind when it came, so it is not old. Its next copy would pass for new.
+            order.at = min(order.version, watermark)
+            self.store(OrderLife(self._context, row, now))
+            return
+        last_record = min(order.at, now - self._span)
         if row.details is None:
             self.finished.add(key, ("released", "ready"), last_record, now)
             self.rows.delete(row.order.id)

@@ -35,3 +35,12 @@ def test_time_that_stays_a_year_ahead_is_believed_after_five_minutes():
     shop.run(1).clock.time += 400 * DAY
     assert notices(shop.start().run(290)) == []
     assert notices(shop.run(15)) == [("A", "waiting_expired")]
+
+
+def test_an_order_that_was_read_while_the_clock_was_a_year_behind_is_released_once():
+    shop = Live(partitions=1, topics={"partitions": 1}, hold="1s").start().run(1)
+    placed = set_clock(shop, -400 * DAY).now()
+    shop.order("A")
+    set_clock(shop.run(3), 0).run(310)
+    shop.order("A", time=placed)
+    assert shop.run(4).released() == {"A": 1}
