@@ -53,7 +53,7 @@ class OrderAdmission:
         if (held := self._holder.find(order.id)) is not None:
             self._change(held, order)
         elif order.status in ("placed", "moved"):
-            now = order.at
+            now, order.placed = order.at, min(order.placed, order.at)  # the clock may have been set back since
             if order.status == "placed":
                 self._counts["orders"] += 1
             else:

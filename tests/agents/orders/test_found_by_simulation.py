@@ -44,3 +44,11 @@ def test_an_order_that_was_read_while_the_clock_was_a_year_behind_is_released_on
     set_clock(shop.run(3), 0).run(310)
     shop.order("A", time=placed)
     assert shop.run(4).released() == {"A": 1}
+
+
+def test_an_order_that_was_dated_before_the_clock_was_set_back_is_held_no_longer_for_it():
+    shop = Live(hold="4s").start().run(1)
+    set_clock(shop, HOUR).order("A", ahead=3600, stamped=3600)
+    shop.step_until(lambda: any(b"c-A" in each.value for each in shop.records(shop.settings.internal_topic("dwell"))))
+    shop.start()
+    assert shop.run(15).released() == {"A": 1}
