@@ -208,6 +208,9 @@ class OrderTable:
             self.rows.delete(row.order.id)
             return
         life = OrderLife(self._context, row, now)
+        if row.place == "asked_back" and (watermark - now > MINUTE or not self._context.is_live):
+            self.store(life, self._due_after(max(now, watermark), self._span, self._step))  # the reply may yet come
+            return
         if _lacks_its_order(life):
             life.notify("order_never_came")
             life.revisions.is_reported = True

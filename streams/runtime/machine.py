@@ -48,6 +48,8 @@ class Context:
     unread_updates: frozenset[str] = frozenset()
     """The orders that have an edit or a cancellation behind a producer's open transaction. See `Watermark`."""
     watermark: int = 0
+    is_live: bool = True
+    """False in a backlog, where later stages may be days behind in event time."""
     reached: int = 0
     """The watermark before the events in hand. One that is dated earlier is late."""
     start: int = 0

@@ -166,6 +166,7 @@ class StageTask(Task):
         self._runs, metadata.clock = _in_runs(events), max(metadata.clock, min(self._target.time, now))
         self._has_deferred_changed |= bool(events)
         context.unread_updates, context.watermark = frozenset(self._target.unread_updates), self._target.time
+        context.is_live = self._target.caught_up
         if self._leaps:
             self._leaps.look(events, self._environment.clock.elapsed())
 

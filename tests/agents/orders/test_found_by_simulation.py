@@ -52,3 +52,14 @@ def test_an_order_that_was_dated_before_the_clock_was_set_back_is_held_no_longer
     shop.step_until(lambda: any(b"c-A" in each.value for each in shop.records(shop.settings.internal_topic("dwell"))))
     shop.start()
     assert shop.run(15).released() == {"A": 1}
+
+
+def test_an_order_that_moves_in_a_long_backlog_waits_for_its_reply():
+    shop = Live(hold="10m")
+    placed = shop.now(-20 * 86_400)
+    shop.order("A", time=placed)
+    change(shop, "A", placed, ahead=-20 * 86_400 + 60, consumer_id="c2")
+    for day in range(19, -1, -1):
+        shop.order(f"day-{day}", ahead=-day * 86_400)
+    releases = shop.start().run(10).decided("release")
+    assert ([each["consumer_id"] for each in releases if "A" in each["order_ids"]], notices(shop)) == (["c2"], [])
