@@ -6,7 +6,7 @@ from zlib import crc32
 from agents.orders.rows import MATERIAL, Revisions, fingerprint
 from schemas.orders import Order, Status
 from schemas.statuses import State, state_of
-from schemas.times import SECOND
+from schemas.times import NEVER, SECOND
 from streams.runtime.watermarks import MAX_SKEW
 
 _FIELDS = (*MATERIAL, "shipping_fee", "checkout", "attributes")
@@ -44,8 +44,10 @@ def merge(order: Order, revisions: Revisions, record: Order, own_words: Mapping[
     is_original = is_as_placed and not revisions.has_original
     revisions.has_original |= is_as_placed
     version = _version(order, revisions, record, is_original)
-    only_fills = record.status in ("cancelled", "done") or (is_original and bool(versions))
-    _merge_content(order, revisions, record, 0 if only_fills else version)
+    if record.status in ("cancelled", "done"):
+        _merge_content(order, revisions, record, version - NEVER)  # below even an original that only fills
+    else:
+        _merge_content(order, revisions, record, 0 if is_original and versions else version)
     if record.status != "updated" and (record.status == "cancelled" or not is_copy):
         _merge_state(order, revisions, record, version - is_original, own_words)
     if is_whole:
@@ -74,7 +76,7 @@ def _merge_content(order: Order, revisions: Revisions, record: Order, version: i
     for name in _FIELDS:
         value = getattr(record, name)
         is_given = value or (name == "lines" and removes_lines)
-        if is_given and version >= revisions.versions.get(name, 0):
+        if is_given and version >= revisions.versions.get(name, -NEVER):
             setattr(order, name, value)
             revisions.versions[name] = version
     revisions.had_lines |= bool(record.lines or (removes_lines and record.removed_lines))

@@ -63,3 +63,14 @@ def test_an_order_that_moves_in_a_long_backlog_waits_for_its_reply():
         shop.order(f"day-{day}", ahead=-day * 86_400)
     releases = shop.start().run(10).decided("release")
     assert ([each["consumer_id"] for each in releases if "A" in each["order_ids"]], notices(shop)) == (["c2"], [])
+
+
+def test_a_cancellation_s_content_does_not_replace_an_order_that_came_after_its_edit():
+    shop = Live(hold="4s").start().run(1)
+    placed = shop.now()
+    change(shop.run(1), "A", placed, address_id="office")
+    shop.order("A", time=placed)
+    change(shop.run(1), "A", placed, "refunded", lines=[{"sku": "refund", "quantity": 1}])
+    change(shop.run(1), "A", placed, "paid")
+    (release,) = shop.run(8).decided("release")
+    assert [line["sku"] for line in release["lines"]] == ["mug"]
