@@ -93,7 +93,10 @@ def take_over(context: Context, stages: Iterable[EarlierStage], is_ours: Callabl
         table.finished.add(key, ("released" if found.verdicts.get(order_id, True) else "rejected", "ready"), now, now)
     # A stage kept an early change after it had applied it. One under another consumer never met its order.
     early = [e for e in found.early if e.id not in closed and (e.status == "cancelled" or e.id not in found.held)]
-    return sorted((replace(each, ordered_at=each.placed) for each in early + found.unhandled), key=in_time_order)
+    # Of a closed order, an "edit" may be accept's rewriting of a copy, and a cancellation with no consumer may be the
+    # copy that went to every partition. Neither should raise a notice.
+    unhandled = [e for e in found.unhandled if e.id not in closed or (e.status == "cancelled" and e.consumer)]
+    return sorted((replace(each, ordered_at=each.placed) for each in early + unhandled), key=in_time_order)
 
 
 def _keep(context: Context, table: OrderTable, order: Order, as_held: Order, place: Place) -> None:
