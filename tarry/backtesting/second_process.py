@@ -59,7 +59,7 @@ class BacktestSubprocess:
 @contextmanager
 def start_subprocess() -> Iterator[BacktestSubprocess]:
     # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
-    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    command, pipe = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"], subprocess.PIPE
     process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, pipesize=1 << 20)
     try:
         yield BacktestSubprocess(process)
@@ -74,7 +74,7 @@ def _messages(pipe: IO[bytes]) -> Iterator[bytes]:
         yield pipe.read(int.from_bytes(size))
 
 
-def _serve() -> None:
+def serve() -> None:
     pipelines, messages = [], _messages(sys.stdin.buffer)
     for settings, model in msgspec.msgpack.decode(next(messages), type=_Setup):
         pipelines.append(pipeline := Pipeline(Settings.model_validate(settings), totals_only=True))
@@ -88,7 +88,3 @@ def _serve() -> None:
     sys.stdout.buffer.write(msgspec.msgpack.encode([pipeline.counts() for pipeline in pipelines]))
     sys.stdout.flush()
     os._exit(0)  # freeing a million objects one by one would only keep the back-test waiting
-
-
-if __name__ == "__main__":
-    _serve()
