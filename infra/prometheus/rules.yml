@@ -38,6 +38,11 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "Retention deleted {{ $value }} records of {{ $labels.topic }} before they were read."}
 
+      - alert: TarryCancelledAfterRelease
+        expr: increase(tarry_notices_total{reason="cancelled_after_release"}[15m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "A released order should no longer ship. The status page names it."}
+
       - alert: TarryNeverStarted
         expr: tarry_group_status{status="NOTFOUND"} == 1
         for: 10m

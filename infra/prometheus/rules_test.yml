@@ -14,6 +14,8 @@ tests:
       - {series: 'tarry_lag_seconds{topic="orders",partition="0"}', values: 1+0x130}
       - {series: 'tarry_lost_records{topic="orders",partition="0"}', values: 0+0x130}
       - {series: 'tarry_dead_letters_total{stage="orders"}', values: 7+0x130}
+      - {series: 'tarry_notices_total{reason="cancelled_after_release"}', values: 2+0x130}
+      - {series: 'tarry_notices_total{reason="withdrawn_from_hold"}', values: 0+3x130}
       - {series: 'tarry_clock_skew_seconds{source="orders"}', values: -2+0x9 300 59+0x120}
       - {series: 'tarry_model_age_seconds{model="dwell-1"}', values: 0+60x130}
       - {series: tarry_follow_ups_expected_total, values: 0+10x130}
@@ -77,6 +79,20 @@ tests:
         exp_alerts:
           - {exp_labels: {severity: warning, stage: orders}, exp_annotations: {summary: The orders tasks made dead letters.}}
           - {exp_labels: {severity: warning, stage: dwell}, exp_annotations: {summary: The dwell tasks made dead letters.}}
+
+  - name: the first cancellation after a release alerts at once, and for a quarter of an hour
+    interval: 1m
+    input_series:
+      - {series: 'tarry_notices_total{reason="cancelled_after_release"}', values: 0 0 1+0x20}
+    alert_rule_test:
+      - {alertname: TarryCancelledAfterRelease, eval_time: 1m, exp_alerts: []}
+      - alertname: TarryCancelledAfterRelease
+        eval_time: 2m
+        exp_alerts: &cancelled
+          - exp_labels: {severity: warning, reason: cancelled_after_release}
+            exp_annotations: {summary: A released order should no longer ship. The status page names it.}
+      - {alertname: TarryCancelledAfterRelease, eval_time: 15m, exp_alerts: *cancelled}
+      - {alertname: TarryCancelledAfterRelease, eval_time: 18m, exp_alerts: []}
 
   - name: one clock is fast and another is slow
     interval: 1m

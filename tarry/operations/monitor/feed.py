@@ -7,16 +7,14 @@ from dataclasses import dataclass
 import msgspec
 import orjson
 
-from schemas.base import TarryError
 from schemas.models import read_header, split_key
-from schemas.orders import ORDERS, Order
+from schemas.notices import NOTICES
 from schemas.settings import Settings
 from schemas.settings.sources import Sources
 from schemas.status import TaskStatus
-from schemas.times import DAY, MINUTE, from_iso
-from streams.codecs import decoder
+from schemas.times import DAY, from_iso
 from streams.records import Record
-from streams.runtime.clock import wall_clock
+from tarry.operations.monitor.notices import LatestNotices
 from tarry.operations.monitor.overdue import OpenHolds
 from tarry.operations.monitor.totals import with_monotonic_counts
 
@@ -49,17 +47,16 @@ class Feed:
         self.models: dict[str, ModelSummary] = {}
         self.letters: deque[DeadLetterSummary] = deque(maxlen=MAX_LETTERS)
         self.holds = OpenHolds()
+        self.notices = LatestNotices()
         self.status_topic = settings.internal_topic("status")
         self._settings = settings
-        self._decode_order = decoder(ORDERS, settings)
-        self._registry_failed_at = 0
         self._warned_topics: set[str] = set()
         self._readers = {
             self.status_topic: self._on_status,
             settings.output_topic("models"): self._on_model,
             settings.output_topic("holds"): self._on_decision,
             settings.output_topic("dead-letters"): self._on_letter,
-            settings.source_topic("orders"): self._on_order,
+            settings.output_topic(NOTICES): self._on_notice,
         }
 
     def starts(self, now: int) -> dict[str, int]:
@@ -106,20 +103,10 @@ class Feed:
         place = f"{letter['topic']}, partition {letter['partition']}, offset {letter['offset']}"
         self.letters.appendleft(DeadLetterSummary(record.timestamp, place, str(letter["cause"])[:300]))
 
-    def _on_order(self, record: Record) -> None:
-        """An order cancelled during its hold gets no release, so only its source tells that it has stopped waiting."""
-        if self._registry_failed_at and wall_clock() - self._registry_failed_at < MINUTE:
-            return
-        try:
-            order = self._decode_order(record)
-        except ValueError:
-            return  # a worker makes a dead letter of it
-        except TarryError as error:
-            log.warning("%s For a minute, cancellations will go unseen.", error)
-            self._registry_failed_at = wall_clock()
-            return
-        if isinstance(order, Order) and order.status == "cancelled":
-            self.holds.on_cancellation(order.id)
+    def _on_notice(self, record: Record) -> None:
+        notice = orjson.loads(record.value or b"")
+        self.holds.on_decision(notice, record.timestamp)
+        self.notices.add(notice, record.timestamp)
 
 
 def is_intake(status: TaskStatus) -> bool:

@@ -1,11 +1,12 @@
 """A snapshot as Prometheus metrics. No label holds a user's text, so the series do not multiply with the orders."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import get_args
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from schemas.statuses import State
 from schemas.times import SECOND
 from streams.kafka.burrow import Status
 from streams.kafka.lag import GroupLag
@@ -29,6 +30,7 @@ _OF_STAGES = {"quarantined": "Events and timers that were set aside because they
 _OF_ALL = {"dead_letters": "Records that could not be read, handled or published."}
 _PLAIN = _OF_HOLDING | _OF_INTAKE | _OF_STAGES | _OF_ALL | {"accepted": "Orders accepted against stock."}
 _BY_REASON = {"rejected": "Orders rejected.", "skipped": "Inputs that called for no decision."}
+_OF_ORDER_TABLE = ("notices", "order_states", "order_edits")
 _SWITCHES = {"kill_switch": "1 while nothing is held, by command.", "fallback": "1 while the fallback rule decides."}
 
 
@@ -51,6 +53,7 @@ class _Collector:
         if snapshot.loaded:
             yield from _levels(snapshot)
             yield from _totals(snapshot)
+            yield from _order_totals(snapshot)
 
 
 def _lag(lag: GroupLag) -> Iterator[Metric]:
@@ -69,6 +72,9 @@ def _lag(lag: GroupLag) -> Iterator[Metric]:
 def _levels(snapshot: Snapshot) -> Iterator[Metric]:
     now, tasks, oldest = snapshot.now, snapshot.tasks, snapshot.overdue.oldest
     yield _value("open_holds", "Orders that are being held.", snapshot.open_holds)
+    yield _value(
+        "waiting_orders", "Orders that are not ready to ship yet, such as unpaid ones.", snapshot.waiting_orders
+    )
     yield _value("overdue_holds", "Held orders whose release is late.", snapshot.overdue.count)
     yield _value("overdue_seconds", "How late the latest release is.", (now - oldest[0][1]) / SECOND if oldest else 0)
     for switch, meaning in _SWITCHES.items():
@@ -105,9 +111,25 @@ def _totals(snapshot: Snapshot) -> Iterator[Metric]:
             plain[name].add_metric([stage], count)
         elif name == "order_minutes" and not label:
             held.add_metric([stage], count * 60)
-        else:
+        elif name not in _OF_ORDER_TABLE:
             other.add_metric([stage, name, label], count)
     yield from (*plain.values(), *why.values(), held, other)
+
+
+def _order_totals(snapshot: Snapshot) -> Iterator[Metric]:
+    """Every series is there from 0, even before a worker has run, so that the first notice shows as an increase."""
+    states = dict.fromkeys(get_args(State), 0.0) | snapshot.by_label("order_states")
+    yield _counter("notices", "Notices published about single orders.", "reason", snapshot.notice_counts)
+    yield _counter("order_states", "Changes of an order's state, by the new state.", "state", states)
+    edits = snapshot.total("order_edits")
+    yield CounterMetricFamily("tarry_order_edits", "Records that changed an order's content but not its state.", edits)
+
+
+def _counter(name: str, meaning: str, label: str, counts: Mapping[str, float]) -> Metric:
+    family = CounterMetricFamily(f"tarry_{name}", meaning, labels=[label])
+    for value, count in sorted(counts.items()):
+        family.add_metric([value], count)
+    return family
 
 
 def _gauge(name: str, meaning: str, labels: list[str], rows: Rows) -> Metric:

@@ -12,6 +12,7 @@ from streams.kafka.burrow import Status, group_status
 from streams.kafka.lag import PartitionLag
 from tarry.operations.explain import Story
 from tarry.operations.explain.wording import span
+from tarry.operations.monitor.notices import URGENT
 from tarry.operations.monitor.snapshot import MAX_DRIFT, Snapshot
 
 ASSETS = Path(__file__).with_name("assets")
@@ -29,6 +30,7 @@ def status_page(snapshot: Snapshot) -> bytes:
         stages=[(name, list(tasks)) for name, tasks in groupby(snapshot.tasks, lambda task: task.stage)],
         spark=_sparkline(snapshot.lag_history),
         max_drift=MAX_DRIFT,
+        too_late=snapshot.notice_counts[URGENT],
     )
 
 
@@ -47,6 +49,8 @@ def status_json(s: Snapshot) -> dict[str, Any]:
         "lag": s.lag,
         "open_holds": s.open_holds,
         "overdue_holds": s.overdue.count,
+        "waiting_orders": s.waiting_orders,
+        "notices": {reason: int(count) for reason, count in s.notice_counts.items()},
         **{name: int(count) for name, count in totals.items()},
         "models": [{"name": model.name, "age_seconds": (s.now - model.created) / SECOND} for model in s.models],
         "calibration_drift": s.calibration.drift,

@@ -2,11 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import get_args
 
+from schemas.notices import Reason
 from schemas.status import TaskStatus
 from schemas.times import HOUR, SECOND
 from streams.kafka.lag import GroupLag
 from tarry.operations.monitor.feed import DeadLetterSummary, ModelSummary, is_holding, is_intake
+from tarry.operations.monitor.notices import NoticeSummary
 from tarry.operations.monitor.overdue import Overdue
 from tarry.operations.monitor.totals import Calibration, Totals
 
@@ -37,6 +40,7 @@ class Snapshot:
     """The models that tasks are using."""
     calibration: Calibration = field(default_factory=Calibration)
     letters: list[DeadLetterSummary] = field(default_factory=list)
+    notices: list[NoticeSummary] = field(default_factory=list)
 
     @property
     def kafka_up(self) -> bool:
@@ -50,6 +54,10 @@ class Snapshot:
     def open_holds(self) -> int:
         """By the tasks' latest statuses, which after a crash can be a second behind their holds."""
         return max(int(sum(task.gauges["open_holds"] for task in self.tasks if is_holding(task))), self.overdue.count)
+
+    @property
+    def waiting_orders(self) -> int:
+        return int(sum(task.gauges.get("waiting_orders", 0) for task in self.tasks))
 
     @property
     def clock_skews(self) -> dict[str, float]:
@@ -71,6 +79,15 @@ class Snapshot:
     @property
     def has_new_letters(self) -> bool:
         return any(self.now - letter.written < HOUR for letter in self.letters)
+
+    @property
+    def has_new_urgent_notice(self) -> bool:
+        return any(notice.is_urgent and self.now - notice.written < HOUR for notice in self.notices)
+
+    @property
+    def notice_counts(self) -> dict[str, float]:
+        """By reason, with those that have not come up yet."""
+        return dict.fromkeys(get_args(Reason), 0.0) | self.by_label("notices")
 
     def total(self, name: str) -> float:
         return sum(count for (_, each, _), count in self.totals.items() if each == name)
@@ -104,6 +121,7 @@ class Snapshot:
     def warnings(self) -> list[str]:
         drift, lag = self.calibration.drift, self.lag.status if self.lag else None
         checks = {
+            "In the last hour, an order was cancelled after its release.": self.has_new_urgent_notice,
             "No worker has run in this group yet.": lag == "NOTFOUND",
             "Lag is growing, or a partition has no commit.": lag == "WARN",
             "A record became a dead letter in the last hour.": self.has_new_letters,

@@ -116,6 +116,7 @@ class Poller:
             overdue=feed.holds.overdue(now - self._intervals.overdue_after),
             models=[feed.models[name] for name in sorted({task.model or "" for task in tasks} & feed.models.keys())],
             letters=list(feed.letters),
+            notices=feed.notices.listed(),
         )
         expected, seen = snapshot.total("follow_ups_expected"), snapshot.total("follow_ups_seen")
         return replace(snapshot, calibration=self._calibration.update(now, expected, seen))

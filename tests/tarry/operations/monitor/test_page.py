@@ -33,12 +33,13 @@ def test_the_page_shows_the_shop_keeps_itself_fresh_and_shows_markup_as_text(sho
 
     server = serve(Site(lambda: snapshots[-1], look_up), "127.0.0.1", 0)
     with ExitStack() as serving, page_at(serving.enter_context(server)) as page:
-        assert page.locator(".value").all_inner_texts() == ["12", "20", "1", "80", "30", "3", "2 h", "-10%"]
+        assert page.locator(".value").all_inner_texts() == ["12", "14", "20", "1", "80", "30", "6", "3", "2 h", "-10%"]
         assert page.inner_text("h1") == "Needs attention"
-        assert page.inner_text("main").count(MARKUP) == 3
+        assert page.inner_text("main").count(MARKUP) == 5
         assert page.locator("img").count() == 0
 
-        page.click("#overdue-orders a")
+        assert page.get_attribute("#notices .bad a", "href") == page.get_attribute("#overdue-orders a", "href")
+        page.click("#notices .bad a")
         expect(page.locator("h1")).to_have_text(f"Order {MARKUP}", **SLOW)
         assert "Released after 34 min, in one parcel with B." in page.inner_text("main")
         assert page.input_value("input") == MARKUP
