@@ -25,7 +25,7 @@ def explain(
     records: Annotated[int, typer.Option(min=1, help="Search this many of each topic's newest records.")] = 5_000_000,
     as_json: AsJson = False,
 ) -> None:
-    """Tell one order's story: why it was held, for how long, and by which model."""
+    """Tell one order's story: each change to it, why it was held and for how long, and where it stands."""
     from streams.kafka.cluster import Cluster
     from tarry.operations.explain import explain_from_file, explain_from_topics
 

@@ -6,7 +6,7 @@ from schemas.base import TarryError
 from streams.kafka.cluster import Cluster
 from streams.runtime.clock import wall_clock
 from tarry.operations.explain.evidence import from_file, from_topics
-from tarry.operations.explain.steps import Step
+from tarry.operations.explain.step import Step
 from tarry.operations.explain.story import Story, tell
 
 __all__ = ["Step", "Story", "UnknownOrderError", "explain_from_file", "explain_from_topics"]

@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 
 from tarry.operations.explain.evidence import Decision
-from tarry.operations.explain.wording import plain
+from tarry.operations.explain.wording import capped, plain
 
-_MAX_FACTS = 8
 _ALREADY_SHOWN = {"decision_id", "action", "order_id", "order_ids", "consumer_id", "time", "reason", "policy", "model"}
 
 
 def facts(decision: Decision) -> list[str]:
-    lines = list(_facts(decision))
-    return [*lines[:_MAX_FACTS], f"And {len(lines) - _MAX_FACTS:,} more."] if len(lines) > _MAX_FACTS else lines
+    return capped(list(_facts(decision)))
 
 
 def _facts(decision: Decision) -> Iterator[str]:

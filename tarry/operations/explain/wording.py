@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from schemas.times import DAY, HOUR, MINUTE, SECOND
+from schemas.times import DAY, HOUR, MINUTE, SECOND, iso
+
+_MAX_DETAILS = 8
 
 ACTIONS = {
     "dispatch": "Dispatched",
@@ -55,6 +57,23 @@ def span(duration: float) -> str:
     large, small = ((HOUR, "h"), (MINUTE, "min")) if whole >= HOUR else ((MINUTE, "min"), (SECOND, "s"))
     rest = whole % large[0] // small[0]
     return f"{whole // large[0]} {large[1]}" + (f" {rest} {small[1]}" if rest else "")
+
+
+def moment(time: int) -> str:
+    return iso(time)[:19].replace("T", " ")
+
+
+def quantity(units: float) -> str:
+    """`3` or `0.25`, without the noise that adding fractions leaves."""
+    return f"{units:,.9f}".rstrip("0").rstrip(".")
+
+
+def with_status(word: str | None) -> str:
+    return f' with the status "{word}"' if word else ""
+
+
+def capped(lines: list[str]) -> list[str]:
+    return [*lines[:_MAX_DETAILS], f"And {len(lines) - _MAX_DETAILS:,} more."] if len(lines) > _MAX_DETAILS else lines
 
 
 def plural(count: int, noun: str) -> str:

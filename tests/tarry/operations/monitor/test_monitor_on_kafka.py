@@ -59,6 +59,7 @@ def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worke
     soon = now(12)
     bus.send("orders", order("gone", "g", promised_by=soon), order(MARKUP, "m", promised_by=soon), order("late", "l"))
     bus.send("orders", order("gone", "g", status="cancelled", updated_at=now()))
+    bus.until(lambda: bus.read("notices"))
     bus.until(lambda: {MARKUP, "gone"} <= {hold["order_ids"][0] for hold in bus.decided("hold")})
     bus.kill(worker)
     assert MARKUP not in bus.released(), "the kill must come during the hold"
@@ -78,6 +79,31 @@ def test_a_backlog_is_watched_to_its_end_and_holds_fall_overdue_when_every_worke
     assert explain_from_topics(bus.cluster, "gone").state == "cancelled"
     assert explain_from_topics(bus.cluster, "unread").state == "undecided"
     assert bus.stop(watcher) == 0
+
+
+@pytest.mark.long(15)
+def test_a_monitor_that_starts_before_the_notices_topic_follows_whole_lives(bus):
+    bus.configure(policy="fixed", hold="2s", topics={"prefix": bus.name, "partitions": 2})
+    bus.create("orders", 2)
+    _, get = monitor(bus)
+    bus.until(lambda: samples(get("/metrics")).get("tarry_notices_total") == 0)
+    bus.start()
+    bus.until_live()
+
+    checkout = now()
+    bus.send("orders", order("unpaid", status="awaiting_payment"), order("A", "guest", checkout))
+    bus.send("orders", order("A", "member", checkout, status="updated", updated_at=now()))
+    bus.until(bus.released)
+    bus.send("orders", {"order_id": "A", "time": checkout, "status": "refunded"})
+    bus.until(lambda: 'href="order?id=A"' in get("/"))
+    bus.until(lambda: [samples(get("/metrics"))[f"tarry_{n}"] for n in ("waiting_orders", "notices_total")] == [1, 1])
+    lag = json.loads(get("/status.json"))["lag"]["partitions"]
+    assert [row["status"] for row in lag if row["topic"].endswith(".internal.order-table")] == ["OK", "OK"]
+
+    story = explain_from_topics(bus.cluster, "A")
+    assert [step.kind for step in story.steps][-3:] == ["release", "cancel", "notice"]
+    assert story.should_be_stopped
+    assert explain_from_topics(bus.cluster, "unpaid").state == "waiting"
 
 
 @pytest.mark.kafka

@@ -1,10 +1,8 @@
-"""Each record about an order, as a step of its story."""
+"""Each decision, notice and dead letter about an order, as a step of its story."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 
-from agents.orders.rows import fingerprint
 from schemas.dwell import DwellModel
 from schemas.orders import Order
 from schemas.settings import Settings
@@ -12,6 +10,7 @@ from schemas.times import SECOND, from_iso, iso
 from tarry.operations.explain.drivers import drivers
 from tarry.operations.explain.evidence import Decision, Evidence
 from tarry.operations.explain.facts import facts
+from tarry.operations.explain.step import Step
 from tarry.operations.explain.wording import (
     ACTIONS,
     HOLD_REASONS,
@@ -20,48 +19,8 @@ from tarry.operations.explain.wording import (
     RELEASE_REASONS,
     listed,
     plain,
-    plural,
     span,
 )
-
-_EDITS = {
-    "lines": "lines",
-    "address": "address",
-    "warehouse": "warehouse",
-    "method": "shipping method",
-    "promised_by": "promised date",
-    "do_not_merge": "do-not-merge mark",
-}
-
-
-@dataclass(frozen=True)
-class Step:
-    time: str
-    kind: str
-    """`order`, `edit`, `cancel`, `duplicate`, `dead_letter`, or a decision's action."""
-    text: str
-    details: list[str] = field(default_factory=list)
-
-
-def order_steps(records: list[Order]) -> Iterator[Step]:
-    order: Order | None = None
-    for record in sorted(records, key=lambda each: (each.status != "placed", each.version)):
-        if record.status == "cancelled":
-            yield Step(iso(record.version), "cancel", "Cancelled.")
-        elif order is None and record.status == "placed":
-            order = record
-            value = sum(line.quantity * (line.unit_price or 0) for line in record.lines)
-            by = f" by consumer {record.consumer}" if record.consumer else ""
-            basket = f": {plural(len(record.lines), 'line')}" if record.lines else ""
-            yield Step(iso(record.placed), "order", f"Placed{by}{basket}{f', worth {value:,.2f}' if value else ''}.")
-        elif order is None:
-            yield Step(iso(record.version), "edit", "Edited.")
-        elif fingerprint(edit := record) != fingerprint(order):
-            changes = [label for name, label in _EDITS.items() if getattr(edit, name) != getattr(order, name)]
-            yield Step(iso(record.version), "edit", f"Edited: its {listed(changes or ['details'])} changed.")
-            order = edit
-        else:
-            yield Step(iso(record.version), "duplicate", "Sent again with no change, and counted once.")
 
 
 def dead_letter_step(letter: Decision) -> Step:
@@ -70,12 +29,24 @@ def dead_letter_step(letter: Decision) -> Step:
     return Step(letter["time"], "dead_letter", f"A record of it could not be read: {letter['cause']}", details)
 
 
-def decision_steps(evidence: Evidence, decisions: list[Decision], settings: Settings | None) -> Iterator[Step]:
+def decision_steps(
+    evidence: Evidence, decisions: list[Decision], scored: Order | None, settings: Settings | None
+) -> Iterator[Step]:
+    """`scored` is the order as it first reached the stages."""
     holding: list[str] | None = None
-    decided_by = None
+    decided_by, consumer, is_first = None, None, True
     for decision in decisions:
         action, reason = str(decision.get("action", "decision")), str(decision.get("reason"))
+        time = iso(evidence.time_of(decision))
+        if action == "notice":
+            holding = None if reason == "withdrawn_from_hold" else holding
+            text = f"Notice, {plain(reason)}. {decision.get('message', '')}"
+            yield Step(time, action, text, [], decision.get("state"), decision.get("status"), reason)
+            continue
         details = [] if decided_by == (decided_by := _decided_by(decision)) else [decided_by]
+        if action in ("hold", "release") and not is_first and decision.get("consumer_id") != consumer:
+            holding = None
+            details.append(f"It had moved to the parcel of consumer {decision.get('consumer_id')}.")
         if action == "hold":
             text = _hold(decision, evidence.order_id, holding)
         elif action == "release":
@@ -88,10 +59,10 @@ def decision_steps(evidence: Evidence, decisions: list[Decision], settings: Sett
             details.append(f"The model put the chance of another order at {chance:.1%}.")
         if action in ("hold", "release"):
             # A score is taken once, when an order arrives.
-            if holding is None and settings and (action == "hold" or reason == "threshold"):
-                details += _drivers(evidence, decision, settings)
-            holding = decision["order_ids"]
-        yield Step(decision["time"], action, text, details)
+            if is_first and settings and (action == "hold" or reason == "threshold"):
+                details += _drivers(evidence, decision, scored, settings)
+            holding, consumer, is_first = decision["order_ids"], decision.get("consumer_id"), False
+        yield Step(time, action, text, details, reason=decision.get("reason"))
 
 
 def _hold(hold: Decision, order_id: str, before: list[str] | None) -> str:
@@ -104,11 +75,8 @@ def _hold(hold: Decision, order_id: str, before: list[str] | None) -> str:
     return f"{company}Held {plan}, {HOLD_REASONS.get(reason) or f'reason: {plain(reason)}'}."
 
 
-def _drivers(evidence: Evidence, decision: Decision, settings: Settings) -> list[str]:
+def _drivers(evidence: Evidence, decision: Decision, order: Order | None, settings: Settings) -> list[str]:
     model = evidence.models.get(decision.get("model") or "")
-    order = min(
-        (record for record in evidence.records if record.status == "placed"), key=lambda r: r.version, default=None
-    )
     if model is None:
         return []
     lines = [f"{model.name} dates from {model.created[:10]}: {model.summary.rstrip('.')}."]
