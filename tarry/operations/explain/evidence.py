@@ -107,9 +107,8 @@ def from_topics(cluster: Cluster, order_id: str, records: int) -> Evidence:
     if names := {name for decision in evidence.decisions if isinstance(name := decision.get("model"), str)}:
         evidence.models = read_named(cluster, names)
     # The order was scored under the consumer that it had then.
-    consumer = next(
-        (each["consumer_id"] for each in evidence.decisions if each.get("model") and each.get("consumer_id")), None
-    )
+    scored = (each for each in sorted(evidence.decisions, key=evidence.time_of) if each.get("model"))
+    consumer = next((each["consumer_id"] for each in scored if each.get("consumer_id")), None)
     if evidence.models and consumer:
         others = [
             each for _, each in orders_that_may_name(consumer) if each.consumer == consumer and each.id != order_id
