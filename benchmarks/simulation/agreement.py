@@ -18,10 +18,13 @@ class Agreement:
         self._final, self._notices = outcome(life.steps), seen.notices[name]
         self._reasons = [notice["reason"] for notice in self._notices]
         self._released_at, self._dated, self._shipped = NEVER, NEVER, None
+        self._waits_for_records = False
+        """Whether the release came after every record from before its date. A command may overtake a stuck merge."""
         if name in seen.released:
             self._released_at, release = seen.released[name]
             lines = [line for line in release["lines"] if line["order_id"] == name]
             self._dated = min(from_iso(release["time"]), self._released_at)
+            self._waits_for_records = not seen.had_wrong_clock and release["reason"] != "kill_switch"
             self._shipped = Outcome("ready", content_of(release | {"lines": lines}))
         self._allowed = outcomes(life, self._beat_release, lambda copy: copy.visible_at <= self._released_at)
 
@@ -46,9 +49,11 @@ class Agreement:
             yield f"stale_notice: the last about {self._name} has {content_of(after[-1])}"
 
     def _beat_release(self, copy: Copy) -> bool:
-        if self._seen.deadline(copy.visible_at) <= self._released_at:
+        seen = self._seen
+        # Within one delay it has been read, and within another whatever was decided before that has been published.
+        if seen.deadline(seen.deadline(copy.visible_at)) <= self._released_at:
             return True
-        return not self._seen.had_wrong_clock and copy.visible_at + IN_GOOD_TIME < self._dated
+        return self._waits_for_records and seen.takes_effect_by(copy.visible_at) + IN_GOOD_TIME < self._dated
 
     def _missing_notices(self) -> Iterator[tuple[str, ...]]:
         needs: list[tuple[str, ...]] = [("withdrawn_from_hold",)] if self._has_left_a_hold() else []

@@ -50,6 +50,11 @@ class Observer:
         ends = (max(start, due) + MAX_DELAY for start, stop in self._healthy if max(start, due) + MAX_DELAY <= stop)
         return next(ends, NEVER)
 
+    def takes_effect_by(self, visible_at: int) -> int:
+        """With its event and its timestamp both in the future, nothing tells when a record came but its reading."""
+        is_undated = self._shop.has_fast_timestamps or self.had_wrong_clock
+        return self.deadline(visible_at) - MAX_DELAY if is_undated else visible_at
+
     def observe(self) -> None:
         now, group = self._clock.time, self._group
         self._read_decisions(now)

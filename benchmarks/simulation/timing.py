@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 
 from benchmarks.simulation.lives import Life
 from benchmarks.simulation.observer import IN_GOOD_TIME, MAX_DELAY, Observer
@@ -29,27 +30,26 @@ class Timing:
         if released_at < NEVER and self._was_stopped_in_time(life):
             yield f"cancellation_missed: {name} was released"
         for since, until in _ready_spells(life):
-            if seen.deadline(since + self._wait) < min(seen.held.get(name, NEVER), released_at, until):
+            # An order that goes back to the table passes the stages again, once they have answered.
+            enters_at = (seen.deadline(since) if _may_go_back(life) else since) + self._wait
+            if seen.deadline(enters_at) < min(seen.held.get(name, NEVER), released_at, until):
                 yield f"delayed: {name} had no decision in time"
             # Holds keep their dates through a small step back of the clock.
             due = self._release_due(life, since, released_at) + (MAX_SKEW if seen.had_wrong_clock else 0)
-            if seen.deadline(max(due, since + self._wait)) < min(released_at, until):
+            if seen.deadline(max(due, enters_at)) < min(released_at, until):
                 yield f"delayed: {name} was not released in time"
 
     def _release_due(self, life: Life, since: int, released_at: int) -> int:
         shop, settings, seen = self._shop, self._settings, self._seen
-        # With its event and its timestamp both in the future, nothing tells when an order came but the reading of it.
-        is_undated = shop.has_fast_timestamps or seen.had_wrong_clock
-        read_at = seen.deadline(since) - MAX_DELAY if is_undated else 0
-        due = max(since, read_at) + settings.max_hold
+        ready_at = seen.takes_effect_by(since)
+        due = ready_at + settings.max_hold
         if "slack" not in self._policies:
             last = max(each.last_visible_at for each in self._neighbours(life) if each.steps[0].at <= released_at)
-            due = min(due, (seen.deadline(last) - MAX_DELAY if read_at else last) + (settings.hold or 0))
+            due = min(due, seen.takes_effect_by(last) + (settings.hold or 0))
+        # The command misses an order that is on its way back, and a stage that is switched on later.
+        is_on_its_way = _may_go_back(life) or len(self._policies) > 1
         for stopped_at, resumed_at in zip(shop.kill_switch_at, shop.resumed_at, strict=True):
-            # An order that goes back to the table returns only once workers have answered, however it is dated. And a
-            # stage that is switched on later has not had the command.
-            is_on_its_way = len(life.steps) > 1 or len(self._policies) > 1
-            if (seen.deadline(since) if is_on_its_way else max(since, read_at) + MAX_DELAY) < resumed_at:
+            if (seen.deadline(since) if is_on_its_way else ready_at + MAX_DELAY) < resumed_at:
                 due = min(due, stopped_at)
         return due
 
@@ -76,6 +76,13 @@ class Timing:
     def _neighbours(self, life: Life) -> list[Life]:
         """The orders that may share a parcel with it, and itself."""
         return list({id(each): each for name in sorted(life.consumers) for each in self._by_consumer[name]}.values())
+
+
+def _may_go_back(life: Life) -> bool:
+    """Whether it is moved, or is ready again after it has been ready and stopped."""
+    states = [outcome(life.steps[: count + 1]).state for count in range(len(life.steps))]
+    spells = [state for state, _ in groupby(states)].count("ready")
+    return spells > 1 or len(life.consumers) > 1
 
 
 def _ready_spells(life: Life) -> Iterator[tuple[int, int]]:
