@@ -16,8 +16,8 @@ class LeapGuard:
     def __init__(self, context: Context) -> None:
         self._context, self._ends_at = context, 0
 
-    def look(self, events: Sequence[Event], elapsed: int) -> None:
-        """Before these events are handled, and the timers up to the context's watermark."""
+    def look(self, events: Sequence[Event], until: int, elapsed: int) -> None:
+        """Before these events are handled, and the timers before `until`."""
         context = self._context
         if context.timers_until < NEVER and elapsed >= self._ends_at:
             context.timers_until = NEVER
@@ -25,8 +25,8 @@ class LeapGuard:
         # A timer that is overdue shows a leap from before a restart. One at 0 only asks to be called at once.
         first_timer = next((time for time, _ in context.timers[:1] if time), NEVER)
         since = min(first_timer, context.reached or (events[0].at if events else NEVER))
-        if max(context.watermark, events[-1].at if events else 0) - since > MIN_LEAP:
-            times = [since, *(event.at for event in events if event.at > since), context.watermark]
+        if max(until, events[-1].at if events else 0) - since > MIN_LEAP:
+            times = [since, *(event.at for event in events if event.at > since), until]
             leap = next((before for before, after in pairwise(times) if after - before > MIN_LEAP), NEVER)
             if context.timers_until == NEVER:
                 self._ends_at = elapsed + PAUSE

@@ -168,7 +168,7 @@ class StageTask(Task):
         context.unread_updates, context.watermark = frozenset(self._target.unread_updates), self._target.time
         context.is_live = self._target.caught_up
         if self._leaps:
-            self._leaps.look(events, self._environment.clock.elapsed())
+            self._leaps.look(events, self._until, self._environment.clock.elapsed())
 
     def _run(self) -> None:
         context, runs = self._guarded.context, self._runs
