@@ -60,9 +60,9 @@ def _version(order: Order, revisions: Revisions, record: Order, is_original: boo
     version, versions = record.version, revisions.versions
     if version > record.at + MAX_SKEW:
         revisions.future_at = record.at
-    elif 0 < revisions.future_at <= version <= record.at + 2 * SECOND:
-        # A date in the future would overrule every later change.
-        versions |= {name: min(each, version) for name, each in versions.items()}
+    elif 0 < revisions.future_at <= version <= record.at + 2 * SECOND and not is_original:
+        # A date in the future would overrule every later change. One that has come by now was sound after all.
+        versions |= {name: version for name, each in versions.items() if each > record.at + 2 * SECOND}
         revisions.future_at = 0
     if record.status == "waiting":
         is_undated = version == order.ordered_at and not is_original

@@ -1,6 +1,6 @@
 """Stories that the simulator and its reference model first told."""
 
-from schemas.times import DAY, HOUR
+from schemas.times import DAY, HOUR, MINUTE
 from tests.live import Live
 
 
@@ -74,3 +74,15 @@ def test_a_cancellation_s_content_does_not_replace_an_order_that_came_after_its_
     change(shop.run(1), "A", placed, "paid")
     (release,) = shop.run(8).decided("release")
     assert [line["sku"] for line in release["lines"]] == ["mug"]
+
+
+def test_a_stale_cancellation_does_not_overrule_a_payment_that_a_slow_worker_took_for_the_future():
+    shop = Live(partitions=1, hold="10m").start().run(1)
+    placed = set_clock(shop, -2 * MINUTE).now()
+    shop.order("A")
+    cancelled_at = shop.run(0.5).now()
+    change(shop.run(0.5), "A", placed, "paid")
+    set_clock(shop.run(0.5), 0)
+    shop.send("orders", {"order_id": "A", "time": placed, "updated_at": cancelled_at, "status": "cancelled"})
+    shop.run(2).command("release_all")
+    assert (shop.run(3).released(), notices(shop)) == ({"A": 1}, [])
