@@ -73,8 +73,8 @@ class InputChannel:
     done: Mark = (0, 0)
     waiting: deque[_Waiting] = field(default_factory=deque)
     watermark: Watermark = field(default_factory=Watermark)
-    unread_updates: tuple[str, ...] = ()
-    """Those of the watermark. They are kept until the updates themselves have been taken."""
+    unread_updates: deque[tuple[int, tuple[str, ...]]] = field(default_factory=deque)
+    """Those of earlier watermarks, each kept until the batch at an offset, which may have the updates, is taken."""
     received: int = -1
     """The `sent` of its latest batch."""
     merged: int = 0
@@ -83,8 +83,6 @@ class InputChannel:
 
     def advance(self, watermark: Watermark) -> None:
         self.watermark, self.silence = watermark, 0
-        if watermark.unread_updates:
-            self.unread_updates = tuple({*watermark.unread_updates, *(self.unread_updates if self.waiting else ())})
         if watermark.caught_up and self.kind is not SenderKind.ESSENTIAL:
             self.timeout = MAX_WAIT
 
@@ -144,6 +142,8 @@ class EventTimeMerger:
             channel = self._channel(batch.sender)
             if batch.format == 1 and batch.is_empty and batch.sent < channel.received:
                 continue  # format 1 had its heartbeats here, and this one is from a worker that had lost the task
+            if unread := (*channel.watermark.unread_updates, *batch.watermark.unread_updates):
+                channel.unread_updates.append((record.offset, unread))
             channel.advance(batch.watermark)
             channel.received, (offset, taken) = batch.sent, channel.done
             if not batch.is_empty and record.offset >= offset:
@@ -219,10 +219,10 @@ class EventTimeMerger:
     def _unread_updates(self) -> set[str]:
         unread: set[str] = set()
         for channel in self._channels.values():
-            if channel.unread_updates:
-                if not channel.waiting:
-                    channel.unread_updates = channel.watermark.unread_updates
-                unread.update(channel.unread_updates)
+            kept, first = channel.unread_updates, channel.waiting[0].offset if channel.waiting else NEVER
+            while kept and kept[0][0] < first:
+                kept.popleft()
+            unread.update(channel.watermark.unread_updates, *(orders for _, orders in kept))
         return unread
 
     def _steps_to(self, limit: int) -> Iterator[int]:

@@ -1,7 +1,9 @@
 """Stories that the simulator and its reference model first told."""
 
 from schemas.times import DAY, HOUR, MINUTE
+from streams.runtime.watermarks import Watermark
 from tests.live import Live
+from tests.streams.runtime.test_merger import T, Topic
 
 
 def change(shop, order_id, placed, status="updated", ahead=0, **fields):
@@ -86,3 +88,15 @@ def test_a_stale_cancellation_does_not_overrule_a_payment_that_a_slow_worker_too
     shop.send("orders", {"order_id": "A", "time": placed, "updated_at": cancelled_at, "status": "cancelled"})
     shop.run(2).command("release_all")
     assert (shop.run(3).released(), notices(shop)) == ({"A": 1}, [])
+
+
+def test_an_order_waits_for_its_hidden_edit_only_until_that_is_taken_though_others_queue_behind_it():
+    topic = Topic()
+    topic.send("a", [T - 9], T - 9)
+    topic.heartbeats["a"] = Watermark(T - 9, unread_updates=("A",)), topic.senders["a"].sent
+    topic.take()
+    topic.send("a", [T - 8])  # the edit
+    topic.send("a", [T - 2])
+    topic.send("b", [], T - 5)
+    assert (len(topic.take()), topic.watermark.unread_updates) == (2, ("A",))
+    assert (topic.take(), topic.watermark.unread_updates) == ([], ())
