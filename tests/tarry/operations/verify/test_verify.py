@@ -1,114 +1,17 @@
 """Histories written by hand onto topics, real or in memory, with and without planted faults."""
 
 import ast
-import base64
 import json
 import pickle
 import subprocess
 import sys
 from pathlib import Path
 
-import orjson
 import pytest
-from confluent_kafka import Producer
 
 import tarry.operations.verify
 from schemas.times import iso
-from streams.records import Outgoing
-from streams.runtime.clock import wall_clock
-from streams.runtime.log import TopicSpec
-from tarry.operations.verify import verify
-from tests.live import START, Live
-
-MUG = [{"sku": "mug", "quantity": 1}]
-
-
-class History:
-    """Times are seconds from an hour ago. Orders may be held for a minute."""
-
-    def __init__(self, bus, log, now):
-        bus.configure(max_hold="1m", accept={"enabled": True, "wait_for_unknown": "1s"})
-        self.bus, self.origin, settings = bus, now - 3_600_000, bus.settings
-        self.topics = {name: settings.output_topic(name) for name in ("holds", "acceptances", "dead-letters", "models")}
-        self.topics |= {name: settings.internal_topic(name) for name in ("status", "dwell-changelog")}
-        self.topics |= {name: settings.source_topic(name) for name in ("orders", "fulfilments")}
-        log.create([TopicSpec(topic, 1) for topic in self.topics.values()])
-        self.records = []
-
-    def ms(self, at):
-        return self.origin + at * 1000
-
-    def write(self, topic, at, value, key=None):
-        value = orjson.dumps(value) if isinstance(value, dict) else value
-        self.records.append((self.topics[topic], value, key, self.ms(at)))
-
-    def order(self, name, at, written=None, **fields):
-        record = {"order_id": name, "consumer_id": "c", "time": iso(self.ms(at)), "lines": MUG} | fields
-        self.write("orders", at if written is None else written, record)
-
-    def decision(self, action, names, at, **fields):
-        lines = [{"order_id": name, **line} for name in names for line in MUG]
-        common = {"decision_id": f"{action}:{names[0]}:{at}", "action": action, "time": iso(self.ms(at))}
-        return common | {"order_ids": names, "lines": lines} | fields
-
-    def decide(self, action, names, at, written=None, **fields):
-        self.write("holds", at if written is None else written, self.decision(action, names, at, **fields))
-
-    def reject(self, name, at):
-        self.write("acceptances", at, self.decision("reject", [name], at, order_id=name))
-
-    def letter(self, offset, value):
-        place = {"topic": self.topics["orders"], "partition": 0, "offset": offset}
-        self.write("dead-letters", 0, place | {"cause": "Bad.", "value_base64": base64.b64encode(value).decode()})
-
-    def workers_run(self, start, end, **counts):
-        for at in range(start, end):
-            status = {"task": "dwell-0", "stage": "dwell", "reported_at": self.ms(at), "clock": self.ms(at)}
-            self.write("status", at, status | {"counts": counts, "gauges": {"open_holds": 0}}, "dwell-0")
-
-
-class MemoryHistory(History):
-    def __init__(self):
-        live = Live(partitions=1, policy="auto")
-        super().__init__(live, live.log, START)
-
-    def abort(self, decision):
-        writer = self.bus.log.writer("dwell-0", 60)
-        writer.begin()
-        writer.write(self.topics["holds"], orjson.dumps(decision), None)
-        writer.abort()
-
-    def verify(self, **options):
-        for topic, value, key, timestamp in self.records:
-            self.bus.log.append(Outgoing(topic, key, value), timestamp=timestamp)
-        self.records = []
-        return self.bus.verify(**options)
-
-
-class KafkaHistory(History):
-    def __init__(self, bus):
-        super().__init__(bus, bus.cluster, wall_clock())
-
-    def abort(self, *decisions):
-        producer = Producer({"bootstrap.servers": self.bus.settings.broker, "transactional.id": self.bus.name})
-        producer.init_transactions(60)
-        producer.begin_transaction()
-        for decision in decisions:
-            producer.produce(self.topics["holds"], orjson.dumps(decision))
-        assert producer.flush(60) == 0
-        producer.abort_transaction(60)
-        partitions = self.bus.cluster.partitions([self.topics["holds"]])
-        self.bus.until(lambda: self.bus.cluster.ends(partitions) == self.bus.cluster.ends(partitions, committed=False))
-
-    def verify(self, **options):
-        errors = []
-        producer = Producer({"bootstrap.servers": self.bus.settings.broker, "enable.idempotence": True})
-        for topic, value, key, timestamp in self.records:
-            producer.produce(topic, value, key, timestamp=timestamp, on_delivery=lambda error, _: errors.append(error))
-        producer.flush(60)
-        assert errors == [None] * len(self.records)
-        self.records = []
-        return verify(self.bus.settings, **options)
+from tests.tarry.operations.verify.history import KafkaHistory, MemoryHistory
 
 
 @pytest.fixture
@@ -147,10 +50,12 @@ def test_all_that_a_real_shop_does_is_allowed_for(on_kafka):
     history.decide("release", ["edited"], 60, lines=[{"order_id": "edited", "sku": "pen", "quantity": 2}])
     history.order("late", -7200, written=10)
     history.decide("release", ["late"], 9, written=10)
-    history.order("last-month", -30 * 86_400, written=10, status="delivered", updated_at=iso(history.ms(10)))
+    history.order("last-month", -30 * 86_400, written=10, status="complete", updated_at=iso(history.ms(10)))
+    history.notice("not_placed", "last-month", 10)
     history.order("2099", 11, time="2099-01-01T00:00:00Z")
     history.decide("release", ["2099"], 41)
     history.order("cancelled-late", 38, status="cancelled")
+    history.notice("cancelled_after_release", "cancelled-late", 38)
     history.workers_run(0, 100, **{"skipped:duplicate": 1})
 
     history.order("outage", 95)
@@ -168,7 +73,7 @@ def test_all_that_a_real_shop_does_is_allowed_for(on_kafka):
     expected = {"orders": 13, "released": 7, "rejected": 1, "cancelled": 2, "waiting": 2, "redeliveries": 1}
     expected |= {"old_news": 1, "dead_letters": 1, "delayed_by_outages": 1, "aborted_records": 1}
     assert {name: report.counts[name] for name in expected} == expected
-    assert history.verify(drained=True).violations == {"lost": 2}
+    assert history.verify(drained=True).violations == {"lost": 2, "dropped_in_silence": 1}
 
 
 def test_a_planted_loss_duplicate_changed_decision_and_late_release_are_each_caught(on_kafka):
@@ -185,7 +90,8 @@ def test_a_planted_loss_duplicate_changed_decision_and_late_release_are_each_cau
     history.workers_run(0, 200)
 
     report = history.verify()
-    assert report.violations == {"lost": 2, "released_twice": 1, "changed_decision": 1, "late_release": 2}
+    expected = {"lost": 2, "dropped_in_silence": 1, "released_twice": 1, "changed_decision": 1, "late_release": 2}
+    assert report.violations == expected
     found = culprits(report)
     assert {"vanished", "stuck"} <= found["lost"]
     assert "double" in found["released_twice"]
@@ -195,7 +101,7 @@ def test_a_planted_loss_duplicate_changed_decision_and_late_release_are_each_cau
     done = history.bus.tarry("verify", "--json", check=False)
     assert done.returncode == 1
     assert json.loads(done.stdout)["violations"]["late_release"]["promise"] == 3
-    assert history.bus.tarry("verify", check=False).stdout.count("BROKEN") == 3
+    assert history.bus.tarry("verify", check=False).stdout.count("BROKEN") == 4
 
 
 def test_every_other_breach_is_caught(history):
@@ -225,6 +131,7 @@ def test_every_other_breach_is_caught(history):
         "wrong_dead_letter": 2,
         "wrong_lines": 2,
         "released_in_error": 2,
+        "released_unready": 1,
         "withdrawn_release": 1,
         "repeated_decision": 1,
         "malformed_decision": 1,
@@ -240,7 +147,7 @@ def test_while_workers_are_stopped_only_what_they_had_passed_is_lost(history):
     history.order("backlog", 30)
     history.workers_run(0, 20)
     report = history.verify()
-    assert (report.violations, report.counts["waiting"]) == ({"lost": 1}, 1)
+    assert (report.violations, report.counts["waiting"]) == ({"lost": 1, "dropped_in_silence": 1}, 1)
     assert "passed" in culprits(report)["lost"]
     assert history.verify(since=history.ms(20)).ok
 
@@ -264,12 +171,18 @@ def test_mapped_orders_are_read_by_the_workers_decoder_and_the_report_says_so(on
     history.order("ignored", 2, ref="B")
     history.decide("release", ["A"], 30)
     report = history.verify()
-    assert (report.violations, report.counts["released"]) == ({"lost": 1}, 1)
+    assert (report.violations, report.counts["released"]) == ({"lost": 1, "dropped_in_silence": 1}, 1)
     assert "the workers' decoder" in report.notes[0]
 
 
-def test_the_verifier_shares_only_the_settings_and_the_connection_with_the_workers():
-    shared = ("schemas.base", "schemas.settings", "streams.kafka.connection", "tarry.operations.verify")
+def test_the_verifier_shares_only_the_settings_the_connection_and_the_status_words_with_the_workers():
+    shared = (
+        "schemas.base",
+        "schemas.settings",
+        "schemas.statuses",
+        "streams.kafka.connection",
+        "tarry.operations.verify",
+    )
     ours = ("agents", "policies", "schemas", "streams", "tarry")
     for path in Path(tarry.operations.verify.__file__).parent.glob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
