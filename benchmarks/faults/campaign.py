@@ -54,12 +54,14 @@ class Form:
 
 
 def short_form() -> Form:
-    """The two faults that most depend on a real broker. `benchmarks.simulation` has freezes and lost disks."""
-    return Form(1, 1, 2000, 100, ("crash dwell checkpoint_written", "broker_restart"), 1, partitions=2, send_every=0.5)
+    """The faults that most depend on a real broker. `benchmarks.simulation` has freezes and lost disks."""
+    heavy = ("crash dwell checkpoint_written", "crash order-table checkpoint_written", "broker_restart")
+    return Form(1, 1, 2000, 100, heavy, 1, partitions=2, send_every=0.5)
 
 
 def long_form(accept: bool) -> Form:
-    crashes = [f"crash {role} {step}" for role in ["dwell", "orders", *["accept"] * accept] for step in STEPS]
+    roles = ["dwell", "orders", "order-table", *["accept"] * accept]
+    crashes = [f"crash {role} {step}" for role in roles for step in STEPS]
     crashes.remove("crash orders state_written")
     counts = {"kill": 6, "freeze": 5, "wiped_disk": 2, "scale": 1, "broker_restart": 2, "leader_loss": 3}
     counts |= {"compacted_changelog": 2, "emptied_changelog": 1, "crash dwell checkpoint_written": 1 + 6 * (not accept)}

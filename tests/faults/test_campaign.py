@@ -21,5 +21,5 @@ def test_the_long_campaign_has_every_fault_and_its_seed_fixes_their_order(accept
     faults = [fault for planned in schedule(form, 1) for fault in planned]
     assert len(faults) >= 100
     assert {fault.split()[0] for fault in faults} == {name for name in vars(Faults) if not name.startswith("_")}
-    assert {f"crash dwell {step}" for step in STEPS} | set(LIGHT) <= set(faults)
+    assert {f"crash {role} {step}" for role in ("dwell", "order-table") for step in STEPS} | set(LIGHT) <= set(faults)
     assert schedule(form, 1) == schedule(form, 1) != schedule(form, 2)
