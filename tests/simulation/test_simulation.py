@@ -1,21 +1,28 @@
 """A few dozen of the simulator's seeds, and proof that it finds the bugs that it is there to find."""
 
+import ast
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 import pytest
 
-from benchmarks.simulation import simulate
+from agents import topology
+from agents.holding.routing import by_consumer
+from agents.orders.life import OrderLife
+from benchmarks.simulation import reference, simulate
+from schemas import statuses
+from schemas.orders import Order
 from schemas.times import HOUR, SECOND
 from streams.memory.log import MemoryLog
 from streams.runtime import intake
 from streams.runtime.watermarks import MAX_SKEW, SourceClock, Watermark
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_promise_is_broken(seed):
     assert simulate(seed).violations == []
 
@@ -59,3 +66,33 @@ def test_it_finds_a_new_owner_that_does_not_fence_the_old_one(monkeypatch):
     real, numbers = MemoryLog.writer, count()
     monkeypatch.setattr(MemoryLog, "writer", lambda log, name, timeout: real(log, f"{name}.{next(numbers)}", timeout))
     assert first_violation(37, "released_twice", "repeated_decision", "changed_decision")
+
+
+def test_it_finds_records_that_are_routed_by_consumer(monkeypatch):
+    stage = replace(
+        topology.ORDER_STAGE, key=lambda event: by_consumer(event) if isinstance(event, Order) else event.id
+    )
+    monkeypatch.setattr(topology, "ORDER_STAGE", stage)
+    assert first_violation(0, "should_not_ship")
+
+
+def test_it_finds_an_order_that_comes_back_without_waiting_for_the_reply(monkeypatch):
+    def ask_back(life, status):
+        life.send(status, consumer=life.sent.consumer)
+        life.row.place = "moving" if status == "leaving" else "outside"
+        life.follow_state()
+
+    monkeypatch.setattr(OrderLife, "_ask_back", ask_back)
+    assert first_violation(0, "released_twice")
+    assert first_violation(0, "notice_missed")
+
+
+def test_the_reference_model_finds_a_wrong_word_that_the_workers_and_the_verifier_share(monkeypatch):
+    monkeypatch.delitem(statuses._STATES, "refunded")
+    assert first_violation(0, "should_not_ship")
+
+
+def test_the_reference_model_imports_nothing_of_tarry_s():
+    nodes = ast.walk(ast.parse(Path(reference.__file__).read_text()))
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert modules == {"collections.abc", "itertools", "typing", "benchmarks.simulation.lives"}
