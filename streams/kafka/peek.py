@@ -12,6 +12,7 @@ from streams.kafka.connection import reader_options
 from streams.kafka.reader import to_record
 from streams.records import Partition, PlainRecord
 from streams.runtime.batches import EventBatch
+from streams.runtime.watermarks import Watermark
 
 PEEK_TIMEOUT = 5.0
 
@@ -77,7 +78,8 @@ class QueueWork:
             batch = _decode_batch(record.value or b"")
         except msgspec.DecodeError:
             return unread
-        if not unread:
+        # A reply carries no watermark, as nobody waits for its sender.
+        if not unread and batch.watermark != Watermark():
             self._caught_up[at][batch.sender] = batch.watermark.caught_up
         return unread and not batch.is_empty
 

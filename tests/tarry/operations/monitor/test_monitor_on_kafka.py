@@ -97,6 +97,7 @@ def test_a_monitor_that_starts_before_the_notices_topic_follows_whole_lives(bus)
     bus.send("orders", {"order_id": "A", "time": checkout, "status": "refunded"})
     bus.until(lambda: 'href="order?id=A"' in get("/"))
     bus.until(lambda: [samples(get("/metrics"))[f"tarry_{n}"] for n in ("waiting_orders", "notices_total")] == [1, 1])
+    bus.until(lambda: json.loads(get("/status.json"))["lag"]["total_lag"] == 0)
     lag = json.loads(get("/status.json"))["lag"]["partitions"]
     assert [row["status"] for row in lag if row["topic"].endswith(".internal.order-table")] == ["OK", "OK"]
 
