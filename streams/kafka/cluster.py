@@ -36,6 +36,14 @@ _BOOKKEEPING = re.compile(r"^\S+/(bootstrap|-?\d+): | ?\(after \d+ms in state [^
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 
 
+def is_own_commit(commit: TopicPartition) -> bool:
+    """confluent-kafka 2.16 reads past the end of a commit's metadata, so stray bytes may follow it."""
+    try:
+        return bool(commit.metadata and commit.metadata.startswith(OWN_COMMIT))
+    except UnicodeDecodeError as error:
+        return error.object.startswith(OWN_COMMIT.encode())
+
+
 class Cluster:
     """Every method blocks for up to `TIMEOUT` seconds, and raises `TarryError` if the cluster fails it."""
 
@@ -92,7 +100,7 @@ class Cluster:
 
     def has_worked_on(self, partition: Partition) -> bool:
         """Whether a worker of this group has ever committed an offset for the partition."""
-        return any(commit.metadata == OWN_COMMIT for commit in self.commits(self.settings.group_id, [partition]))
+        return any(map(is_own_commit, self.commits(self.settings.group_id, [partition])))
 
     def commits(self, group: str, partitions: Sequence[Partition]) -> list[TopicPartition]:
         """What a group has committed on any of the partitions.

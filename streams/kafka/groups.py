@@ -8,7 +8,7 @@ from typing import TypeVar
 from confluent_kafka import ConsumerGroupState, KafkaError, KafkaException
 
 from schemas.base import TarryError
-from streams.kafka.cluster import OWN_COMMIT, TIMEOUT, Cluster
+from streams.kafka.cluster import TIMEOUT, Cluster, is_own_commit
 from streams.records import Partition
 
 Answer = TypeVar("Answer")
@@ -73,7 +73,7 @@ def describe_group_once(cluster: Cluster, name: str, wait: float) -> Group:
     members, assigned = (None, set()) if cluster.is_embedded else _members(cluster, name, wait)
     commits = cluster.commits(name, cluster.partitions(cluster.topics()))
     offsets = {Partition(each.topic, each.partition): each.offset for each in commits}
-    return Group(offsets, any(each.metadata == OWN_COMMIT for each in commits), members, assigned)
+    return Group(offsets, any(map(is_own_commit, commits)), members, assigned)
 
 
 def _members(cluster: Cluster, name: str, wait: float) -> tuple[int, set[Partition]]:

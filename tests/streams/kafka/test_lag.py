@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 
 from infra.kafka import java
 from schemas.orders import Order
-from streams.kafka.cluster import OWN_COMMIT, Cluster
+from streams.kafka.cluster import OWN_COMMIT, Cluster, is_own_commit
 from streams.kafka.groups import describe_group
 from streams.kafka.lag import LagMeter
 from streams.kafka.topics import ensure_topics
@@ -146,3 +146,12 @@ def test_groups_can_be_described_while_their_coordinator_is_still_being_chosen(t
             ensure_topics(bus.cluster, [TopicSpec("__consumer_offsets", 4, {"cleanup.policy": "compact"})])
             assert [(group.members, group.commits) for group in groups] == [(0, {})] * 8
             assert (lag.result().members, lag.result().status) == (0, "NOTFOUND")
+
+
+@pytest.mark.parametrize("stray", [b"", b"V", b"\xf0"])
+def test_a_workers_commit_is_known_whatever_the_client_reads_after_its_metadata(stray):
+    class Commit:
+        metadata = property(lambda _: (OWN_COMMIT.encode() + stray).decode())
+
+    assert is_own_commit(Commit())
+    assert not is_own_commit(TopicPartition("orders", 0, 1))
