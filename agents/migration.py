@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import Raw, Struct, msgpack
 from msgspec.structs import replace
 
-from agents.orders.finished import digest
+from agents.orders.finished import RELEASED, Fate, digest
 from agents.orders.life import OrderLife
 from agents.orders.rows import OrderRow, Place, fingerprint
 from agents.orders.table import OrderTable
@@ -90,7 +90,7 @@ def take_over(context: Context, stages: Iterable[EarlierStage], is_ours: Callabl
         _keep(context, table, order, found.held.get(order_id, order), "moving" if order_id in accepted else "passed_on")
     closed = (found.admitted | found.verdicts.keys() | found.booked_or_sold) - open_orders.keys()
     for key, order_id in sorted((digest(order_id), order_id) for order_id in closed):
-        table.finished.add(key, ("released" if found.verdicts.get(order_id, True) else "rejected", "ready"), now, now)
+        table.finished.add(key, RELEASED if found.verdicts.get(order_id, True) else Fate("rejected", "ready"), now, now)
     # A stage kept an early change after it had applied it. One under another consumer never met its order.
     early = [e for e in found.early if e.id not in closed and (e.status == "cancelled" or e.id not in found.held)]
     # Of a closed order, an "edit" may be accept's rewriting of a copy, and a cancellation with no consumer may be the

@@ -5,7 +5,7 @@ Without it, a late update to an order that has shipped would look like an order 
 
 from hashlib import blake2b
 from itertools import product
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from msgspec import Struct
 
@@ -14,9 +14,18 @@ from schemas import statuses
 from schemas.times import DAY
 from streams.runtime.tables import State
 
-Fate = tuple[Place, statuses.State]
 
-_FATES: list[Fate] = list(product(get_args(Place), get_args(statuses.State)))
+class Fate(NamedTuple):
+    place: Place
+    state: statuses.State
+    needs_lines: bool = False
+    """It may yet ship, and had lines. They are forgotten, so a payment alone must not release an empty parcel."""
+
+
+RELEASED = Fate("released", "ready")
+
+_FATES = [Fate(*each) for each in product(get_args(Place), get_args(statuses.State), (False, True))]
+_CODES = {fate: bytes([index]) for index, fate in enumerate(_FATES)}
 """A fate is stored as its index, so neither list of words may change, except by a new place at the end."""
 _ENTRY_BYTES = 7
 _MAX_PAGE_BYTES = 16 << 10
@@ -60,7 +69,7 @@ class FinishedOrders:
         if not self._generations or abs(now - self._generations[-1].started_at) >= _MAX_GENERATION_TIME:
             self._start_generation(now)
         generation = self._generations[-1]
-        page = (self._pages.get(name := f"{generation.number}/{key[0]}") or b"") + key[1:] + bytes([_FATES.index(fate)])
+        page = (self._pages.get(name := f"{generation.number}/{key[0]}") or b"") + key[1:] + _CODES[fate]
         self._pages.put(name, page)
         self.until = generation.until = max(self.until, last_record)
         if len(page) >= _MAX_PAGE_BYTES:

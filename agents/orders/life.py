@@ -19,11 +19,11 @@ def blank_row(order_id: str) -> OrderRow:
 
 def row_of_finished(order_id: str, fate: Fate, until: int) -> OrderRow:
     """A row with no content, for an order that had no record after `until`."""
-    place, state = fate
+    place, state, needs_lines = fate
     if place == "declined":
         return replace(blank_row(order_id), place=place)
     version = 0 if state == "waiting" else until
-    revisions = Revisions({"state": version, "is_done": version}, [0], state, state == "done", True, True)
+    revisions = Revisions({"state": version, "is_done": version}, [0], state, state == "done", True, True, needs_lines)
     order = Order(0, order_id, None, 0, 0, ordered_at=version)
     return OrderRow(0, False, order, place, (revisions, Sent(state)))
 
@@ -31,7 +31,9 @@ def row_of_finished(order_id: str, fate: Fate, until: int) -> OrderRow:
 class OrderLife:
     """A row of the order table, open for a record or a reply. The caller stores the row afterwards."""
 
-    def __init__(self, context: Context, row: OrderRow, now: int) -> None:
+    def __init__(self, context: Context, row: OrderRow, now: int, noticed_at: int = 0) -> None:
+        """A late record takes effect at an earlier time than `noticed_at`, when its notices are dated."""
+        self._noticed_at = noticed_at
         self._context, self.row, self.order, self._now = context, row, row.order, now
         self._has_holding = context.settings.dwell.enabled
         if row.details is None:
@@ -93,7 +95,7 @@ class OrderLife:
     def notify(self, reason: Reason) -> None:
         if reason.endswith("_after_release") and not self._has_holding:
             return  # nothing is released
-        publish_notice(self._context, self.order, self.state, self._now, reason)
+        publish_notice(self._context, self.order, self.state, max(self._now, self._noticed_at), reason)
         if name := _COUNTS.get(reason):
             self._context.counts[name] += 1
 

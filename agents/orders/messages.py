@@ -35,7 +35,9 @@ class Reply(Event):
 def reply(context: Context, message: Order, outcome: Outcome) -> None:
     """A message with no `entry` wants no reply."""
     if message.entry:
-        context.replies.append(Reply(message.at, message.id, outcome, message.status, message.entry))
+        # A late message must not date its notice before the release.
+        at = max(message.at, context.reached) if outcome == "released" else message.at
+        context.replies.append(Reply(at, message.id, outcome, message.status, message.entry))
 
 
 def reply_rejected(context: Context, order_id: str, now: int) -> None:

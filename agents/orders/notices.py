@@ -13,7 +13,7 @@ MESSAGES: dict[Reason, str] = {
     "reinstated_after_release": "The order is ready again. It has been released before, and is not released again.",
     "order_never_came": "A change came for an order that Tarry has not seen. If it should ship, send the whole order.",
     "waiting_expired": "The order has waited for too long, and is forgotten. If it should ship, send the whole order.",
-    "not_placed": "The order is old, and may have shipped already. If it should ship, send it with the present time.",
+    "not_placed": "The order is too old to be sure of. If it should ship, send the whole order with the present time.",
 }
 
 

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from agents.bursts import Bursts, Steps
-from agents.orders.finished import FinishedOrders, digest
+from agents.orders.finished import RELEASED, Fate, FinishedOrders, digest
 from agents.orders.latest import is_doubtful, merge
 from agents.orders.life import OrderLife, blank_row, row_of_finished
 from agents.orders.messages import Reply
@@ -117,7 +117,7 @@ class OrderTable:
         if row is None and not (record.status in ("placed", "waiting") and self._is_new(record)):
             fate = self.finished.get(record.id)
         row = row or (row_of_finished(record.id, fate, self.finished.until) if fate else blank_row(record.id))
-        life = OrderLife(self._context, row, record.at)
+        life = OrderLife(self._context, row, record.at, self._context.reached)
         order, before, had_original = life.order, life.state, life.revisions.has_original
         content = fingerprint(order)
         is_news = merge(order, life.revisions, record, self._settings.statuses)
@@ -131,8 +131,8 @@ class OrderTable:
             order.placed = record.at if is_undated else min(record.placed, record.at)
         elif row.place == "outside" and life.sent.state is None:
             self._tell_of_unshipped(life, record, is_first_copy=life.revisions.has_original and not had_original)
-        elif fate == ("outside", "withdrawn") and record.status == "placed" and record.word:
-            life.notify("not_placed")  # it may be a stale copy, or a payment with no date
+        elif fate and row.place == "outside" and state == "withdrawn" and record.status in ("placed", "ready"):
+            life.notify("not_placed")  # it may be a stale copy, or a payment with no date or no lines
         # After `tarry reset`, every record is a copy. The order is passed on with the one that made it ready.
         if is_news or record.version >= min(order.placed, life.revisions.versions.get("state", 0)):
             life.follow_state()
@@ -198,7 +198,7 @@ class OrderTable:
     def _expire_row(self, key: bytes, row: OrderRow, now: int) -> None:
         last_record = min(row.order.at, now - self._span)
         if row.details is None:
-            self.finished.add(key, ("released", "ready"), last_record, now)
+            self.finished.add(key, RELEASED, last_record, now)
             self.rows.delete(row.order.id)
             return
         life = OrderLife(self._context, row, now)
@@ -214,10 +214,12 @@ class OrderTable:
             life.notify("not_placed")  # the reply was lost with a stage's state
         state = life.state
         if row.place == "declined":
-            self.finished.add(key, ("declined", "ready"), last_record, now)
+            self.finished.add(key, Fate("declined", "ready"), last_record, now)
         elif state is not None and (row.place, state) != ("outside", "ready"):
             place = "released" if row.place in ("passed_on", "asked_back") else row.place
-            self.finished.add(key, (place, state), last_record, now)
+            self.finished.add(
+                key, Fate(place, state, place == "outside" and life.revisions.had_lines), last_record, now
+            )
         self.rows.delete(row.order.id)
 
 

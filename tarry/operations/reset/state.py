@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import msgspec
 
 from agents.holding.decisions import HOLDS
-from agents.orders.finished import digest
+from agents.orders.finished import RELEASED, digest
 from agents.orders.life import OrderLife
 from agents.orders.rows import fingerprint
 from agents.orders.table import ORDER_TABLE, OrderTable
@@ -67,4 +67,4 @@ def _fill_order_table(contexts: Mapping[int, Context], outcomes: OrderOutcomes) 
         table.finished.forget_until(outcomes.records_from)
     for order_id in outcomes.released:
         if (table := tables[partition_of(order_id, len(tables))]).rows.get(order_id) is None:
-            table.finished.add(digest(order_id), ("released", "ready"), now, now)
+            table.finished.add(digest(order_id), RELEASED, now, now)

@@ -3,9 +3,10 @@
 import pytest
 
 from agents.holding.dwell.machine import DwellMachine
-from agents.orders.finished import FinishedOrders, digest
+from agents.orders.finished import RELEASED, Fate, FinishedOrders, digest
 from schemas.times import DAY
 from streams.runtime.tables import State
+from tests.live import Live
 from tests.shop import instant
 
 DAY_10, LATER = "2026-03-12T10:00:00Z", "2026-03-13T00:00:00Z"
@@ -82,6 +83,25 @@ def test_a_cancelled_order_is_reinstated_in_its_second_week_but_not_by_a_stale_c
     assert (shop.releases(LATER), shop.notices()[2:]) == ([["A"]], [("B", "not_placed")])
 
 
+@pytest.mark.parametrize("word", ["awaiting_payment", "cancelled"])
+def test_a_payment_alone_releases_no_empty_parcel_once_the_lines_are_forgotten(shop_of, word):
+    shop = shop_of(expire_waiting="5d")
+    shop.place(status=word)
+    shop.wait(DAY_10)
+    shop.change("A", DAY_10, status="paid", consumer_id="c1")
+    assert (shop.releases(LATER), shop.notices()[-1]) == ([], ("A", "not_placed"))
+    shop.place(at=LATER, status="paid")
+    assert shop.shipped("2026-03-14T00:00Z") == [("A", "mug", 2)]
+
+
+def test_a_notice_is_not_dated_before_the_release_by_a_record_with_no_date():
+    shop = Live(hold="3s").start().run(1)
+    shop.order("A")
+    shop.run(10).order("A", ahead=-10, status="refunded")
+    (notice,) = shop.run(2).read("notices")
+    assert notice["time"] >= shop.decided("release")[0]["time"]
+
+
 def test_an_id_that_is_used_again_with_a_new_time_is_a_new_order(shop):
     shop.place()
     shop.wait(DAY_10)
@@ -112,11 +132,11 @@ def test_finished_orders_take_seven_bytes_each_and_outlast_a_jump_of_the_clock()
     state = State()
     finished = FinishedOrders(state, 365 * DAY)
     for number in range(5000):
-        finished.add(digest(f"o{number}"), ("released", "ready"), number, number)
-    finished.add(digest("o1"), ("released", "done"), 1, 5000 * DAY)
+        finished.add(digest(f"o{number}"), RELEASED, number, number)
+    finished.add(digest("o1"), Fate("released", "done"), 1, 5000 * DAY)
     state.flush()
     finished = FinishedOrders(State(state.rows), 365 * DAY)
-    assert [finished.get(name) for name in ("o0", "o1", "other")] == [("released", "ready"), ("released", "done"), None]
+    assert [finished.get(name) for name in ("o0", "o1", "other")] == [RELEASED, Fate("released", "done"), None]
     assert sum(map(len, state.rows["finished"].values())) < 5001 * 7 + 257 * 3
 
 
