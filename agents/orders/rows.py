@@ -21,7 +21,9 @@ _encode = msgpack.Encoder().encode
 
 
 def fingerprint(order: Order) -> int:
-    return crc32(_encode([getattr(order, name) for name in MATERIAL]))
+    """Lines count in any order, since a feed that joins them from a table may list them differently each time."""
+    lines = sorted(map(_encode, order.lines))
+    return crc32(_encode([lines if name == "lines" else getattr(order, name) for name in MATERIAL]))
 
 
 class Revisions(Struct, array_like=True, gc=False):

@@ -100,3 +100,11 @@ def test_an_order_waits_for_its_hidden_edit_only_until_that_is_taken_though_othe
     topic.send("b", [], T - 5)
     assert (len(topic.take()), topic.watermark.unread_updates) == (2, ("A",))
     assert (topic.take(), topic.watermark.unread_updates) == ([], ())
+
+
+def test_the_same_lines_in_another_order_are_no_change_after_the_release():
+    shop = Live(hold="1s").start().run(1)
+    placed, lines = shop.now(), [{"sku": "mug", "quantity": 1}, {"sku": "tea", "quantity": 2}]
+    shop.order("A", lines=lines)
+    change(shop.run(4), "A", placed, lines=lines[::-1])
+    assert (shop.run(3).released(), notices(shop)) == ({"A": 1}, [])
