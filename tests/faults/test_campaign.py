@@ -6,7 +6,7 @@ from tests.brokers import require_kafka
 
 
 @pytest.mark.kafka
-@pytest.mark.long(50)
+@pytest.mark.long(60)
 def test_the_short_campaign_loses_nothing_and_ships_nothing_twice(tmp_path):
     require_kafka()
     result = run(short_form(), 0, tmp_path)

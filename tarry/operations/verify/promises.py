@@ -10,7 +10,7 @@ from tarry.operations.verify.report import Report
 from tarry.operations.verify.snapshot import Topics
 from tarry.operations.verify.unreleased import check_never_placed, check_unreleased
 from tarry.operations.verify.upgrade import as_read_before, upgraded_at
-from tarry.operations.verify.values import NEVER
+from tarry.operations.verify.values import NEVER, NO_LINES
 
 
 def check_orders(topics: Topics, inputs: Inputs, decisions: Decisions, activity: Activity, report: Report) -> None:
@@ -67,7 +67,12 @@ def _as_redated(order_id: str, history: list[Arrival], decisions: Decisions) -> 
     time = min(time, departure.time if departure else NEVER)
     ready_at = min((each.record.version for each in history if each.record.state == "ready"), default=NEVER)
     if not ready_at + MAX_SKEW < time < NEVER:
-        return history
+        if all(each.record.state in ("ready", None) and each.record.contents != NO_LINES for each in history):
+            return history
+        # The clock may have been recognised only by the time that the order was ready again.
+        return [
+            each._replace(effective=None) if each.record.version + MAX_SKEW < each.written else each for each in history
+        ]
     return [
         arrival._replace(arrived=max(arrival.arrived, arrival.record.version + time - ready_at), effective=None)
         for arrival in history
