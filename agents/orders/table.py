@@ -133,6 +133,8 @@ class OrderTable:
             self._tell_of_unshipped(life, record, is_first_copy=life.revisions.has_original and not had_original)
         elif fate and row.place == "outside" and state == "withdrawn" and record.status in ("placed", "ready"):
             life.notify("not_placed")  # it may be a stale copy, or a payment with no date or no lines
+        elif is_news and row.place == "outside" and state != "ready" and self._loses_to_a_hash(life, record):
+            life.notify("not_placed")
         # After `tarry reset`, every record is a copy. The order is passed on with the one that made it ready.
         if is_news or record.version >= min(order.placed, life.revisions.versions.get("state", 0)):
             life.follow_state()
@@ -143,8 +145,14 @@ class OrderTable:
         else:
             self._counts["skipped:duplicate" if fate or content == fingerprint(order) else "order_edits"] += 1
         # A snapshot can bring years of orders, which need no rows.
-        is_history = before is None and record.status in ("old", "done") and record.version < record.at - self._span
+        is_history = before is None and record.status in ("old", "done") and record.placed < record.at - self._span
         self.store(life, record.at if is_history else None)
+
+    def _loses_to_a_hash(self, life: OrderLife, record: Order) -> bool:
+        """Whether a change that surely means ready is older than the date that is presumed of a finished order."""
+        is_ready = record.status == "placed" and record.word and not is_doubtful(record, self._settings.statuses)
+        is_from_hash = life.revisions.seen[0] == 0
+        return bool(is_ready) and is_from_hash and record.ordered_at < record.version < self.finished.until
 
     def _maybe_admit(self, life: OrderLife, record: Order, is_news: bool) -> None:
         """Decide whether a record shows that its order exists, and is Tarry's to ship."""

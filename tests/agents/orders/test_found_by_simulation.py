@@ -108,3 +108,24 @@ def test_the_same_lines_in_another_order_are_no_change_after_the_release():
     shop.order("A", lines=lines)
     change(shop.run(4), "A", placed, lines=lines[::-1])
     assert (shop.run(3).released(), notices(shop)) == ({"A": 1}, [])
+
+
+def test_a_shipped_order_that_a_slow_clock_dates_last_year_can_be_made_ready_again():
+    shop, behind = Live(partitions=1, hold="1s").start().run(1), -400 * 86_400
+    shop.order("today")
+    for number in range(6):
+        shop.run(1).order(f"other-{number}", ahead=behind)
+    placed = shop.run(1).now(behind)
+    shop.order("A", time=placed, status="shipped")
+    change(shop.run(2), "A", placed, "ready", ahead=behind)
+    assert shop.run(4).released()["A"] == 1
+
+
+def test_a_late_history_that_ends_ready_after_it_was_done_gets_a_notice():
+    shop, behind = Live(partitions=1, hold="1s").start().run(1), -400 * 86_400
+    shop.order("today")
+    placed = shop.run(1).now(behind)
+    shop.order("A", time=placed, status="shipped")
+    change(shop.run(2), "A", placed, "refunded", ahead=behind)
+    shop.run(20).order("A", time=placed, status="paid", updated_at=shop.now(behind + 60))
+    assert (shop.run(4).released(), notices(shop)) == ({"today": 1}, [("A", "not_placed")])
