@@ -69,7 +69,9 @@ def publish_hold(
     if context.totals_only:
         return None
     last = order_ids[-1]
-    hold = Hold(f"hold:{last}:{now}:{count}", consumer, order_ids, iso(now), iso(release_at), reason, policy, model)
+    # An order that moves can be held by two partitions at one instant.
+    name = f"hold:{last}:{now}:{context.partition}:{count}" if context.partition else f"hold:{last}:{now}:{count}"
+    hold = Hold(name, consumer, order_ids, iso(now), iso(release_at), reason, policy, model)
     context.decisions.append((HOLDS, consumer or last, hold))
     return hold
 

@@ -52,6 +52,8 @@ class Context:
     """False in a backlog, where later stages may be days behind in event time."""
     reached: int = 0
     """The watermark before the events in hand. One that is dated earlier is late."""
+    partition: int = 0
+    """Of the stage. Each has its own counts, so ids that end in a count need it too."""
     start: int = 0
     """From when the group reads its sources. 0 is from their start."""
     bad_model: str | None = None

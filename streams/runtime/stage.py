@@ -44,6 +44,7 @@ class StageTask(Task):
         self.state, self._retired = state, RetiredTables(environment, node, state)
         self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
         self._guarded.context.bad_model, self._guarded.context.start = metadata.bad_model, plan.binding.start
+        self._guarded.context.partition = partition.partition
         self._leaps = LeapGuard(self._guarded.context) if node.stage.only_expires and not environment.lockstep else None
         self._topics = {output: settings.output_topic(output) for output in node.stage.outputs}
         self._decisions: list[Publication] = []

@@ -1,6 +1,7 @@
 """Stories that the simulator and its reference model first told."""
 
 from schemas.times import DAY, HOUR, MINUTE
+from streams.records import partition_of
 from streams.runtime.watermarks import Watermark
 from tests.live import Live
 from tests.streams.runtime.test_merger import T, Topic
@@ -129,3 +130,12 @@ def test_a_late_history_that_ends_ready_after_it_was_done_gets_a_notice():
     change(shop.run(2), "A", placed, "refunded", ahead=behind)
     shop.run(20).order("A", time=placed, status="paid", updated_at=shop.now(behind + 60))
     assert (shop.run(4).released(), notices(shop)) == ({"today": 1}, [("A", "not_placed")])
+
+
+def test_the_holds_of_an_order_that_moves_between_partitions_at_one_instant_have_different_ids():
+    shop = Live(hold="4s").start().run(1)
+    old, new = (next(name for name in "abcdef" if partition_of(name, 2) == number) for number in range(2))
+    shop.order("A", old)
+    shop.order("A", new, status="updated")
+    first, second = shop.run(3).decided("hold")
+    assert first["decision_id"] != second["decision_id"]
