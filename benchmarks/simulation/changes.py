@@ -62,7 +62,7 @@ class Operator:
             shop.resume()
 
     def _is_drained(self, stages: set[str]) -> bool:
-        """What `tarry run` asks before it starts without these stages."""
+        """Whether these stages have no order, waiting in their state or unread in their topics."""
         log, settings = self._shop.log, self._group.settings
         statuses: list[TaskStatus] = list(read_status(log, settings).statuses.values())
         gauges = [each.gauges for each in statuses if each.stage in stages]
@@ -70,6 +70,8 @@ class Operator:
             return False
         topics = [settings.internal_topic(stage) for stage in sorted(stages)]
         ends = log.ends(Partition(topic, number) for topic in topics for number in range(log.topics().get(topic, 0)))
+        if ends != log.ends(ends, committed=False):
+            return False  # a dead worker's open transaction may hide batches that others have committed
         unread = (record for at, end in ends.items() for record in log.read(at, log.group_offsets.get(at, 0), end))
         return all(msgspec.msgpack.decode(record.value or b"", type=EventBatch).is_empty for record in unread)
 

@@ -19,7 +19,7 @@ def all_decided(shop: Shop, seen: Observer) -> bool:
     last = max((life.last_visible_at for life in shop.orders.values()), default=0)
     if not seen.is_settled or shop.clock.time <= last + MAX_DELAY:
         return False
-    unfinished = shop.orders.keys() - seen.released.keys() - seen.rejected
+    unfinished = shop.orders.keys() - seen.released.keys() - seen.rejected - _declined(shop, seen)
     is_quiet = all(shop.clock.time > each.at + SECOND for each in seen.released.values())
     return is_quiet and all(outcome(shop.orders[name].steps).state != "ready" for name in unfinished)
 
@@ -38,9 +38,23 @@ def judge(shop: Shop, group: Group, seen: Observer) -> tuple[list[str], int]:
         found.append(f"unjudged: the verifier found {judged} of {len(shop.orders)} orders")
     if poisoned := [name for name in (*seen.held, *seen.released) if name.startswith(POISON)]:
         found.append(f"half_decided: {poisoned[0]} was quarantined, but has a decision")
-    timing, exact = Timing(shop, seen, group.all_settings), 0
+    timing, declined, exact = Timing(shop, seen, group.all_settings), _declined(shop, seen), 0
     for name, life in shop.orders.items():
+        if name in declined:
+            continue
         agreement = Agreement(name, life, seen)
         found += (*agreement.violations(), *timing.violations(name, life))
         exact += agreement.is_exact
     return found, exact
+
+
+def _declined(shop: Shop, seen: Observer) -> set[str]:
+    """Orders that were shipped elsewhere and are dated too long ago to have a row. They are owed only a notice."""
+    return {
+        name
+        for name, notices in seen.notices.items()
+        if {notice["reason"] for notice in notices} == {"not_placed"}
+        and name not in seen.released
+        and shop.orders[name].slow_by > shop.settings.remember_orders
+        and any(step.name == "shipped" for step in shop.orders[name].steps)
+    }

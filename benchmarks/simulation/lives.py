@@ -61,7 +61,8 @@ class Step:
 class Life:
     steps: list[Step]
     """In the order in which they happen, which is not always the order in which their records are written."""
-    has_slow_clock: bool = False
+    slow_by: int = 0
+    """How far behind the clock was that dated its records, at most."""
 
     @property
     def copies(self) -> list[Copy]:
@@ -80,8 +81,8 @@ def draw_life(draw: random.Random, now: int, consumers: int) -> Life:
     """Steps are from a moment apart, which races a round trip between stages, to longer apart than a hold."""
     row = {"consumer_id": f"c{draw.randrange(consumers)}", "address_id": "home", "lines": _draw_lines(draw)}
     state = "waiting" if draw.random() < 0.2 else "ready"
-    words = ("awaiting_payment", "Pending payment") if state == "waiting" else (None, None, "paid", "pending")
-    steps, sends_rows = [Step("placed", now, draw.choice(words), row)], draw.random() < 0.5
+    first = ("awaiting_payment", "Pending payment") if state == "waiting" else (None, None, "paid", "pending")
+    steps, sends_rows = [Step("placed", now, draw.choice(first), row)], draw.random() < 0.5
     for _ in range(draw.choice([0, 1, 1, 2, 3, 5] if state == "waiting" else [0, 0, 0, 0, 1, 1, 2, 3, 5])):
         name = draw.choice(_NEXT[state])
         now += draw.randrange(SECOND // 8, draw.choice([SECOND // 2, 3 * SECOND, 8 * SECOND]))

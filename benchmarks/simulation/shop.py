@@ -130,7 +130,7 @@ class Shop:
     def _happen(self, life: Life, step: Step, fields: dict[str, Any], producer: Producer, partition: int) -> None:
         draw, record = self._draw, fields | step.content
         self.steps[step.name] += 1
-        life.has_slow_clock |= producer.clock_error < 0
+        life.slow_by = max(life.slow_by, -producer.clock_error)
         record |= {"status": step.status} if step.status else {}
         if step is not life.steps[0]:
             record["updated_at"] = iso(step.at + producer.clock_error)

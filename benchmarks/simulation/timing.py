@@ -64,7 +64,7 @@ class Timing:
             return False
         # A slow clock makes an order late until it is recognised, and a hidden order is late too.
         openings = (step for each in theirs for step in each.steps if step is not life.steps[-1])
-        if any(each.has_slow_clock for each in theirs) or any(
+        if any(each.slow_by for each in theirs) or any(
             not step.at <= step.copies[0].visible_at == step.copies[0].written_at < step.at + 200 for step in openings
         ):
             return False
