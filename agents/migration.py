@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from agents.orders.finished import RELEASED, Fate, digest
 from agents.orders.life import OrderLife
-from agents.orders.rows import OrderRow, Place, fingerprint
+from agents.orders.rows import OrderRow, Place, fingerprint, fingerprint_as_ordered
 from agents.orders.table import OrderTable
 from schemas.checkouts import Checkout
 from schemas.clicks import Click
@@ -104,11 +104,12 @@ def _keep(context: Context, table: OrderTable, order: Order, as_held: Order, pla
     version = order.version + bool(order.superseded)
     order = replace(order, status="placed", version=version, ordered_at=order.placed, entry=1, superseded=None)
     if place == "passed_on" and version == order.placed and fingerprint(order) == fingerprint(as_held):
-        table.add(order)
+        table.rows.add(order)
         return
     life = OrderLife(context, OrderRow(0, False, order, place), order.at)
-    life.revisions.has_original, life.sent.fingerprint = True, fingerprint(as_held)
-    table.store(life)
+    life.revisions.has_original = True
+    life.sent.fingerprint, life.sent.as_ordered = fingerprint(as_held), fingerprint_as_ordered(as_held)
+    table.rows.store(life)
 
 
 def _read(found: _Found, stage: EarlierStage, is_ours: Callable[[str], bool]) -> None:

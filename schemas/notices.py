@@ -13,6 +13,7 @@ NOTICES = "notices"
 Reason = Literal[
     "withdrawn_from_hold",
     "cancelled_after_release",
+    "cancelled_long_after_release",
     "changed_after_release",
     "reinstated_after_release",
     "order_never_came",

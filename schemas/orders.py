@@ -13,7 +13,9 @@ from schemas.statuses import EDIT, State, state_of, word_of
 from schemas.times import Instant, millis
 
 Attribute = float | str | bool | None
-Status = Literal["placed", "ready", "old", "updated", "waiting", "cancelled", "done", "leaving", "moved", "void"]
+Status = Literal[
+    "placed", "ready", "old", "updated", "waiting", "cancelled", "done", "adjusted", "leaving", "moved", "void"
+]
 """What a record tells the order table. `agents/orders/messages.py` says what the table tells the stages.
 
 - `placed`, `waiting`, `cancelled`, `done`: the order is ready, waiting, withdrawn or done.
@@ -115,6 +117,12 @@ class Order(Event):
     """How many lines the record sets to 0. It is 0 if a change has an empty list of lines."""
     entry: int = 0
     """Set by the order table: see `agents/orders/messages.py`."""
+    is_dated: bool = False
+    """Whether the record has an `updated_at` that is not before its `time`."""
+    is_sure: bool = False
+    """Whether its envelope or `ready_when` says that it is ready, whatever its word."""
+    ordered_lines: list[Line] | None = None
+    """If some units have shipped already, the lines with those too."""
 
     @property
     def is_update(self) -> bool:
@@ -174,7 +182,8 @@ def status_of(word: str | None, own: Mapping[str, State] | None = None) -> Statu
 
 def _order(record: CanonicalOrder) -> Order:
     ordered_at = millis(record.time)
-    version = ordered_at if record.updated_at is None else max(millis(record.updated_at), ordered_at)
+    updated_at = 0 if record.updated_at is None else millis(record.updated_at)
+    version = updated_at if (is_dated := updated_at >= ordered_at) else ordered_at
     word = word_of(record.status) if record.status else None
     status = status_of(word) if word else "placed"
     lines, weight, removed = [], 0.0, None
@@ -212,6 +221,8 @@ def _order(record: CanonicalOrder) -> Order:
         ordered_at,
         word,
         removed,
+        0,
+        is_dated,
     )
 
 

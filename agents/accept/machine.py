@@ -9,7 +9,7 @@ from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.accept.wait_queue import StockWaitQueue
 from agents.bursts import Bursts, Steps
-from agents.orders.messages import reply
+from agents.orders.messages import WITH_CONTENT, reply
 from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
@@ -95,20 +95,20 @@ class AcceptMachine:
                 self._retry_waiting(self._reservations.cancel_forgotten(order.id, order.at), order.at)
 
     def _on_reserved(self, reservation: Reservation, order: Order) -> None:
-        if order.status in ("placed", "updated", "moved"):
+        if order.status in WITH_CONTENT:
             self._reservations.edit(reservation, order)
             return
         self._context.forward(order)
         if order.status == "cancelled":
             self._counts["cancelled:by_consumer"] += 1
-            self._reservations.free(reservation, order.at)
+            self._reservations.withdraw(reservation, order.at)
             self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
         elif order.status == "done" and not reservation.due:
             # Its units have left already, so no store may be told to pick them.
             self._reservations.fulfil(reservation, Fulfilment(order.at, order.id, order.at, "picked"))
 
     def _on_queued(self, order: Order) -> None:
-        if order.status in ("placed", "updated", "moved"):
+        if order.status in WITH_CONTENT:
             self._decide(self._wait_queue.edit(order), order.at, final=False)
             return
         self._wait_queue.remove(order.id)

@@ -24,6 +24,8 @@ class Refusal(NamedTuple):
 
     is_whole: bool = False
     skus: tuple[str, ...] = ()
+    is_withdrawn: bool = False
+    """The shop has withdrawn it, so its units were freed."""
 
 
 class Reservations:
@@ -77,9 +79,13 @@ class Reservations:
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
 
-    def free(self, reservation: Reservation, now: int) -> None:
+    def _free(self, reservation: Reservation, now: int) -> None:
         self._inventory.give_back(reservation, reservation.bookings)
         self._close(reservation, now)
+
+    def withdraw(self, reservation: Reservation, now: int) -> None:
+        self._free(reservation, now)
+        self._refusals.remember(reservation.order.id, Refusal(False, tuple(reservation.dropped or ()), True), now)
 
     def refuse(self, order_id: str, now: int) -> None:
         """The order will never ship. The order table may send more about it before it hears of that."""
@@ -88,12 +94,19 @@ class Reservations:
 
     def pass_on_unreserved(self, order: Order) -> None:
         refusal = self._refusals.get(order.id) or Refusal()
+        if refusal.is_withdrawn and order.status == "updated":
+            # It had been released, and is ready again. Its parcel needs the units, whether or not they are free.
+            self._keep(reservation := Reservation(order, [], self._due(order.at), list(refusal.skus) or None))
+            self._rebook(reservation, replace(order, attributes=None))
         if not refusal.is_whole:
             order.lines = [line for line in order.lines if line.sku not in refusal.skus] or order.lines
             self._context.forward(order)
 
     def edit(self, reservation: Reservation, order: Order) -> None:
         """Book the order as it now is, and forward it without the lines that are refused."""
+        if order.status == "adjusted" and not self._pick_what_has_left(reservation, order):
+            self.pass_on_unreserved(order)
+            return
         if _units(order.lines) == _units(reservation.order.lines):
             # Units are counted by the order's origin, which the edit may have changed.
             self._inventory.recount(reservation, replace(order, at=reservation.order.at, attributes=None))
@@ -125,13 +138,26 @@ class Reservations:
             self._close(reservation, fulfilment.at)
             self._counts["picked"] += 1
 
+    def _pick_what_has_left(self, reservation: Reservation, order: Order) -> bool:
+        """Units that the order no longer lists have shipped, and are not free. Returns whether any stay reserved."""
+        before, left = _units(reservation.order.lines), _units(order.lines)
+        for sku, units in (Counter(before) - Counter(left)).items():
+            if (unreported := units - (reservation.picked or {}).get(sku, 0)) > 0:
+                self.fulfil(reservation, Fulfilment(order.at, order.id, order.at, "picked", None, sku, unreported))
+                if not reservation.bookings:
+                    return False
+            reservation.picked = dict(Counter(reservation.picked) - Counter({sku: units}))
+        lines = [Line(sku, min(units, left[sku])) for sku, units in before.items() if sku in left]
+        reservation.order = replace(reservation.order, lines=lines)
+        return True
+
     def _rebook(self, reservation: Reservation, order: Order) -> None:
         """Book an edit that changes the units.
 
         The shop has already made the edit, so it cannot be refused, but the order loses its priority for scarce units.
         """
         promised, picked = _units(_kept_lines(reservation)), reservation.picked or {}
-        self.free(reservation, order.at)
+        self._free(reservation, order.at)
         lines = [line._replace(quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
         verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
         whole = self._settings.all_or_nothing or len(verdict.refusals) == len(lines)
@@ -163,7 +189,7 @@ class Reservations:
 
     def _cancel(self, reservation: Reservation, now: int) -> None:
         """No store can fill the order, so it leaves its hold."""
-        self.free(reservation, now)
+        self._free(reservation, now)
         self.refuse(reservation.order.id, now)
         self._context.forward(replace(reservation.order, at=now, status="cancelled", lines=[], entry=0))
 

@@ -4,6 +4,7 @@ from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
 from agents.offers.terms import Quote, Terms
+from agents.orders.messages import WITH_CONTENT
 from policies.offers.cycles import Cycles
 from policies.offers.fulfilment import OpenOrder, close_cycle
 from schemas.checkouts import Checkout
@@ -138,7 +139,7 @@ class OffersMachine:
             self._bookings.remove(order.id)
             if terms.first_cycle_end:
                 self._terms.remember(order.id, Terms(), order.at)
-        if order.status not in ("placed", "updated", "moved"):
+        if order.status not in WITH_CONTENT:
             return
         window = order.window if order.window in self._network.windows else None
         if window != order.window:

@@ -1,4 +1,4 @@
-"""A long memory of the orders whose rows have expired, at 7 bytes each.
+"""A long memory of the orders whose rows have expired, at 9 bytes each.
 
 Without it, a late update to an order that has shipped would look like an order that was paid late.
 """
@@ -14,20 +14,25 @@ from schemas import statuses
 from schemas.times import DAY
 from streams.runtime.tables import State
 
+UNKNOWN_MARKS = b"\xff\xff"
+
 
 class Fate(NamedTuple):
     place: Place
     state: statuses.State
     needs_lines: bool = False
     """It may yet ship, and had lines. They are forgotten, so a payment alone must not release an empty parcel."""
+    is_done: bool = False
+    marks: bytes = UNKNOWN_MARKS
+    """The `parcel_marks` of a released order, if they are known."""
 
 
 RELEASED = Fate("released", "ready")
 
-_FATES = [Fate(*each) for each in product(get_args(Place), get_args(statuses.State), (False, True))]
-_CODES = {fate: bytes([index]) for index, fate in enumerate(_FATES)}
+_FATES = [Fate(*each) for each in product(get_args(Place), get_args(statuses.State), (False, True), (False, True))]
+_CODES = {fate[:4]: bytes([index]) for index, fate in enumerate(_FATES)}
 """A fate is stored as its index, so neither list of words may change, except by a new place at the end."""
-_ENTRY_BYTES = 7
+_DIGEST_BYTES, _ENTRY_BYTES = 7, 9
 _MAX_PAGE_BYTES = 16 << 10
 _MAX_GENERATION_TIME = 7 * DAY
 
@@ -45,7 +50,7 @@ class Generation(Struct, array_like=True, gc=False):
 
 def digest(order_id: str) -> bytes:
     """Its first byte chooses the page, and the others are stored."""
-    return blake2b(order_id.encode(), digest_size=_ENTRY_BYTES).digest()
+    return blake2b(order_id.encode(), digest_size=_DIGEST_BYTES).digest()
 
 
 class FinishedOrders:
@@ -61,7 +66,8 @@ class FinishedOrders:
         for generation in reversed(self._generations):
             page = self._pages.get(f"{generation.number}/{key[0]}") or b""
             if (index := page.rfind(key[1:])) >= 0 and index % _ENTRY_BYTES == 0:
-                return _FATES[page[index + _ENTRY_BYTES - 1]]
+                code, *marks = page[index + _DIGEST_BYTES - 1 : index + _ENTRY_BYTES]
+                return _FATES[code]._replace(marks=bytes(marks))
         return None
 
     def add(self, key: bytes, fate: Fate, last_record: int, now: int) -> None:
@@ -69,7 +75,8 @@ class FinishedOrders:
         if not self._generations or abs(now - self._generations[-1].started_at) >= _MAX_GENERATION_TIME:
             self._start_generation(now)
         generation = self._generations[-1]
-        page = (self._pages.get(name := f"{generation.number}/{key[0]}") or b"") + key[1:] + _CODES[fate]
+        page = self._pages.get(name := f"{generation.number}/{key[0]}") or b""
+        page += key[1:] + _CODES[fate[:4]] + fate.marks
         self._pages.put(name, page)
         self.until = generation.until = max(self.until, last_record)
         if len(page) >= _MAX_PAGE_BYTES:

@@ -20,12 +20,21 @@ def present_state(order: Order, revisions: Revisions) -> State | None:
         return None
     if revisions.is_done and revisions.state != "withdrawn":
         return "done"
-    return "withdrawn" if revisions.had_lines and not order.lines else revisions.state
+    if revisions.had_lines and not order.lines:
+        return "withdrawn"
+    # A payment that says no more than that has overtaken its order, and would leave as an empty parcel.
+    is_known = revisions.has_original or order.word is None or any(getattr(order, name) for name in MATERIAL)
+    return revisions.state if is_known or revisions.state != "ready" else None
 
 
 def is_doubtful(record: Order, own_words: Mapping[str, State]) -> bool:
     """Whether it counts as ready only because its status is ambiguous or unknown."""
-    return record.word is not None and state_of(record.word, own_words) is None
+    return record.word is not None and not record.is_sure and state_of(record.word, own_words) is None
+
+
+def is_surely_ready(record: Order, own_words: Mapping[str, State]) -> bool:
+    has_sure_word = record.word is not None and not is_doubtful(record, own_words)
+    return record.status in ("placed", "ready", "old") and (record.is_sure or has_sure_word)
 
 
 def merge(order: Order, revisions: Revisions, record: Order, own_words: Mapping[str, State]) -> bool:
@@ -68,7 +77,7 @@ def _version(order: Order, revisions: Revisions, record: Order, is_original: boo
         is_undated = version == order.ordered_at and not is_original
     else:
         is_undated = version <= order.ordered_at and record.status in ("updated", "cancelled", "done")
-    return max([version, *versions.values()]) if is_undated else version
+    return max([version, *versions.values()]) if is_undated and not record.is_dated else version
 
 
 def _merge_content(order: Order, revisions: Revisions, record: Order, version: int) -> None:
@@ -79,6 +88,8 @@ def _merge_content(order: Order, revisions: Revisions, record: Order, version: i
         if is_given and version >= revisions.versions.get(name, -NEVER):
             setattr(order, name, value)
             revisions.versions[name] = version
+            if name == "lines":
+                order.ordered_lines = record.ordered_lines
     revisions.had_lines |= bool(record.lines or (removes_lines and record.removed_lines))
     order.version = max(order.version, record.version)
 
@@ -88,6 +99,5 @@ def _merge_state(order: Order, revisions: Revisions, record: Order, version: int
     is_bare = state == "ready" and record.word is None and record.version == record.ordered_at
     if version >= versions.get("state", 0) and not (is_bare and revisions.state == "withdrawn"):
         revisions.state, order.word, versions["state"] = state, record.word, version
-    is_surely_ready = state == "ready" and record.word is not None and not is_doubtful(record, words)
-    if (state == "done" or is_surely_ready) and version >= versions.get("is_done", 0):
+    if (state == "done" or is_surely_ready(record, words)) and version >= versions.get("is_done", 0):
         revisions.is_done, versions["is_done"] = state == "done", version

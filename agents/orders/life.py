@@ -6,10 +6,10 @@ from agents.orders.finished import Fate
 from agents.orders.latest import merge, present_state
 from agents.orders.messages import Reply
 from agents.orders.notices import publish_notice
-from agents.orders.rows import OrderRow, Revisions, Sent, fingerprint
+from agents.orders.rows import OrderRow, Revisions, Sent, fingerprint, fingerprint_as_ordered, parcel_marks
 from schemas.notices import Reason
 from schemas.orders import Order, Status
-from schemas.statuses import State
+from schemas.statuses import State, state_of
 from streams.runtime.machine import Context
 
 
@@ -19,13 +19,13 @@ def blank_row(order_id: str) -> OrderRow:
 
 def row_of_finished(order_id: str, fate: Fate, until: int) -> OrderRow:
     """A row with no content, for an order that had no record after `until`."""
-    place, state, needs_lines = fate
-    if place == "declined":
-        return replace(blank_row(order_id), place=place)
-    version = 0 if state == "waiting" else until
-    revisions = Revisions({"state": version, "is_done": version}, [0], state, state == "done", True, True, needs_lines)
-    order = Order(0, order_id, None, 0, 0, ordered_at=version)
-    return OrderRow(0, False, order, place, (revisions, Sent(state)))
+    place, state, needs_lines, is_done, _ = fate
+    version = 0 if state in ("waiting", "ready") else until
+    versions = {"state": version, "is_done": until if is_done else 0}
+    revisions = Revisions(versions, [0], state, is_done, True, True, needs_lines, is_from_hash=True)
+    return OrderRow(
+        0, False, Order(0, order_id, None, 0, 0, ordered_at=max(version, 1)), place, (revisions, Sent(state))
+    )
 
 
 class OrderLife:
@@ -35,20 +35,45 @@ class OrderLife:
         """A late record takes effect at an earlier time than `noticed_at`, when its notices are dated."""
         self._noticed_at = noticed_at
         self._context, self.row, self.order, self._now = context, row, row.order, now
+        self.is_long_gone = False
+        """Whether it was released days ago, so that a cancellation is a return, which nobody need hurry to stop."""
         self._has_holding = context.settings.dwell.enabled
         if row.details is None:
-            row.details = Revisions(has_come=True), Sent("ready", row.order.consumer, fingerprint(row.order))
+            row.details = Revisions(has_come=True), _as_sent(row.order)
             merge(row.order, row.details[0], replace(row.order), context.settings.statuses)
         self.revisions, self.sent = row.details
 
     @property
     def state(self) -> State | None:
-        return present_state(self.order, self.revisions)
+        """None until the order has come, and for one that looks ready but may have shipped without Tarry."""
+        state, place, word = present_state(self.order, self.revisions), self.row.place, self.order.word
+        # With `ready_when`, a word such as `complete` makes an order wait. After the release, it only shows progress.
+        if (state, place) == ("waiting", "released") and word and not state_of(word, self._context.settings.statuses):
+            return "ready"
+        return None if (state, place) == ("ready", "declined") else state
+
+    @property
+    def lacks_its_order(self) -> bool:
+        """Whether only changes have come, and no notice has said so yet."""
+        order, state = self.order, self.state
+        is_bare_cancellation = state == "withdrawn" and not (order.ordered_at or order.consumer or order.lines)
+        return (
+            (state is None or is_bare_cancellation) and self.row.place == "outside" and not self.revisions.is_reported
+        )
+
+    def fate(self) -> Fate | None:
+        """What to remember once the row has gone. None if a later record may as well be the first."""
+        place, revisions, state = self.row.place, self.revisions, self.state
+        if place in ("passed_on", "asked_back", "released"):
+            return Fate("released", state or "ready", False, revisions.is_done, parcel_marks(self.order))
+        if place == "outside" and state in (None, "ready"):
+            return None
+        return Fate(place, state or "ready", revisions.had_lines and state is not None, revisions.is_done)
 
     def follow_state(self) -> None:
         """Tell the stages of whatever has changed since they were last told."""
         row, sent, state = self.row, self.sent, self.state
-        if state is None or row.place in ("asked_back", "rejected"):
+        if state is None or row.place in ("asked_back", "rejected", "declined"):
             return
         if state != "ready":
             if sent.state == "ready":
@@ -59,6 +84,8 @@ class OrderLife:
             self._edit_too_late("reinstated_after_release")
         elif sent.fingerprint == fingerprint(self.order):
             return
+        elif sent.as_ordered == fingerprint_as_ordered(self.order):
+            self._send_content("adjusted", asks=self._has_holding and row.place != "released")
         elif row.place == "released":
             self._edit_too_late("changed_after_release")
         elif self._has_holding and sent.consumer != self.order.consumer:
@@ -75,14 +102,17 @@ class OrderLife:
         elif reply.outcome == "quarantined":
             self._undo(reply.about)
             return  # telling the stages again now would fail again. The order's next record will do it
-        elif reply.about == "updated":
-            self.notify("changed_after_release")
+        elif reply.about in ("updated", "adjusted"):
+            if reply.about == "updated":
+                self.notify("changed_after_release")
             row.place = "released" if row.place == "passed_on" else row.place
         elif row.place != "asked_back":
             return
         elif reply.outcome == "released":
             row.place = "released"
-            if reply.about == "cancelled":
+            if self.state == "ready" != present_state(self.order, self.revisions):
+                self._send_content("updated", asks=False)  # it was not withdrawn after all, and keeps its stock
+            elif reply.about == "cancelled":
                 self.notify("cancelled_after_release")
         elif reply.about == "leaving" and reply.outcome == "taken_from_hold":
             row.place = "moving"
@@ -121,7 +151,7 @@ class OrderLife:
         if row.place != "released":
             row.place = "outside"
         elif status == "cancelled":
-            self.notify("cancelled_after_release")
+            self.notify("cancelled_long_after_release" if self.is_long_gone else "cancelled_after_release")
 
     def _ask_back(self, status: Status) -> None:
         self.send(status, consumer=self.sent.consumer, entry=self.order.entry)
@@ -133,24 +163,26 @@ class OrderLife:
 
     def _send_content(self, status: Status, *, asks: bool) -> None:
         self.send(status, entry=self.order.entry if asks else 0)
-        self.sent.state, self.sent.consumer, self.sent.fingerprint = (
-            "ready",
-            self.order.consumer,
-            fingerprint(self.order),
-        )
+        self.sent = _as_sent(self.order)
+        self.row.details = self.revisions, self.sent
 
     def _undo(self, status: Status) -> None:
         """Go back to before a message that a stage has failed on."""
         if status in ("placed", "moved"):
             self.row.place = "outside"
-        elif status == "updated":
-            self.sent.fingerprint = 0
+        elif status in ("updated", "adjusted"):
+            self.sent.fingerprint = self.sent.as_ordered = 0
         else:
             self.row.place, self.sent.state = "passed_on", "ready"
 
 
+def _as_sent(order: Order) -> Sent:
+    return Sent("ready", order.consumer, fingerprint(order), fingerprint_as_ordered(order))
+
+
 _COUNTS: dict[Reason, str] = {
     "cancelled_after_release": "skipped:cancelled_too_late",
+    "cancelled_long_after_release": "skipped:cancelled_too_late",
     "changed_after_release": "skipped:updated_too_late",
     "not_placed": "skipped:old_news",
 }

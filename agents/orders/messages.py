@@ -4,6 +4,7 @@ The table sends an `Order` with all its latest content, so no stage need remembe
 
 - `placed`: it has become ready. It comes again only after the stages have given it back.
 - `updated`: its content has changed.
+- `adjusted`: so has its content, but not what was ordered. Some units have left without Tarry, or a price has changed.
 - `cancelled`, `done`: it is no longer ready, so give it back.
 - `leaving`: its consumer has changed, so the holding stage must give it back. The other stages keep it.
 - `moved`: it follows `leaving`, under the new consumer. To the other stages it is an edit.
@@ -18,6 +19,8 @@ from typing import ClassVar, Literal
 from schemas.events import Event
 from schemas.orders import Order, Status
 from streams.runtime.machine import Context
+
+WITH_CONTENT = ("placed", "updated", "adjusted", "moved")
 
 Outcome = Literal["taken_from_hold", "never_held", "released", "rejected", "quarantined"]
 

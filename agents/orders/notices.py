@@ -6,14 +6,18 @@ from schemas.statuses import State
 from schemas.times import iso
 from streams.runtime.machine import Context
 
+BEFORE_RESET = "notices_before_reset"
+"""A count that `tarry reset` sets, so that no id of a notice comes again."""
+
 MESSAGES: dict[Reason, str] = {
     "withdrawn_from_hold": "The order stopped being ready, and was taken out of its parcel.",
     "cancelled_after_release": "The order was released, and should no longer ship. Stop the parcel if you can.",
+    "cancelled_long_after_release": "The order was cancelled or refunded days after its release.",
     "changed_after_release": "The order was edited after its release, so its parcel may be wrong.",
     "reinstated_after_release": "The order is ready again. It has been released before, and is not released again.",
     "order_never_came": "A change came for an order that Tarry has not seen. If it should ship, send the whole order.",
     "waiting_expired": "The order has waited for too long, and is forgotten. If it should ship, send the whole order.",
-    "not_placed": "The order is too old to be sure of. If it should ship, send the whole order with the present time.",
+    "not_placed": "Tarry cannot tell if the order should ship. If so, send the whole order with the present time.",
 }
 
 
@@ -22,7 +26,7 @@ def publish_notice(context: Context, order: Order, state: State | None, now: int
     counts[f"notices:{reason}"] += 1
     if context.totals_only:
         return
-    number = sum(counts.get(f"notices:{each}", 0) for each in MESSAGES)
+    number = counts.get(BEFORE_RESET, 0) + sum(counts.get(f"notices:{each}", 0) for each in MESSAGES)
     notice: Notice = {
         "decision_id": f"notice:{order.id}:{now}:{number}",
         "action": "notice",

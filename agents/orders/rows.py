@@ -26,6 +26,23 @@ def fingerprint(order: Order) -> int:
     return crc32(_encode([lines if name == "lines" else getattr(order, name) for name in MATERIAL]))
 
 
+def fingerprint_as_ordered(order: Order) -> int:
+    """It stays the same if some units leave without Tarry, or if only prices change."""
+    return crc32(_encode([getattr(order, name) for name in MATERIAL if name not in ("lines", "weight")]), _units(order))
+
+
+def parcel_marks(order: Order) -> bytes:
+    """A byte for its units and one for where they go, by which a late edit is told from a copy. 0 stands for none."""
+    where = order.address or order.warehouse or order.method
+    destination = crc32(f"{order.address} {order.warehouse} {order.method}".encode()) % 254 + 1 if where else 0
+    return bytes((_units(order) % 254 + 1 if order.lines else 0, destination))
+
+
+def _units(order: Order) -> int:
+    lines = order.ordered_lines or order.lines
+    return sum([crc32(line.sku.encode()) * round(line.quantity * 1009) for line in lines]) % 0xFFFFFFFB
+
+
 class Revisions(Struct, array_like=True, gc=False):
     """What is needed to weigh another record of the order against the earlier ones."""
 
@@ -44,6 +61,8 @@ class Revisions(Struct, array_like=True, gc=False):
     """When a record last came that was dated in the future."""
     is_reported: bool = False
     """Whether a notice has said that the order never came."""
+    is_from_hash: bool = False
+    """Whether an earlier row of the order has expired."""
 
 
 class Sent(Struct, array_like=True, gc=False):
@@ -53,6 +72,7 @@ class Sent(Struct, array_like=True, gc=False):
     consumer: str | None = None
     """Which holding partition has the order."""
     fingerprint: int = 0
+    as_ordered: int = 0
 
 
 class RowHead(Struct, array_like=True, gc=False):

@@ -93,7 +93,7 @@ class InventoryStore:
             return []  # its sale is forgotten, and must not count again
         units: Counter[str] = Counter()
         if order.status != "cancelled":
-            for line in order.lines:
+            for line in order.ordered_lines or order.lines:
                 if line.sku in self._skus:
                     units[line.sku] += ceil(line.quantity)
         if known is None and not units:

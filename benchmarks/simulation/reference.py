@@ -26,7 +26,7 @@ class Content(NamedTuple):
 
 class Outcome(NamedTuple):
     state: str | None
-    """None if only edits are known."""
+    """None if only edits are known, or a payment with no content."""
     content: Content
 
 
@@ -50,7 +50,8 @@ def outcome(steps: Iterable[Step]) -> Outcome:
     content = content_of(mentioned | fields)
     if state not in (None, "withdrawn"):
         state = "done" if has_shipped else "withdrawn" if had_lines and not content.lines else state
-    return Outcome(state, content)
+    is_bare_payment = state == "ready" and content == Content(None, None, ())
+    return Outcome(None if is_bare_payment else state, content)
 
 
 def outcomes(life: Life, is_read: Callable[[Copy], bool], may_be_read: Callable[[Copy], bool]) -> set[Outcome]:

@@ -33,6 +33,8 @@ class Opened:
     """What the format itself says of an order's state, each with its word, the strongest first."""
     trimmed: Any = None
     """What the mapping reads in place of the content, if the format says that some lines do not count."""
+    as_ordered: Any = None
+    """The same, with the units that have shipped already, if there are any."""
     fault: str | None = None
     """Why the content is empty, if it could not be read. The envelope alone may still say enough."""
 

@@ -136,6 +136,11 @@ class OrderReader:
         elif status in ("updated", "ready") and fields.get("lines") == []:
             order.removed_lines = 0
         order.status = status
+        # Shopify says for itself whether an order has shipped, so a word such as `authorized` leaves no doubt.
+        order.is_sure = status in ("placed", "ready") and bool(self._section.envelope == "shopify" or self._ready_when)
+        if opened.as_ordered and status not in NEED_ONLY_AN_ID:
+            lines = self._fields.all(opened.as_ordered, scope).get("lines")
+            order.ordered_lines = cast(Order, ORDERS.parse(fields | {"lines": lines})).lines
         return order
 
 

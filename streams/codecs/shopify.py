@@ -68,7 +68,10 @@ def open_shopify(document: Any, scope: Scope, wait_for_payment: bool = False) ->
     signs += _payment(str(order.get("financial_status") or "").lower(), wait_for_payment)
     # An order that needs no parcel keeps all of its lines, since they count as sales.
     trimmed = order if sold is None else order | {"line_items": sold if is_carried_out else to_ship or sold}
-    return Opened(order, headers, None, _CHANGES[topic] if topic else _guess_change(order), None, signs, trimmed)
+    opened = Opened(order, headers, None, _CHANGES[topic] if topic else _guess_change(order), None, signs, trimmed)
+    if to_ship and to_ship != (shippable := list(filter(_needs_shipping, sold or ()))):
+        opened.as_ordered = order | {"line_items": shippable}
+    return opened
 
 
 def _guess_change(order: Item) -> Change:

@@ -121,3 +121,13 @@ def test_packs_checkpoints_statuses_and_pins_open(version):
     assert Pin.model_validate_json(sample["pin"]).version == 1
     if version.name != "1":
         assert decode_binding(sample["binding"].encode()).start_offsets == {"orders": [3]}
+
+
+def test_an_order_that_an_earlier_version_had_closed_is_not_reinstated_in_silence():
+    sample = sample_of(VERSIONS[0], "slack")
+    sample["rows"]["slack"].pop("slack")  # A and B have left their hold, and no table says how
+    shop = left_by(VERSIONS[0], sample)
+    shop.order("A", "10:05", time=instant("10:00"), updated_at=instant("10:05"), status="paid")
+    shop.send("orders", "10:06", order_id="B", status="cancelled")
+    assert shop.notices() == [("A", "not_placed"), ("B", "cancelled_after_release")]
+    assert shop.releases(until="2026-03-03T12:00Z") == []

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from agents.orders.life import OrderLife
+from agents.orders.latest import merge
+from agents.orders.life import OrderLife, row_of_finished
 from agents.orders.table import OrderTable
 from agents.topology import ORDER_STAGE
 from schemas.orders import Order
@@ -53,8 +54,11 @@ def changes_of(records: Iterable[Order], settings: Settings, *, was_declined: bo
         driver.run([], record.at)
         before = look_up(record)
         driver.run([replace(record)], 0)
-        after = look_up(record)
-        assert after is not None
+        if (after := look_up(record)) is None:  # late news of a released order makes no row
+            fate = table.finished.get(record.id)
+            assert fate is not None
+            after = OrderLife(context, row_of_finished(record.id, fate, table.finished.until), record.at)
+            merge(after.order, after.revisions, record, settings.statuses)
         messages, context.forwarded = context.forwarded, []
         was_forgotten = bool(changes) and before is None
         has_new_checkout = was_forgotten and after.order.ordered_at == record.ordered_at > changes[-1].record.at

@@ -41,6 +41,7 @@ class OrderOutcomes:
     """Decisions whose only publication was aborted. Readers of uncommitted data have acted on them."""
     last_hold: int = 0
     """The highest number that ends a hold's id."""
+    last_notice: int = 0
 
 
 def read_outcomes(cluster: Cluster, snapshot: Snapshot, spans: Mapping[Partition, range]) -> OrderOutcomes:
@@ -57,8 +58,10 @@ def read_outcomes(cluster: Cluster, snapshot: Snapshot, spans: Mapping[Partition
         _read_unfilled(outcomes, cluster, snapshot)
     _read_orders(outcomes, cluster, spans)
     outcomes.records_from = snapshot.whole_since(cluster.settings.source_topic("orders"))
-    notices = (_decision(message.value()) for message in snapshot.read(cluster.settings.output_topic(NOTICES)))
-    outcomes.told_to_stop = {each["order_id"] for each in notices if each.get("reason") == "cancelled_after_release"}
+    for message in snapshot.read(cluster.settings.output_topic(NOTICES)):
+        if notice := _decision(message.value()):
+            outcomes.last_notice = max(outcomes.last_notice, _number(notice))
+            outcomes.told_to_stop.update([notice["order_id"]] if notice["reason"].startswith("cancelled") else [])
     return outcomes
 
 
@@ -77,8 +80,7 @@ def _read_holds(outcomes: OrderOutcomes, snapshot: Snapshot) -> None:
                 outcomes.finished.add(order_id)
                 outcomes.waiting.pop(order_id, None)
         else:
-            if (number := decision["decision_id"].rpartition(":")[2].removesuffix(".0")).isdecimal():
-                outcomes.last_hold = max(outcomes.last_hold, int(number))
+            outcomes.last_hold = max(outcomes.last_hold, _number(decision))
             for order_id in decision["order_ids"]:
                 if order_id not in outcomes.finished:
                     outcomes.waiting.setdefault(order_id, message.timestamp()[1])
@@ -120,6 +122,11 @@ def _events(cluster: Cluster, source: Source) -> Iterator[tuple[Record, Event | 
     for record in read_all(cluster, [cluster.settings.source_topic(source.name)]):
         with suppress(ValueError):
             yield record, decode(record)
+
+
+def _number(decision: Mapping[str, Any]) -> int:
+    number = decision["decision_id"].rpartition(":")[2].removesuffix(".0")
+    return int(number) if number.isdecimal() else 0
 
 
 def _decision(value: bytes | None) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import msgspec
 from agents.holding.decisions import HOLDS
 from agents.orders.finished import RELEASED, digest
 from agents.orders.life import OrderLife
-from agents.orders.rows import fingerprint
+from agents.orders.notices import BEFORE_RESET
+from agents.orders.rows import fingerprint, fingerprint_as_ordered
 from agents.orders.table import ORDER_TABLE, OrderTable
 from streams.records import partition_of
 from streams.runtime.changelog import Commit
@@ -30,6 +31,7 @@ def stage_state(plan: Plan, queue: str, outcomes: OrderOutcomes, spans: list[tup
     if HOLDS in stage.outputs:
         counts["holds"] = outcomes.last_hold  # a hold's id ends in this count, so no id can come again
     elif stage.name == ORDER_TABLE:
+        counts[BEFORE_RESET] = outcomes.last_notice
         _fill_order_table(dict(enumerate(contexts)), outcomes)
     commits = []
     for context, (start, end) in zip(contexts, spans, strict=True):
@@ -56,6 +58,7 @@ def _fill_order_table(contexts: Mapping[int, Context], outcomes: OrderOutcomes) 
                 life.revisions.has_come, row.place = True, "released"
                 is_told = life.state == "done" or order_id in outcomes.told_to_stop
                 life.sent.state, life.sent.fingerprint = life.state if is_told else "ready", fingerprint(row.order)
+                life.sent.as_ordered = fingerprint_as_ordered(row.order)
             elif order_id in outcomes.rejected:
                 row.place = "rejected"
             elif row.place == "declined":
@@ -63,7 +66,7 @@ def _fill_order_table(contexts: Mapping[int, Context], outcomes: OrderOutcomes) 
                 continue
             else:
                 row.place, life.sent.state = "outside", None
-            table.store(life)
+            table.rows.store(life)
         table.finished.forget_until(outcomes.records_from)
     for order_id in outcomes.released:
         if (table := tables[partition_of(order_id, len(tables))]).rows.get(order_id) is None:

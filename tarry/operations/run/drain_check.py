@@ -37,5 +37,7 @@ def _holds(cluster: KafkaLog, stage: str) -> bool:
 def _unread(cluster: KafkaLog, topic: str) -> bool:
     commits = describe_group(cluster, cluster.settings.group_id).commits
     starts = {at: offset for at, offset in commits.items() if at.topic == topic}
-    with BoundedReader(cluster.settings, starts, cluster.ends(starts)) as reader:
+    if (ends := cluster.ends(starts)) != cluster.ends(starts, committed=False):
+        return True  # a dead worker's open transaction hides what others have written since
+    with BoundedReader(cluster.settings, starts, ends) as reader:
         return any(not msgspec.msgpack.decode(message.value() or b"", type=EventBatch).is_empty for message in reader)

@@ -31,6 +31,9 @@ class Life:
         states: set[State | None] = {each.record.state for each in self._deciding(_gives_state, read, sent)}
         if not any(each.record.creates for each in read):
             states.add(None)
+        if "ready" in states and all(each.record.is_bare_change for each in read):
+            states.add(None)
+            states -= {"ready"} if all(each.record.is_bare_change for each in sent) else set()
         if states & {"ready", "waiting"} and any(each.record.state == "done" for each in sent):
             are_done = {each.record.state == "done" for each in self._deciding(_settles_done, read, sent)}
             if False not in are_done and any(_settles_done(each.record) for each in read):
@@ -109,7 +112,7 @@ class Life:
     def _latest_date(self, arrival: Arrival) -> int:
         """A change whose date says nothing counts as the latest so far."""
         record = arrival.record
-        if record.state == "ready" or record.version > max(self._checkouts, default=0):
+        if record.state == "ready" or record.is_dated or record.version > max(self._checkouts, default=0):
             return record.version
         if record.is_as_placed and not self._has_rival_original(arrival):
             return record.version
@@ -119,6 +122,7 @@ class Life:
         record = arrival.record
         return (
             record.state != "ready"
+            and not record.is_dated
             and record.version <= min(self._checkouts, default=0)
             and (record.state != "waiting" or not self._may_be_original(arrival))
             and any(each.record.is_whole and self._follows(arrival, each) for each in self.history)

@@ -33,14 +33,14 @@ def order_reader(settings: Settings) -> Callable[[Message], OrderRecord | None]:
             return None
         lines = contents({"sku": line.sku, "quantity": line.quantity} for line in order.lines)
         state, creates = _STATES.get(order.status), order.status not in ("updated", "ready", "old")
-        is_surely_ready = state == "ready" and state_of(order.word or "", settings.statuses) == "ready"
+        is_surely_ready = order.is_sure or (state == "ready" == state_of(order.word or "", settings.statuses))
         # A deleted row is a cancellation with no word.
         word = order.word or ("cancelled" if state == "withdrawn" else None)
         return OrderRecord(
             *(order.id, state, word, is_surely_ready, creates, order.ordered_at, order.version),
             lines if order.lines or order.removed_lines is not None else None,
             bool(order.lines or order.removed_lines),
-            *(order.consumer, order.address, order.promised_by, order.warehouse),
+            *(order.consumer, order.address, order.promised_by, order.warehouse, order.is_dated),
         )
 
     return read

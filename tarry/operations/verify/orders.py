@@ -37,6 +37,14 @@ class OrderRecord(NamedTuple):
     address: str | None
     promised_by: int | None
     warehouse: str | None
+    is_dated: bool = False
+    """Whether it has an `updated_at` that is not before its `time`."""
+
+    @property
+    def is_bare_change(self) -> bool:
+        """Whether it is a change with no content. Even if it says ready, it must wait for its order."""
+        is_empty = self.contents is None and not (self.consumer or self.address or self.promised_by or self.warehouse)
+        return is_empty and not self.is_as_placed and (self.word is not None or self.state != "ready")
 
     @property
     def is_whole(self) -> bool:
@@ -100,6 +108,7 @@ def read_order(message: Message, own_words: Mapping[str, State]) -> OrderRecord:
         *(field("lines", contents) if gives_lines else None, bool(lines)),
         *(field("consumer_id", identifier), field("address_id", identifier)),
         *(field("promised_by", instant), field("warehouse", identifier)),
+        (updated_at or 0) >= placed,
     )
 
 

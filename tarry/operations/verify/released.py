@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from schemas.statuses import state_of
 from tarry.operations.verify.case import Case, Finding, Findings
 from tarry.operations.verify.decisions import Departure
 from tarry.operations.verify.orders import CANCELLED, Arrival
@@ -73,7 +74,12 @@ def _check_timing(case: Case, departure: Departure, starts: Sequence[Arrival], s
 
 def _lacks_notice(case: Case) -> bool:
     """Once the shop has said that an order is done, there is no parcel to stop."""
-    if not case.life.has_pause or case.is_unfilled or case.has_notice("cancelled_after_release"):
+    is_told = case.has_notice("cancelled_after_release") or case.has_notice("cancelled_long_after_release")
+    if not case.life.has_pause or case.is_unfilled or is_told:
+        return False
+    # A word that waits only because `ready_when` does not list it, such as `complete`, shows progress.
+    waits = (each.record.word for each in case.sent if each.record.state == "waiting")
+    if any(word and not state_of(word, case.settings.statuses) for word in waits):
         return False
     if any(each.record.state == "done" or each.is_quarantined for each in case.sent):
         return False

@@ -70,7 +70,35 @@ def test_a_late_cancellation_or_edit_of_a_released_order_has_its_notice(shop):
     shop.change("A", DAY_10, address_id="office")
     for name in "BC":
         shop.send("orders", DAY_10, order_id=name, status="refunded")
-    assert shop.notices(LATER) == [("A", "changed_after_release"), ("B", "cancelled_after_release")]
+    assert shop.notices(LATER) == [("A", "changed_after_release"), ("B", "cancelled_long_after_release")]
+
+
+@pytest.mark.parametrize("status", ["updated", "processing"])
+def test_a_late_whole_row_has_a_notice_only_if_it_differs(shop, status):
+    for name in "ABC":
+        shop.place(name, address_id="home")
+    shop.wait(DAY_10)
+    for name, mugs, address in 2 * [("A", 2, "home"), ("B", 3, "home"), ("C", 2, "office")]:
+        shop.place(name, at=DAY_10, status=status, mugs=mugs, address_id=address)
+    assert shop.notices(LATER) == [("B", "changed_after_release"), ("C", "changed_after_release")]
+
+
+def test_an_order_that_shipped_elsewhere_is_still_done_long_after_its_refund(shop):
+    shop.place(status="shipped")
+    shop.change("A", "11:00", status="refunded")
+    shop.wait(DAY_10)
+    shop.place(at=DAY_10, status="partially_refunded")
+    assert shop.releases(LATER) == []
+
+
+@pytest.mark.parametrize("first", ["disputed", "cancelled"])
+@pytest.mark.parametrize(("then", "parcels"), [("completed", []), ("paid", [["A"]])])
+@pytest.mark.parametrize("when", ["11:00", DAY_10])
+def test_an_order_from_before_the_group_is_not_vouched_for_by_a_dispute(shop, first, then, parcels, when):
+    shop.place(at="10:01", status=first, time="2025-12-01T00:00Z")
+    shop.wait(when)
+    shop.place(at=when, status=then, time="2025-12-01T00:00Z")
+    assert (shop.releases(LATER), shop.notices()) == (parcels, [] if parcels else [("A", "not_placed")])
 
 
 def test_a_cancelled_order_is_reinstated_in_its_second_week_but_not_by_a_stale_copy(shop):
@@ -128,7 +156,7 @@ def test_an_order_older_than_the_hashes_gets_a_notice_and_no_parcel(shop_of):
     assert shop.notices() == [("A", "not_placed")]
 
 
-def test_finished_orders_take_seven_bytes_each_and_outlast_a_jump_of_the_clock():
+def test_finished_orders_take_nine_bytes_each_and_outlast_a_jump_of_the_clock():
     state = State()
     finished = FinishedOrders(state, 365 * DAY)
     for number in range(5000):
@@ -137,7 +165,7 @@ def test_finished_orders_take_seven_bytes_each_and_outlast_a_jump_of_the_clock()
     state.flush()
     finished = FinishedOrders(State(state.rows), 365 * DAY)
     assert [finished.get(name) for name in ("o0", "o1", "other")] == [RELEASED, Fate("released", "done"), None]
-    assert sum(map(len, state.rows["finished"].values())) < 5001 * 7 + 257 * 3
+    assert sum(map(len, state.rows["finished"].values())) < 5001 * 9 + 257 * 3
 
 
 @pytest.mark.parametrize("status", ["placed", "updated", "cancelled"])

@@ -100,6 +100,38 @@ def test_a_shipped_order_is_not_made_ready_by_a_doubtful_word(shop, words):
     assert shop.shipped("23:59") == TWO_MUGS
 
 
+@pytest.mark.parametrize("word", ["pending_payment", "failed"])
+def test_a_delayed_record_from_the_second_of_the_checkout_is_stale(shop, word):
+    shop.place(status="draft", updated_at=instant("10:00"))
+    shop.place(at="10:00:20", status="processing")
+    shop.place(at="10:01", status=word, updated_at=instant("10:00"))
+    assert (shop.shipped(), shop.notices()) == (TWO_MUGS, [])
+
+
+def test_a_second_payment_with_no_date_may_be_a_copy_and_gets_a_notice(shop):
+    for word in ("processing", "fraud", "processing"):
+        shop.place(status=word)
+    assert (shop.shipped(), shop.notices()[1:]) == ([], [("A", "not_placed")])
+
+
+def test_a_bare_payment_that_overtakes_its_order_waits_for_it(shop):
+    shop.change("A", "10:01", status="paid")
+    shop.place(at="10:02", status="awaiting_payment", updated_at=None)
+    assert (shop.shipped(), shop.notices()) == (TWO_MUGS, [])
+
+
+@pytest.mark.parametrize("ready_when", [{}, {"status": ["paid"]}])
+def test_a_released_order_that_should_ship_after_all_keeps_its_stock(shop_of, ready_when):
+    shop = shop_of(accept={"enabled": True}, sources={"orders": {"ready_when": ready_when}})
+    shop.stock_up("09:30", units=2)
+    shop.place(status="paid")
+    for minute, word in enumerate(["complete"] if ready_when else ["fraud", "paid"]):
+        shop.place(at=f"11:0{minute}", status=word)
+    shop.place("B", at="11:10", status="paid")
+    assert shop.shipped() == TWO_MUGS
+    assert len(shop.notices()) == (0 if ready_when else 2)
+
+
 def test_an_edit_whose_order_never_comes_has_one_notice_and_still_applies(shop):
     shop.change("A", "10:01", address_id="office")
     shop.send("orders", "10:01", order_id="B", status="cancelled")

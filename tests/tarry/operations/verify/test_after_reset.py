@@ -35,7 +35,4 @@ def test_lives_and_their_notices_pass_after_a_reset(bus):
     bus.until(lambda: "unpaid" in held(bus))
     bus.send("commands", {"action": "release_all", "time": now()})
     bus.until(lambda: len(bus.released()) == 3)
-    found = verify(bus.settings, drained=True).examples
-    if found.keys() == {"repeated_decision"} and all(each.startswith("notice:") for each in found["repeated_decision"]):
-        pytest.xfail("The replay publishes not_placed and order_never_came again, under the same ids.")
-    assert found == {}
+    assert verify(bus.settings, drained=True).examples == {}
