@@ -34,7 +34,7 @@ _CODES = {fate[:4]: bytes([index]) for index, fate in enumerate(_FATES)}
 """A fate is stored as its index, so neither list of words may change, except by a new place at the end."""
 _DIGEST_BYTES, _ENTRY_BYTES = 7, 9
 _MAX_PAGE_BYTES = 16 << 10
-_MAX_GENERATION_TIME = 7 * DAY
+_MAX_GENERATION_TIME = 28 * DAY
 
 
 class Generation(Struct, array_like=True, gc=False):
@@ -43,7 +43,7 @@ class Generation(Struct, array_like=True, gc=False):
     number: int
     started_at: int
     age: int
-    """The time since the first generation. No gap counts as over a week, so a clock that jumps erases nothing."""
+    """The time since the first generation. No gap counts as more than one, so a clock that jumps erases nothing."""
     until: int = 0
     """No order in it, or in an earlier one, had a record after this time."""
 
@@ -56,13 +56,14 @@ def digest(order_id: str) -> bytes:
 class FinishedOrders:
     def __init__(self, state: State, span: int) -> None:
         self._pages, self._span = state.table("finished", bytes), span
+        self._generation_time = min(span // 4, _MAX_GENERATION_TIME)
         self._index = state.table("finished_index", tuple[list[Generation], int])
         self._generations, self.forgotten_until = self._index.get("") or ([], 0)
         """An order from before this time may have shipped, and be forgotten."""
         self.until = self._generations[-1].until if self._generations else 0
 
     def get(self, order_id: str) -> Fate | None:
-        key = digest(order_id)
+        key = digest(order_id) if self._generations else b""
         for generation in reversed(self._generations):
             page = self._pages.get(f"{generation.number}/{key[0]}") or b""
             if (index := page.rfind(key[1:])) >= 0 and index % _ENTRY_BYTES == 0:
@@ -72,7 +73,7 @@ class FinishedOrders:
 
     def add(self, key: bytes, fate: Fate, last_record: int, now: int) -> None:
         """`key` is the `digest` of the order's id."""
-        if not self._generations or abs(now - self._generations[-1].started_at) >= _MAX_GENERATION_TIME:
+        if not self._generations or abs(now - self._generations[-1].started_at) >= self._generation_time:
             self._start_generation(now)
         generation = self._generations[-1]
         page = self._pages.get(name := f"{generation.number}/{key[0]}") or b""
@@ -90,7 +91,7 @@ class FinishedOrders:
     def _start_generation(self, now: int) -> None:
         generations = self._generations
         last = generations[-1] if generations else Generation(0, now, 0)
-        age = last.age + min(max(now - last.started_at, 0), _MAX_GENERATION_TIME)
+        age = last.age + min(max(now - last.started_at, 0), self._generation_time)
         generations.append(Generation(last.number + 1, now, age, self.until))
         while len(generations) > 1 and generations[1].age + self._span <= age:
             oldest = generations.pop(0)

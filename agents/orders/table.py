@@ -49,10 +49,9 @@ class OrderTable:
             self._unseen.note_start(event.at)
         if row is not None:
             self._on_record(event, row)
-        elif event.status not in ("placed", "waiting") or not self._is_new(event):
-            self._on_record_with_no_row(event)
-        elif event.status == "placed" and (event.consumer or event.lines) and event.removed_lines is None:
-            # The usual order. `_on_record` would do the same, more slowly.
+        elif self._may_be_finished(event) and (fate := self.finished.get(event.id)):
+            self._on_record_of_finished(event, fate)
+        elif self._is_usual(event):  # `_on_record` would do the same, more slowly
             event.entry, event.placed = 1, min(event.placed, event.at)
             self.rows.add(replace(event, attributes=None))
             self._context.forward(event)
@@ -65,20 +64,24 @@ class OrderTable:
         else:
             self._bursts.run(now, key)
 
-    def _is_new(self, record: Order) -> bool:
-        """Whether its checkout is recent, and later than every finished order's, however fast a clock dated that."""
-        ordered_at, span = record.ordered_at, self._span
-        return (
-            self.finished.until + span // 2 < ordered_at <= record.at + MAX_SKEW and record.version <= ordered_at + span
-        )
+    def _may_be_finished(self, record: Order) -> bool:
+        """Some feeds give each record a new `time`, so only a record with no status can be new by its date alone."""
+        if record.word or record.is_dated or record.status != "placed":
+            return True
+        return not self.finished.until + self._span // 2 < record.ordered_at <= record.at + MAX_SKEW
 
-    def _on_record_with_no_row(self, record: Order) -> None:
-        if (fate := self.finished.get(record.id)) is None:
-            self._on_record(record, blank_row(record.id))
-        elif fate.place == "released":
-            self._on_late_news(record, fate)
-        else:
+    def _is_usual(self, record: Order) -> bool:
+        is_recent = record.version - self._span <= record.ordered_at >= self.finished.forgotten_until
+        is_whole = bool(record.consumer or record.lines) and record.removed_lines is None
+        return record.status == "placed" and is_recent and is_whole
+
+    def _on_record_of_finished(self, record: Order, fate: Fate) -> None:
+        if fate.place != "released":
             self._on_record(record, row_of_finished(record.id, fate, self.finished.until))
+        elif fate.marks == UNKNOWN_MARKS and record.word == "ready" and record.ordered_at > self.finished.until:
+            self._on_record(record, blank_row(record.id))  # it is sent again, as its `not_placed` notice asked
+        else:
+            self._on_late_news(record, fate)
 
     def _on_record(self, record: Order, row: OrderRow) -> None:
         life = OrderLife(self._context, row, record.at, self._context.reached)

@@ -12,7 +12,9 @@ from streams.runtime.machine import Context
 class UnseenOrders:
     def __init__(self, context: Context, finished: FinishedOrders, span: int) -> None:
         self._context, self._finished, self._span = context, finished, span
-        self._filters_rows = any(not path.startswith("@") for path in context.settings.sources.orders.only)
+        feed = context.settings.sources.orders
+        self._may_begin_late = feed.wait_for_payment or any(not path.startswith("@") for path in feed.only)
+        """Whether an order's first record may be the update that makes it ready."""
         self._clock = context.state.table("clock", int)
         self.since = self._clock.get("since") or NEVER
         """From when the group has been reading orders, by event time."""
@@ -27,8 +29,8 @@ class UnseenOrders:
         row = life.row
         if record.status == "updated":
             return
-        # A filter has hidden such a row until now. But one from before the start may have passed it all along.
-        is_newly_visible = self._filters_rows and record.ordered_at >= self._context.start
+        # A row from before the group's start may have been ready all along.
+        is_newly_visible = self._may_begin_late and record.ordered_at >= self._context.start
         if record.status == "ready" and not (life.revisions.has_come or is_newly_visible):
             return
         life.revisions.has_come = True

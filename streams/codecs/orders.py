@@ -136,6 +136,8 @@ class OrderReader:
         elif status in ("updated", "ready") and fields.get("lines") == []:
             order.removed_lines = 0
         order.status = status
+        if opened.change == "create" and order.version > order.ordered_at:
+            order.version -= 1  # Shopify's dates are in seconds, and an update of the same second may arrive first
         # Shopify says for itself whether an order has shipped, so a word such as `authorized` leaves no doubt.
         order.is_sure = status in ("placed", "ready") and bool(self._section.envelope == "shopify" or self._ready_when)
         if opened.as_ordered and status not in NEED_ONLY_AN_ID:

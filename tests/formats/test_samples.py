@@ -131,3 +131,5 @@ def test_an_order_that_an_earlier_version_had_closed_is_not_reinstated_in_silenc
     shop.send("orders", "10:06", order_id="B", status="cancelled")
     assert shop.notices() == [("A", "not_placed"), ("B", "cancelled_after_release")]
     assert shop.releases(until="2026-03-03T12:00Z") == []
+    shop.order("A", "2026-03-03T12:00Z", status="ready")
+    assert shop.releases(until="2026-03-04T12:00Z") == [["A"]]

@@ -130,7 +130,15 @@ def test_a_notice_is_not_dated_before_the_release_by_a_record_with_no_date():
     assert notice["time"] >= shop.decided("release")[0]["time"]
 
 
-def test_an_id_that_is_used_again_with_a_new_time_is_a_new_order(shop):
+@pytest.mark.parametrize("word", ["processing", "complete"])
+def test_a_feed_that_gives_each_record_a_new_time_ships_nothing_twice(shop, word):
+    shop.place(status="paid")
+    shop.wait(DAY_10)
+    shop.place(at=DAY_10, time=DAY_10, updated_at=None, status=word)
+    assert (shop.releases(LATER), shop.notices()) == ([["A"]], [])
+
+
+def test_an_id_that_is_used_again_with_a_new_time_and_no_status_is_a_new_order(shop):
     shop.place()
     shop.wait(DAY_10)
     shop.order("A", DAY_10)
@@ -149,7 +157,7 @@ def test_a_doubtful_word_places_an_old_checkout_only_if_the_group_would_have_see
 def test_an_order_older_than_the_hashes_gets_a_notice_and_no_parcel(shop_of):
     shop = shop_of(remember_finished="14d", topics={"partitions": 1})
     shop.place(status="paid")
-    for day in ("03-10", "03-18", "03-26", "04-03", "04-11", "04-19"):
+    for day in ("03-07", "03-12", "03-17", "03-22", "03-27", "04-01", "04-06", "04-11", "04-16"):
         shop.order(day, f"2026-{day}T10:00Z")
     shop.place(at="2026-04-20T10:00Z", status="paid")
     assert shop.releases("2026-04-21T00:00Z").count(["A"]) == 1

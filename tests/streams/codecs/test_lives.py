@@ -73,6 +73,14 @@ SHOPIFY = {
     "filtered refund": (ONLY_PAID, [CREATED, ("cancelled", 5, REFUNDED)], [], WITHDRAWN),
     "never paid": (WAIT, [UNPAID], [], []),
     "paid on day 4": (WAIT, [UNPAID, ("paid", DAY_FOUR, {})], MUGS, []),
+    "only the payment is sent": (WAIT, [("paid", 5, {})], MUGS, []),
+    "payment first, in one second": (WAIT, [("paid", 1, {}), ("create", 1, UNPAID[2])], MUGS, []),
+    "fulfilment undone": (
+        {},
+        [UNPAID, ("fulfilled", 5, FULFILLED), ("updated", 6, {"financial_status": "authorized"})],
+        MUGS,
+        WITHDRAWN,
+    ),
     "no customer": ({}, [("create", 0, {"email": "", "customer": None})], MUGS, []),
     "no topic": (
         {},
@@ -89,6 +97,20 @@ def test_shopify(section, hooks, shipped, notices):
     for name, minute, changes in hooks:
         life.send(webhook(minute, **changes), minute, topic(name))
     assert life.outcome() == (shipped, notices)
+
+
+@pytest.mark.parametrize(("minute", "released"), [(5, ["tea"]), (60, ["mug", "tea"])])
+def test_units_that_shopify_has_fulfilled_are_neither_shipped_nor_sold_again(minute, released):
+    life = Life(envelope="shopify")
+    life.sandbox.restart(life.sandbox.settings.but(accept={"enabled": True}))
+    for sku in ("mug", "tea"):
+        life.sandbox.send("inventory", {"sku": sku, "location": "north", "on_hand": 2, "time": iso(TEN - MINUTE)})
+    life.send(webhook(line_items=[item("mug", 2), item("tea")]), 0, topic("create"))
+    life.send(webhook(minute, line_items=[SHIPPED, item("tea")]), minute, topic("partially_fulfilled"))
+    life.send(webhook(70, name="#1002", created_at=iso(TEN + 70 * MINUTE)), 70, topic("create"))
+    lines, notices = life.outcome()
+    assert ([sku for _, sku, _ in lines], notices) == (released, [])
+    assert [each["order_id"] for each in life.decisions if each["action"] == "reject"] == ["#1002"]
 
 
 def test_a_shopify_order_is_deleted_in_its_hold():
