@@ -1,9 +1,11 @@
 """Starting each stream processor, and metering its processes."""
 
+import io
 import os
 import signal
 import subprocess
 import sys
+import tarfile
 import tempfile
 import uuid
 import venv
@@ -46,7 +48,7 @@ class Engine:
             self.process = subprocess.Popen(
                 self._command(),
                 cwd=self.folder,
-                env=os.environ | {"PYTHONPATH": str(ROOT)},
+                env=os.environ | {"PYTHONPATH": str(self._source())},
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -71,6 +73,16 @@ class Engine:
                 memory += process.memory_info().rss
         self.peak_bytes = max(self.peak_bytes, memory)
         return seconds
+
+    def _source(self) -> Path:
+        """This checkout or, for an engine named `tarry.COMMIT`, the code of that commit."""
+        if not (commit := self.kind.partition(".")[2]):
+            return ROOT
+        if not (source := self.folder / "source").exists():
+            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(source, filter="data")
+        return source
 
     def _command(self) -> list[str]:
         broker, name = self.settings.broker, self.settings.group
@@ -99,7 +111,8 @@ def engine(kind: str, broker: str, flags: Sequence[str] | None = None) -> Iterat
     stamped = OUTPUT | {"message.timestamp.type": "LogAppendTime"}
     ensure_topics(cluster, [TopicSpec(f"{name}.orders", 4), TopicSpec(f"{name}.holds", 4, stamped)])
     with tempfile.TemporaryDirectory() as folder:
-        running = Engine(kind, cluster, Path(folder), _JOB_FLAGS.get(kind, ()) if flags is None else flags)
+        usual = _JOB_FLAGS.get(kind.partition(".")[0], ())
+        running = Engine(kind, cluster, Path(folder), usual if flags is None else flags)
         try:
             yield running
         finally:

@@ -49,7 +49,7 @@ def show(kind: str, count: int, row: dict[str, float]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("engines", nargs="*", help=f"of {', '.join(ENGINES)}; all by default")
+    parser.add_argument("engines", nargs="*", help=f"of {', '.join(ENGINES)}, or tarry.COMMIT; all by default")
     parser.add_argument("--full", action="store_true", help="give plain Faust all the orders")
     parser.add_argument("--rounds", type=int, default=1, help="take turns so often, on a machine whose speed drifts")
     given = parser.parse_args()
@@ -59,7 +59,7 @@ def main() -> None:
     with broker() as address:
         for number in range(given.rounds):
             for kind, rows in rounds.items():
-                if number == 0 or kind in RIVALS:
+                if number == 0 or kind.partition(".")[0] in RIVALS:
                     rows.append(measure(kind, address, counts[kind]))
                     show(kind, counts[kind], rows[-1])
     medians = {kind: {name: median(row[name] for row in rows) for name in rows[0]} for kind, rows in rounds.items()}
@@ -68,7 +68,7 @@ def main() -> None:
         for kind, row in medians.items():
             show(kind, counts[kind], row)
     for kind, row in medians.items():
-        if "tarry" in medians and not kind.startswith("tarry"):
+        if "tarry" in medians and kind not in ("tarry", "tarry-x2"):
             print(f"Tarry is {medians['tarry']['rate'] / row['rate']:.2f} times as fast as {kind}.")
 
 
