@@ -85,7 +85,7 @@ def test_one_broker_gets_one_note_and_so_do_topics_without_copies_on_a_larger_cl
 
 def test_settings_that_may_not_be_seen_get_one_note():
     ((level, text),) = findings({"orders": None, "tarry.holds": None})
-    assert (level, text.partition(":")[0]) == ("note", "tarry.notices, tarry.holds, orders")
+    assert (level, text.partition(":")[0]) == ("note", "tarry.holds, orders")
     assert "DescribeConfigs" in text
 
 
