@@ -22,9 +22,8 @@ def present_state(order: Order, revisions: Revisions) -> State | None:
         return "done"
     if revisions.had_lines and not order.lines:
         return "withdrawn"
-    # A payment that says no more than that has overtaken its order, and would leave as an empty parcel.
-    is_known = revisions.has_original or order.word is None or any(getattr(order, name) for name in MATERIAL)
-    return revisions.state if is_known or revisions.state != "ready" else None
+    # A payment that has overtaken its order would leave as an empty parcel.
+    return revisions.state if revisions.has_original or revisions.has_content or revisions.state != "ready" else None
 
 
 def is_doubtful(record: Order, own_words: Mapping[str, State]) -> bool:
@@ -52,6 +51,8 @@ def merge(order: Order, revisions: Revisions, record: Order, own_words: Mapping[
         seen.append(checksum)
     is_original = is_as_placed and not revisions.has_original
     revisions.has_original |= is_as_placed
+    if record.status != "updated" and not revisions.has_content:
+        revisions.has_content = any(getattr(record, name) for name in MATERIAL) or (is_whole and record.word is None)
     version = _version(order, revisions, record, is_original)
     if record.status in ("cancelled", "done"):
         _merge_content(order, revisions, record, version - NEVER)  # below even an original that only fills

@@ -63,6 +63,8 @@ class Revisions(Struct, array_like=True, gc=False):
     """Whether a notice has said that the order never came."""
     is_from_hash: bool = False
     """Whether an earlier row of the order has expired."""
+    has_content: bool = False
+    """Whether a record has come that is more than an edit, or than a status alone."""
 
 
 class Sent(Struct, array_like=True, gc=False):

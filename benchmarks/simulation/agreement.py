@@ -71,6 +71,8 @@ class Agreement:
         allowed = set()
         if self._name in self._seen.held and any(each.state not in ("ready", None) for each in ever):
             allowed.add("withdrawn_from_hold")
+        if self._seen.had_wrong_clock and self._was_overtaken():
+            allowed.add("order_never_came")  # a clock that jumps ends the hour for which a change waits
         if self._shipped is not None:
             since = self._since_release()
             if any(each.state in _STOPPED for each in since):
@@ -80,6 +82,13 @@ class Agreement:
             if any(each.state == "ready" and each != self._shipped for each in since):
                 allowed.add("changed_after_release")
         return allowed
+
+    def _was_overtaken(self) -> bool:
+        """Whether a change may have been read before the order as first placed."""
+        placed, *changes = self._life.steps
+        first = min(placed.copies, key=lambda copy: copy.written_at)
+        copies = (copy for step in changes for copy in step.copies)
+        return any(copy.partition != first.partition or copy.offset < first.offset for copy in copies)
 
     def _since_release(self) -> set[Outcome]:
         return outcomes(self._life, self._beat_release, lambda _: True)

@@ -26,7 +26,7 @@ class Content(NamedTuple):
 
 class Outcome(NamedTuple):
     state: str | None
-    """None if only edits are known, or a payment with no content."""
+    """None if only edits are known, and payments with no content."""
     content: Content
 
 
@@ -37,21 +37,20 @@ def content_of(fields: dict[str, Any]) -> Content:
 
 def outcome(steps: Iterable[Step]) -> Outcome:
     """The order after these steps of its life."""
-    state, has_shipped, had_lines = None, False, False
+    state, has_come, has_shipped, had_lines = None, False, False, False
     fields, mentioned = dict[str, Any](), dict[str, Any]()
     for step in steps:
         says = _STATES.get((step.status or "").lower())
         had_lines |= bool(step.content.get("lines"))
         (mentioned if says in ("withdrawn", "done") else fields).update(step.content)
         if step.status != "updated":
-            state = says or "ready"
+            state, has_come = says or "ready", has_come or bool(step.content)
         if says in ("done", "ready"):  # so `complete`, which shops use both ways, leaves a shipped order shipped
             has_shipped = says == "done"
     content = content_of(mentioned | fields)
     if state not in (None, "withdrawn"):
         state = "done" if has_shipped else "withdrawn" if had_lines and not content.lines else state
-    is_bare_payment = state == "ready" and content == Content(None, None, ())
-    return Outcome(None if is_bare_payment else state, content)
+    return Outcome(state if has_come or state != "ready" else None, content)
 
 
 def outcomes(life: Life, is_read: Callable[[Copy], bool], may_be_read: Callable[[Copy], bool]) -> set[Outcome]:

@@ -42,7 +42,9 @@ class OrderRecord(NamedTuple):
 
     @property
     def is_bare_change(self) -> bool:
-        """Whether it is a change with no content. Even if it says ready, it must wait for its order."""
+        """Whether it is an edit, or a status with no content. Even if that is ready, it must wait for its order."""
+        if self.state is None:
+            return True
         is_empty = self.contents is None and not (self.consumer or self.address or self.promised_by or self.warehouse)
         return is_empty and not self.is_as_placed and (self.word is not None or self.state != "ready")
 

@@ -116,6 +116,7 @@ def test_a_second_payment_with_no_date_may_be_a_copy_and_gets_a_notice(shop):
 
 def test_a_bare_payment_that_overtakes_its_order_waits_for_it(shop):
     shop.change("A", "10:01", status="paid")
+    shop.change("A", "10:01", address_id="office")
     shop.place(at="10:02", status="awaiting_payment", updated_at=None)
     assert (shop.shipped(), shop.notices()) == (TWO_MUGS, [])
 
