@@ -40,6 +40,16 @@ def test_time_that_stays_a_year_ahead_is_believed_after_five_minutes():
     assert notices(shop.run(15)) == [("A", "waiting_expired")]
 
 
+def test_rows_go_on_expiring_in_a_backlog_that_has_a_gap(monkeypatch):
+    monkeypatch.setattr("streams.runtime.leaps.MAX_EVENTS", 500)
+    shop = Live(partitions=1, topics={"partitions": 1}, policy="immediate")
+    shop.order("before the gap", ahead=-400 * 86_400)
+    for hour in range(-6000, 0):
+        shop.order(f"o{hour}", ahead=hour * 3600)
+    shop.start().run_until(lambda: shop.count("orders") == 6001)
+    assert shop.statuses("order-table")[0].gauges["rows"] < 3000
+
+
 def test_an_order_that_was_read_while_the_clock_was_a_year_behind_is_released_once():
     shop = Live(partitions=1, topics={"partitions": 1}, hold="1s").start().run(1)
     placed = set_clock(shop, -400 * DAY).now()
