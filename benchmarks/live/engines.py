@@ -1,11 +1,9 @@
 """Starting each stream processor, and metering its processes."""
 
-import io
 import os
 import signal
 import subprocess
 import sys
-import tarfile
 import tempfile
 import uuid
 import venv
@@ -17,6 +15,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.releases import ROOT, extract
 from infra.kafka import class_path
 from schemas.settings import Settings
 from streams.kafka.cluster import Cluster
@@ -24,7 +23,6 @@ from streams.kafka.topics import ensure_topics
 from streams.runtime.log import TopicSpec
 from streams.runtime.topics import OUTPUT
 
-ROOT = Path(__file__).parents[2]
 _JOB = ("--policy", "fixed", "--hold", "1h", "--set", "parcels.max_orders=6")
 _JOB_FLAGS = {"tarry": _JOB, "tarry-x2": (*_JOB, "--workers", "2"), "faust": ("exactly_once",)}
 _QUIX = "quixstreams>=3.28,<4"
@@ -76,13 +74,8 @@ class Engine:
 
     def _source(self) -> Path:
         """This checkout or, for an engine named `tarry.COMMIT`, the code of that commit."""
-        if not (commit := self.kind.partition(".")[2]):
-            return ROOT
-        if not (source := self.folder / "source").exists():
-            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE)
-            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(source, filter="data")
-        return source
+        commit = self.kind.partition(".")[2]
+        return extract(commit, self.folder / "source") if commit else ROOT
 
     def _command(self) -> list[str]:
         broker, name = self.settings.broker, self.settings.group

@@ -1,12 +1,11 @@
 """A group that an earlier release left in the middle of its work carries on, on real Kafka."""
 
-import io
 import subprocess
-import tarfile
 from pathlib import Path
 
 import pytest
 
+from benchmarks.releases import extract
 from streams.kafka.models import publish_model
 from tarry.operations.verify import verify
 from tests.agents.holding.dwell.test_models import MODEL
@@ -18,13 +17,10 @@ RELEASES = ["ec52a63"]
 
 
 def source_of(release, folder):
-    command = ["git", "archive", release, "agents", "policies", "schemas", "streams", "tarry"]
-    archive = subprocess.run(command, capture_output=True, cwd=Path(__file__).parents[2])
-    if archive.returncode:
+    try:
+        return extract(release, folder)
+    except subprocess.CalledProcessError:
         lacking(f"a clone with the commit {release}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 @pytest.mark.long(15)

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from infra.kafka import java
 from schemas.orders import Order
@@ -155,3 +155,17 @@ def test_a_workers_commit_is_known_whatever_the_client_reads_after_its_metadata(
 
     assert is_own_commit(Commit())
     assert not is_own_commit(TopicPartition("orders", 0, 1))
+
+
+@pytest.mark.parametrize("code", [KafkaError.UNKNOWN_LEADER_EPOCH, KafkaError.FENCED_LEADER_EPOCH])
+def test_offsets_are_asked_for_again_while_a_leader_is_new(bus, topic, monkeypatch, code):
+    cluster, refusals = Cluster(bus.settings), [KafkaException(KafkaError(code))]
+    list_offsets = cluster.admin.list_offsets
+
+    def refuse_once(*arguments, **options):
+        if refusals:
+            raise refusals.pop()
+        return list_offsets(*arguments, **options)
+
+    monkeypatch.setattr(cluster.admin, "list_offsets", refuse_once)
+    assert list(cluster.ends(cluster.partitions([topic])).values()) == [0, 0, 0]
