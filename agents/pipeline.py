@@ -36,11 +36,9 @@ class Pipeline:
         self.nodes = topology(settings)
         stages = [node.stage for node in self.nodes]
         self.drivers = {stage.name: Driver(stage, Context(settings, totals_only=totals_only)) for stage in stages}
-        self._wiring = [
-            (node, {*(source.event_type for source in node.sources), *[Reply] * (not node.after)}, not node.replies_to)
-            for node in self.nodes
-        ]
-        """Each node, the events that it takes from outside, and whether it shares its orders with another node."""
+        self._inputs = {node.stage.name: {source.event_type for source in node.sources} for node in self.nodes}
+        """By stage, the kinds of event that it does not get from the stage before it."""
+        self._inputs[ORDER_TABLE].add(Reply)
 
     def use(self, model: Model) -> None:
         for driver in self.drivers.values():
@@ -88,9 +86,12 @@ class Pipeline:
     def _through_stages(self, events: Sequence[Event], until: int) -> list[Published]:
         decisions: list[Published] = []
         passed: dict[str | None, list[Event]] = defaultdict(list)
-        for node, wanted, is_shared in self._wiring:
+        for node in self.nodes:
+            wanted, forwarded = self._inputs[node.stage.name], passed[node.after]
             received = [replace(event) for event in events if type(event) in wanted]
-            if forwarded := list(map(replace, passed[node.after])) if is_shared else passed[node.after]:
+            if node.replies_to is None:  # it runs beside the others, which get the same orders
+                forwarded = list(map(replace, forwarded))
+            if forwarded:
                 received = sorted(received + in_sequence(forwarded), key=in_time_order)
             driver = self.drivers[node.stage.name]
             driver.run(received, until)

@@ -14,7 +14,7 @@ class Terms(Struct, array_like=True, frozen=True, gc=False):
     first_cycle_end: int = 0
     """The end of the cycle from which the window counts. 0 if the order has been withdrawn."""
     version: int = -1
-    """No longer used, like the two after it. They keep their places for stored rows."""
+    """Unused, like the two after it. Stored rows are arrays, so these three keep `weight` in its place."""
     window: int | None = None
     promised_by: int | None = None
     weight: float = 0.0

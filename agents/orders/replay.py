@@ -11,12 +11,15 @@ from schemas.settings import Settings
 from streams.runtime.machine import Context, Driver, Stage
 
 
-class OrderReplay:
-    """Nothing is held or released, so every order that the table asks for comes back at once."""
+def table_alone(settings: Settings, watermark: int = 0) -> Driver:
+    """The order table with no holding stage, so every order that it asks for comes back at once."""
+    alone = settings.model_copy(update={"dwell": settings.dwell.model_copy(update={"enabled": False})})
+    return Driver(Stage(ORDER_TABLE, OrderTable, str, (), ()), Context(alone, totals_only=True, watermark=watermark))
 
+
+class OrderReplay:
     def __init__(self, settings: Settings) -> None:
-        alone = settings.model_copy(update={"dwell": settings.dwell.model_copy(update={"enabled": False})})
-        self._driver = Driver(Stage(ORDER_TABLE, OrderTable, str, (), ()), Context(alone, totals_only=True))
+        self._driver = table_alone(settings)
 
     def run(self, events: Iterable[Event]) -> list[Event]:
         """Events in time order, with the table's messages in place of the orders' records, which are not changed."""

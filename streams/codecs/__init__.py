@@ -48,7 +48,7 @@ def decoder(source: Source, settings: Settings) -> Decoder:
                 return translate(record)
             raise
         if statuses:
-            _apply(statuses, (event,))
+            apply_statuses(statuses, (event,))
         return event
 
     def decode(record: Record) -> Event | None:
@@ -74,14 +74,15 @@ def bulk_decoder(source: Source, settings: Settings) -> Callable[[Sequence[Fetch
     def decode(records: Sequence[Fetched]) -> list[Event] | None:
         if is_plain and all(values := list(map(_value, records))) and max(map(len, values)) <= MAX_RECORD_BYTES:
             if (events := source.parse_canonical(values)) and statuses:
-                _apply(statuses, events)
+                apply_statuses(statuses, events)
             return events
         return None
 
     return decode
 
 
-def _apply(statuses: Mapping[str, State], events: Sequence[Event]) -> None:
+def apply_statuses(statuses: Mapping[str, State], events: Sequence[Event]) -> None:
+    """Give orders in the wire format the statuses that the shop's own words stand for."""
     for order in events:
         if isinstance(order, Order):
             order.status = status_of(order.word, statuses)

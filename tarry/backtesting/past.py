@@ -11,10 +11,11 @@ from typing import Protocol
 from agents.pipeline import chunks
 from schemas.base import TarryError
 from schemas.events import Event, Source, in_time_order
-from schemas.orders import ORDERS, Order, status_of
+from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.statuses import status_warnings
 from schemas.times import NEVER
+from streams.codecs import apply_statuses
 from streams.files import read_files
 from streams.kafka.cluster import Cluster
 from streams.kafka.replay import replay
@@ -55,8 +56,8 @@ class FilePast:
                 event = source.parse_json(text)
             except ValueError as error:
                 raise TarryError(f"{source.name}, record {number} by time: {cause_of(error)}") from error
-            if self._statuses and isinstance(event, Order):
-                event.status = status_of(event.word, self._statuses)
+            if self._statuses:
+                apply_statuses(self._statuses, (event,))
             yield event
 
 

@@ -8,12 +8,11 @@ from msgspec.structs import replace
 
 from agents.orders.latest import merge
 from agents.orders.life import OrderLife, row_of_finished
+from agents.orders.replay import table_alone
 from agents.orders.table import OrderTable
-from agents.topology import ORDER_STAGE
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.statuses import State
-from streams.runtime.machine import Context, Driver
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,9 @@ class Change:
 
 def changes_of(records: Iterable[Order], settings: Settings, *, was_declined: bool) -> list[Change]:
     """`records` are one order's, as they arrived. `was_declined` says that there is a `not_placed` notice."""
-    # With no holding stage, the table waits for no reply. What that stage did is told by its decisions.
-    alone = settings.model_copy(update={"dwell": settings.dwell.model_copy(update={"enabled": False})})
     # The table doubts an order from before the group's first. One order's records cannot show when that was.
-    context = Context(alone, totals_only=True, watermark=0 if was_declined else 1)
-    driver, changes = Driver(ORDER_STAGE, context), list[Change]()
-    table = driver.machine
+    driver = table_alone(settings, watermark=0 if was_declined else 1)
+    context, table, changes = driver.context, driver.machine, list[Change]()
     assert isinstance(table, OrderTable)
 
     def look_up(record: Order) -> OrderLife | None:
