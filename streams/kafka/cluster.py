@@ -24,15 +24,16 @@ _MAX_ASKED = 1000
 _WAITS = (0.5, 1.5, 6.0)
 """Between these waits for an answer, a refusal is looked for, so that a wrong password is reported at once."""
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
-_LEADERLESS = (
+_TRANSIENT = (
     KafkaError.NOT_LEADER_FOR_PARTITION,
     KafkaError.LEADER_NOT_AVAILABLE,
     KafkaError.OFFSET_NOT_AVAILABLE,
     KafkaError.UNKNOWN_LEADER_EPOCH,
     KafkaError.FENCED_LEADER_EPOCH,
     KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._TRANSPORT,
 )
-"""What a partition answers for a moment after it is created, or after its leader changes."""
+"""What a partition answers for a moment after it is created, its leader changes or the connection drops."""
 _UNSEEN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 _BOOKKEEPING = re.compile(r"^\S+/(bootstrap|-?\d+): | ?\(after \d+ms in state [^)]*\)")
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
@@ -145,7 +146,7 @@ class Cluster:
                 answers = self.admin.list_offsets(request, isolation_level=level, request_timeout=TIMEOUT)
                 return {Partition(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}
             except KafkaException as error:
-                if error.args[0].code() not in _LEADERLESS or time.monotonic() > deadline:
+                if error.args[0].code() not in _TRANSIENT or time.monotonic() > deadline:
                     raise self._failure(error) from error
             time.sleep(0.1)
             self._metadata()

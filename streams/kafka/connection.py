@@ -1,6 +1,7 @@
 """One set of connection settings, spelled for each of the two Kafka clients."""
 
 import logging
+import time
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,8 @@ from streams.credentials import password, reveal, tls_context, token
 from streams.records import MAX_MESSAGE_BYTES
 
 BATCH_BYTES = 512 << 10
+_ASKS_AGAIN_AT = 0.8
+"""The share of a token's stated life after which librdkafka asks for another."""
 
 
 def librdkafka_options(settings: Settings) -> dict[str, Any]:
@@ -92,8 +95,14 @@ def _extensions(security: Security) -> dict[str, str]:
 
 
 def _token_for_librdkafka(security: Security, _config: str | None) -> tuple[str, float, str, dict[str, str]]:
-    current = token(security)
-    return current.text, current.expires, "tarry", _extensions(security)
+    """States an early expiry, so that the client asks again as soon as the shared token is renewed.
+
+    Left to itself, it may log in again with a token that is nearly spent, and then again at once. Kafka drops a
+    connection that logs in twice within a second, and with it the requests under way.
+    """
+    current, now = token(security), time.time()
+    expires = now + max(current.renew_at - now, 1.0) / _ASKS_AGAIN_AT
+    return current.text, min(expires, current.expires), "tarry", _extensions(security)
 
 
 def _tokens_for_aiokafka(security: Security) -> object:

@@ -157,8 +157,10 @@ def test_a_workers_commit_is_known_whatever_the_client_reads_after_its_metadata(
     assert not is_own_commit(TopicPartition("orders", 0, 1))
 
 
-@pytest.mark.parametrize("code", [KafkaError.UNKNOWN_LEADER_EPOCH, KafkaError.FENCED_LEADER_EPOCH])
-def test_offsets_are_asked_for_again_while_a_leader_is_new(bus, topic, monkeypatch, code):
+@pytest.mark.parametrize(
+    "code", [KafkaError.UNKNOWN_LEADER_EPOCH, KafkaError.FENCED_LEADER_EPOCH, KafkaError._TRANSPORT]
+)
+def test_offsets_are_asked_for_again_after_a_new_leader_or_a_dropped_connection(bus, topic, monkeypatch, code):
     cluster, refusals = Cluster(bus.settings), [KafkaException(KafkaError(code))]
     list_offsets = cluster.admin.list_offsets
 

@@ -15,6 +15,7 @@ from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.settings.security import Security
 from streams.kafka.cluster import Cluster
+from streams.kafka.connection import librdkafka_options
 from streams.kafka.models import publish_model
 from streams.kafka.topics import ensure_topics
 from tarry.operations.check import check
@@ -98,6 +99,18 @@ def test_a_worker_outlives_its_oauth_tokens(bus):
         bus.decides("B")
         assert bus.stop(worker) == 0
     assert "Restarting" not in bus.log()
+
+
+@pytest.mark.parametrize(("age", "asks_after"), [(0, 300), (200, 100), (299.9, 1), (301, 300)])
+def test_a_client_asks_for_a_token_as_soon_as_the_shared_one_is_renewed(monkeypatch, age, asks_after):
+    with MockTokenServer("client", PASSWORD, life=600) as tokens:
+        security = {"mechanism": "OAUTHBEARER", "oauth": tokens.settings(PASSWORD) | {"scope": f"age-{age}"}}
+        start = int(time.time())
+        monkeypatch.setattr(time, "time", lambda: start)
+        ask = librdkafka_options(Settings(security=security))["oauth_cb"]
+        monkeypatch.setattr(time, "time", lambda: start + age)
+        _, stated_expiry, *_ = ask(None)
+    assert 0.8 * (stated_expiry - time.time()) == pytest.approx(asks_after), "librdkafka asks at 80% of the life"
 
 
 def test_a_back_test_needs_only_to_read_and_retraining_to_write_models(bus):
