@@ -14,6 +14,8 @@ from typing import Any
 import confluent_kafka
 
 _FOLDER = Path(os.environ.get("FAULT_TRAP", os.devnull))
+_DECIDING_ROLES = ("accept", "dwell")
+"""Their real work is a decision. A commit of theirs may hold only a batch for another stage, which no user reads."""
 
 
 class TrappedProducer(confluent_kafka.Producer):
@@ -36,7 +38,7 @@ class TrappedProducer(confluent_kafka.Producer):
     def produce(self, topic: str, value: Any = None, key: Any = None, *more: Any, **named: Any) -> None:
         if self._step is not None:
             if not topic.endswith("-changelog"):
-                self._outputs += 1
+                self._outputs += ".internal." not in topic or self._trap.name not in _DECIDING_ROLES
             else:
                 if self._outputs:
                     self._reach("output_written")
