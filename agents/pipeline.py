@@ -1,11 +1,12 @@
 """The whole topology in memory, with no broker and a clock moved by hand: the driver of back-tests and most tests."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, groupby
+from operator import attrgetter
 
 from msgspec.structs import replace
 
-from agents.orders.messages import Reply
 from agents.orders.table import ORDER_TABLE, OrderTable
 from agents.topology import topology
 from schemas.events import Event, in_time_order
@@ -37,8 +38,8 @@ class Pipeline:
         stages = [node.stage for node in self.nodes]
         self.drivers = {stage.name: Driver(stage, Context(settings, totals_only=totals_only)) for stage in stages}
         self._inputs = {node.stage.name: {source.event_type for source in node.sources} for node in self.nodes}
-        """By stage, the kinds of event that it does not get from the stage before it."""
-        self._inputs[ORDER_TABLE].add(Reply)
+        """By stage, the kinds of event that it gets from intake."""
+        self._has_reports = any(node.reports_to for node in self.nodes)
 
     def use(self, model: Model) -> None:
         for driver in self.drivers.values():
@@ -58,12 +59,22 @@ class Pipeline:
         Machines get copies, as they would from a topic, so the same events can be run again.
         """
         decisions: list[Published] = []
-        for part, reached in self._parts(events, until):
-            while True:
-                decisions += self._through_stages(part, reached)
-                if not (part := self._take_replies()):
-                    break
+        for part, reached in (self._instants if self._has_reports else self._parts)(events, until):
+            decisions += self._through_stages(part, {}, reached)
+            while replies := self._take_replies():
+                decisions += self._through_stages([], replies, reached)
         return decisions
+
+    def _instants(self, events: Sequence[Event], until: int) -> Iterator[tuple[Sequence[Event], int]]:
+        """Cut at every event and timer, so that a stage hears the others' reports as soon as it would live."""
+        for at, instant in chain(groupby(events, attrgetter("at")), [(until, None)]):
+            while (due := self._next_timer()) < min(at, until):
+                yield [], due + 1
+            yield list(instant or ()), min(at, until)
+
+    def _next_timer(self) -> int:
+        timers = (driver.context.timers for driver in self.drivers.values())
+        return min((each[0][0] for each in timers if each), default=NEVER)
 
     def _parts(self, events: Sequence[Event], until: int) -> Iterator[tuple[Sequence[Event], int]]:
         """Cut after each instant at which the order table may ask for an order back, so that it hears in time."""
@@ -83,7 +94,9 @@ class Pipeline:
             start = len(events)
         yield events[start:], until
 
-    def _through_stages(self, events: Sequence[Event], until: int) -> list[Published]:
+    def _through_stages(
+        self, events: Sequence[Event], replies: Mapping[str, list[Event]], until: int
+    ) -> list[Published]:
         decisions: list[Published] = []
         passed: dict[str | None, list[Event]] = defaultdict(list)
         for node in self.nodes:
@@ -91,8 +104,10 @@ class Pipeline:
             received = [replace(event) for event in events if type(event) in wanted]
             if node.replies_to is None:  # it runs beside the others, which get the same orders
                 forwarded = list(map(replace, forwarded))
-            if forwarded:
-                received = sorted(received + in_sequence(forwarded), key=in_time_order)
+            if forwarded or replies:
+                received = sorted(
+                    received + replies.get(node.stage.name, []) + in_sequence(forwarded), key=in_time_order
+                )
             driver = self.drivers[node.stage.name]
             driver.run(received, until)
             context = driver.context
@@ -100,12 +115,17 @@ class Pipeline:
             passed[node.stage.name], context.forwarded = context.forwarded, []
         return decisions
 
-    def _take_replies(self) -> list[Event]:
-        replies: list[Event] = []
-        for driver in self.drivers.values():
-            replies += driver.context.replies
-            driver.context.replies.clear()
-        return sorted(replies, key=in_time_order)
+    def _take_replies(self) -> dict[str, list[Event]]:
+        """By the stage that gets them."""
+        replies: dict[str, list[Event]] = defaultdict(list)
+        for node in self.nodes:
+            sent = self.drivers[node.stage.name].context.replies
+            for reply in sent:
+                for stage in filter(None, [node.replies_to, *node.reports_to]):
+                    if isinstance(reply, stage.also_receives):
+                        replies[stage.name].append(reply)
+            sent.clear()
+        return replies
 
     def restart(self) -> None:
         """Rebuild every machine from its stored rows alone, as a worker does after a crash."""

@@ -1,7 +1,7 @@
 """Which stages run under given settings, and what feeds each.
 
-orders -> order table -> [offers] -> [accept] -> dwell, slack or pool
-                      -> [replenish]
+orders -> order table -> [offers] -> [accept] -> dwell, joint, slack or pool
+                                              -> [replenish]
 """
 
 from collections.abc import Mapping
@@ -9,7 +9,6 @@ from importlib import import_module
 from operator import attrgetter
 from types import ModuleType
 
-from agents.holding.decisions import HOLDS
 from agents.migration import EARLIER_STAGES, RETIRED_TABLES, is_order, take_over
 from agents.orders.messages import Reply, reply_quarantined
 from agents.orders.table import ORDER_TABLE, OrderTable
@@ -33,22 +32,25 @@ ORDER_STAGE = Stage(
     only_expires=True,
     ownership=Ownership(reply_quarantined, take_over, RETIRED_TABLES, EARLIER_STAGES, is_order),
 )
+_HOLDING_SYSTEMS = {"joint": "joint", "slack": "slack", "pool": "pool", "pool_hazard": "pool"}
+"""By policy. Every other policy belongs to dwell."""
 
 
 def systems_of(settings: Settings) -> list[str]:
     """The decision systems that are switched on, in the order that an order meets them."""
-    holder = {"slack": "slack", "pool": "pool", "pool_hazard": "pool"}.get(settings.policy, "dwell")
+    holder = _HOLDING_SYSTEMS.get(settings.policy, "dwell")
     switches = {
-        "replenish": settings.replenish.enabled,
         "offers": settings.offers.enabled,
         "accept": settings.accept.enabled,
+        "replenish": settings.replenish.enabled,
         holder: settings.dwell.enabled,
     }
     return [name for name, on in switches.items() if on]
 
 
 def _package(system: str) -> ModuleType:
-    return import_module(f"agents.holding.{system}" if system in ("dwell", "slack", "pool") else f"agents.{system}")
+    is_holding = system in ("dwell", *_HOLDING_SYSTEMS.values())
+    return import_module(f"agents.holding.{system}" if is_holding else f"agents.{system}")
 
 
 def topology(settings: Settings) -> list[Node]:
@@ -56,8 +58,10 @@ def topology(settings: Settings) -> list[Node]:
     nodes, passer = [Node(ORDER_STAGE, (ORDERS,), None)], ORDER_STAGE.name
     stages: list[Stage] = [s for name in systems_of(settings) for s in _package(name).stages(settings)]
     for stage in stages:
-        replies_to = ORDER_STAGE if stage.passes_orders or HOLDS in stage.outputs else None
-        nodes.append(Node(stage, tuple(source for source in stage.sources if source is not ORDERS), passer, replies_to))
+        replies_to = ORDER_STAGE if stage.passes_orders else None
+        sources = tuple(source for source in stage.sources if source is not ORDERS)
+        listeners = tuple(other for other in stages if other.name in stage.reports_to)
+        nodes.append(Node(stage, sources, passer, replies_to, listeners))
         if stage.passes_orders:
             passer = stage.name
     if not stages:

@@ -37,9 +37,10 @@ class Package(TypedDict):
     """The part of a release that one warehouse ships by one service."""
 
     warehouse: str
-    service: str
+    service: Annotated[str | None, Field(description="Null, like the cost, under a policy that has no rate card.")]
     order_ids: list[str]
-    cost: float
+    cost: float | None
+    lines: NotRequired[Annotated[list[ReleasedLine], Field(description="Given if an order is split between places.")]]
 
 
 class Release(Decision):
@@ -52,7 +53,7 @@ class Release(Decision):
     lines: list[ReleasedLine]
     held_seconds: Annotated[list[float], Field(description="How long each order waited, as listed in `order_ids`.")]
     address_id: NotRequired[str]
-    warehouse: NotRequired[str]
+    warehouse: NotRequired[Annotated[str, Field(description="Absent if the packages leave from several places.")]]
     shipping_method: NotRequired[str]
     region: NotRequired[str]
     service: NotRequired[str]

@@ -82,6 +82,16 @@ class Line(Struct, array_like=True, gc=False):
     unit_price: float | None = None
 
 
+class Pick(Struct, array_like=True, gc=False):
+    """Units of an order that one place ships."""
+
+    sku: str
+    place: str
+    units: int
+    cost: float = 0.0
+    """Of shipping them all."""
+
+
 class Order(Event):
     """An `OrderRecord` as the state machines read it. `id` is the order's id."""
 
@@ -123,6 +133,13 @@ class Order(Event):
     """Whether its envelope or `ready_when` says that it is ready, whatever its word."""
     ordered_lines: list[Line] | None = None
     """If some units have shipped already, the lines with those too."""
+    ship_by: int | None = None
+    """When it must have left the warehouse. `promised_by` is when it must have been delivered."""
+    picks: list[Pick] | None = None
+    """Where its units are reserved. These last three are set by accept: see `agents/shop/messages.py`."""
+    unfilled: dict[str, int] | None = None
+    """By SKU, the units that were accepted and then could not be found."""
+    recall: int = 0
 
     @property
     def is_update(self) -> bool:

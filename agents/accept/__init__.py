@@ -1,6 +1,7 @@
 """The accept stage: take an online order only if the stores can be expected to fill it."""
 
 from agents.accept.machine import AcceptMachine
+from agents.shop.messages import RecallAnswer, Released
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS
 from schemas.fulfilments import FULFILMENTS
 from schemas.inventory import INVENTORY
@@ -29,6 +30,7 @@ def stages(settings: Settings) -> list[Stage]:
         system="accept",
         learner=None if settings.accept.policy == "safety_stock" else _learner,
         passes_orders=True,
+        also_receives=(Released, RecallAnswer),
         partitions=1,
         max_wait=max(settings.accept.wait_for_stock, settings.accept.wait_for_unknown),
         slow=True,

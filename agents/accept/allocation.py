@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Literal
 
-from agents.accept.inventory_store import Booking
+from agents.accept.bookings import Booking
 from agents.accept.stores import Stores
 from policies.acceptance.shipping import ShippingCosts
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
-from agents.accept.inventory_store import Booking, InventoryStore
+from agents.accept.bookings import Booking
+from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.shelf import Item
 from schemas.acceptances import JudgedLine

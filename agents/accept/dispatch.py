@@ -4,7 +4,8 @@ from collections import Counter
 
 from agents.accept.allocation import Allocation, Claim
 from agents.accept.availability import by_sku
-from agents.accept.inventory_store import InventoryStore, Reservation
+from agents.accept.bookings import Reservation
+from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.bursts import Steps

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 
-from msgspec import Struct
-
-from agents.accept.cycles import Cycles
+from agents.accept.bookings import Booking, Reservation
 from agents.accept.inventory_updates import InventoryUpdates
 from agents.accept.shelf import Item, Shelf
 from agents.accept.stores import Stores
+from agents.shop.cycles import CyclesOfDay
 from schemas.inventory import Stock
 from schemas.orders import Order
 from streams.runtime.machine import Context
@@ -16,31 +15,9 @@ MAX_LOCATIONS = 10_000
 """The most locations kept for one SKU, so that its row fits in a Kafka record."""
 
 
-class Booking(Struct, array_like=True, gc=False):
-    """Units of an order on one shelf."""
-
-    sku: str
-    store: str
-    units: int
-
-
-class Reservation(Struct, array_like=True, gc=False):
-    """An accepted order that is not yet known to be picked."""
-
-    order: Order
-    """The order as the consumer placed it, with its edits. An earlier `at` has priority for scarce units."""
-    bookings: list[Booking]
-    """The units that remain to be picked. Their stores are provisional until the cycle ends."""
-    due: int = 0
-    """When the order is assumed to be picked if no pick is reported. 0 until the order is assigned."""
-    dropped: list[str] | None = None
-    """The SKUs that were refused or cancelled. The order ships without them."""
-    picked: dict[str, int] | None = None
-
-
 class InventoryStore:
     def __init__(self, context: Context) -> None:
-        self.cycles = Cycles(context.settings.accept)
+        self.cycles = CyclesOfDay(context.settings.accept.cycle, context.settings.accept.day_ends)
         self.stores = Stores(context.settings.accept, context.state)
         self._counts, self._updates = context.counts, InventoryUpdates(context)
         self._items = context.state.table("stock", Item)
@@ -52,6 +29,9 @@ class InventoryStore:
             item.enter(self.cycles.end(now))
             self._items.put(sku, item)
         return item
+
+    def shelf(self, sku: str, store: str) -> Shelf | None:
+        return item.shelves.get(store) if (item := self._items.get(sku)) else None
 
     def observe(self, record: Stock) -> bool:
         """Apply an inventory record. Returns whether an order that was short might now be filled."""

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
+from agents.accept.bookings import Reservation
 from agents.accept.dispatch import Dispatch
-from agents.accept.inventory_store import InventoryStore, Reservation
+from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.accept.wait_queue import StockWaitQueue

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from agents.accept.availability import AvailabilityCheck, WholeLine, by_sku
-from agents.accept.inventory_store import Booking, InventoryStore, Reservation
+from agents.accept.bookings import Booking, Reservation
+from agents.accept.inventory_store import InventoryStore
 from agents.accept.inventory_updates import time_of
 from agents.accept.timer_index import TimerIndex
 from agents.bursts import Steps

@@ -1,13 +1,18 @@
 """Admission, through which every order and command reaches a holding policy.
 
 It applies the order table's messages, tells the table of those that come too late, and keeps the kill switch. The
-`Holder` decides when to release.
+`Holder` decides when to release. Before each release it asks `defers`, since the parcel may not be able to leave yet.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
 
+from agents.holding.deferred import TIMER, DeferredReleases, reason_to_leave_alone
+from agents.holding.releases import Releases
+from agents.holding.rules import ShopRules
 from agents.orders.messages import reply
 from agents.orders.rows import fingerprint
+from agents.shop.messages import RecallAnswer
 from schemas.commands import Command
 from schemas.orders import Order
 from schemas.times import NEVER
@@ -17,6 +22,9 @@ from streams.runtime.machine import Context
 class Holder(Protocol):
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         """Hold an order or release it. If `at_once` gives a reason, release it now, alone."""
+
+    def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        """Publish the release of orders that it no longer holds, as one parcel."""
 
     def find(self, order_id: str) -> Order | None:
         """The order, if it is on hold."""
@@ -32,13 +40,21 @@ class Holder(Protocol):
 
 
 class OrderAdmission:
-    def __init__(self, context: Context, holder: Holder) -> None:
+    def __init__(self, context: Context, holder: Holder, rules: ShopRules) -> None:
         self._context, self._counts, self._holder = context, context.counts, holder
         self._switches = context.state.table("switches", bool)
         self._switch_times = context.state.table("switch_times", int)
         self.stopped = bool(self._switches.get("kill"))
         """Whether the kill switch is on. A holder then releases a parcel at `stopped_at` when its timer fires."""
         self.stopped_at = self._switch_times.get("kill") or 0
+        self.releases = Releases(context, rules.calendars)
+        self._deferred = DeferredReleases(context, rules, holder.ship)
+        self._deferred.set_timers(self.latest_timer)
+        self.defers = self._deferred.defers
+
+    def gauges(self, held: int) -> dict[str, float]:
+        """`held` counts the orders that the holder has."""
+        return {"open_holds": held + len(self._deferred.rows), "kill_switch": int(self.stopped)}
 
     @property
     def latest_timer(self) -> int:
@@ -50,21 +66,21 @@ class OrderAdmission:
         return self.stopped_at - 1 if self.stopped else NEVER
 
     def on_order(self, order: Order) -> None:
-        if (held := self._holder.find(order.id)) is not None:
+        if (held := self._find(order.id)) is not None:
             self._change(held, order)
         elif order.status in ("placed", "moved"):
             now, order.placed = order.at, min(order.placed, order.at)  # the clock may have been set back since
+            if order.recall:
+                self._note_recall(order, is_held=True)
             if order.status == "placed":
                 self._counts["orders"] += 1
             else:
                 order.at = order.placed  # it has waited since then
-            if order.consumer is None:
-                self._holder.admit(order, now, "no_consumer")
-            else:
-                at_once = "do_not_merge" if order.do_not_merge else "kill_switch" if self.stopped else None
-                self._holder.admit(order, now, at_once)
+            self._holder.admit(order, now, reason_to_leave_alone(order) or ("kill_switch" if self.stopped else None))
         else:
+            self._note_recall(order, is_held=False)
             reply(self._context, order, "released")
+            self.releases.follow(order)
 
     def on_command(self, command: Command) -> None:
         if command.action != "release":
@@ -74,18 +90,50 @@ class OrderAdmission:
                 self.stopped_at = command.at
                 self._switch_times.put("kill", command.at)
                 self._holder.set_timers(self.latest_timer)
+                self._deferred.set_timers(self.latest_timer)
+        elif row := self._deferred.rows.get(command.id):
+            self._deferred.review(row.parcel, command.at, "command")
         elif self._holder.find(command.id):
             self._holder.release_order(command.id, command.at, "command")
         else:
             self._counts["commands_for_other_partitions"] += 1  # or for no held order; one partition cannot tell
 
+    def on_timer(self, now: int, key: str) -> bool:
+        """Returns whether the timer was one of its own. If not, it is the holder's."""
+        if not key.startswith(TIMER):
+            return False
+        if self.stopped:
+            self._deferred.review(key.removeprefix(TIMER), max(self.stopped_at, now), "kill_switch")
+        else:
+            self._deferred.review(key.removeprefix(TIMER), now)
+        return True
+
+    def _find(self, order_id: str) -> Order | None:
+        row = self._deferred.rows.get(order_id)
+        return row.order if row else self._holder.find(order_id)
+
+    def _note_recall(self, message: Order, *, is_held: bool) -> None:
+        self._deferred.mark_recalled(message.id, is_recalled=is_held and message.recall > 0)
+        if message.recall:
+            self._context.replies.append(RecallAnswer(message.at, message.id, message.recall, is_held))
+
     def _change(self, held: Order, message: Order) -> None:
-        now = message.at
-        if message.status in ("cancelled", "done", "leaving"):
-            self._holder.replace(held.id, None, now)
+        now, deferred = message.at, self._deferred.rows.get(held.id)
+        replace = self._deferred.replace if deferred else self._holder.replace
+        self._note_recall(message, is_held=(stays := message.status not in ("cancelled", "done", "leaving")))
+        if not stays:
+            replace(held.id, None, now)
             self._counts["edits" if message.status == "leaving" else "cancelled_in_hold"] += 1
             reply(self._context, message, "taken_from_hold")
-        elif fingerprint(message) != fingerprint(held):
+        elif self._is_edit(held, message):
             message.at, message.placed, message.attributes = held.at, held.placed, None
-            self._holder.replace(held.id, message, now)
+            replace(held.id, message, now)
             self._counts["edits"] += 1
+        elif deferred:
+            self._deferred.review(deferred.parcel, now)
+        if deferred and self.stopped:
+            self._deferred.review(deferred.parcel, now, "kill_switch")
+
+    def _is_edit(self, held: Order, message: Order) -> bool:
+        has_moved = self._context.settings.accept.enabled and held.picks != message.picks
+        return has_moved or fingerprint(message) != fingerprint(held)

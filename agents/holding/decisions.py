@@ -1,16 +1,13 @@
-"""Writing holds and releases, and counting them.
+"""Holds and releases as they are written.
 
 These are the most frequent decisions, so they are built as structs, which cost half as much as dictionaries. Each
 struct encodes to the JSON that the class of the same name in `schemas.decisions` describes.
 """
 
-from collections.abc import Sequence
-
 from msgspec import Struct
 
 from schemas.decisions import Package
-from schemas.orders import Order
-from schemas.times import SECOND, iso
+from schemas.times import iso
 from streams.runtime.machine import Context
 
 HOLDS = "holds"
@@ -74,39 +71,3 @@ def publish_hold(
     hold = Hold(name, consumer, order_ids, iso(now), iso(release_at), reason, policy, model)
     context.decisions.append((HOLDS, consumer or last, hold))
     return hold
-
-
-def publish_release(
-    context: Context, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None
-) -> Release | None:
-    """Returns the decision, to which the caller may add fields. The parcel is named after its first order."""
-    first, counts = orders[0], context.counts
-    held = [(now - order.at) / SECOND if now > order.at else 0.0 for order in orders]
-    counts["parcels"] += 1
-    counts["released_orders"] += len(orders)
-    counts["parcel_minutes"] += max(held) / 60
-    counts["order_minutes"] += sum(held) / 60
-    if context.totals_only:
-        return None
-    ids, lines = [], []
-    for order in orders:
-        ids.append(order.id)
-        for line in order.lines:
-            lines.append(ReleasedLine(order.id, line.sku, line.quantity, line.unit_price))
-    release = Release(
-        f"release:{first.id}:{now}",
-        first.consumer,
-        ids,
-        f"parcel:{first.id}",
-        lines,
-        iso(now),
-        held,
-        reason,
-        policy,
-        model,
-        first.address,
-        first.warehouse,
-        first.method,
-    )
-    context.decisions.append((HOLDS, first.consumer or first.id, release))
-    return release

@@ -4,8 +4,8 @@ from collections import Counter
 
 from msgspec import Struct
 
+from agents.shop.cycles import Cycles
 from policies.offers.capacity import Backlog
-from policies.offers.cycles import Cycles
 from policies.offers.fulfilment import is_worth_a_carrier
 from policies.offers.plan import Plan
 from streams.runtime.tables import State

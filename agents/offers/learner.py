@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.offers.machine import OFFERS
 from agents.offers.policy import network_of, plan_for
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from policies.offers.fit import Outcome, fit_choices, log_likelihood
 from schemas.models import Model
 from schemas.offers import ChoiceModel

@@ -5,7 +5,7 @@ from agents.offers.bookings import Booking, Bookings
 from agents.offers.policy import FALLBACK, Policy, network_of
 from agents.offers.terms import Quote, Terms
 from agents.orders.messages import WITH_CONTENT
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from policies.offers.fulfilment import OpenOrder, close_cycle
 from schemas.checkouts import Checkout
 from schemas.models import Model

@@ -7,7 +7,7 @@ from math import ceil
 from msgspec import Struct
 
 from agents.replenish.item import Item
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from schemas.inventory import Stock
 from schemas.orders import Order
 from schemas.times import DAY

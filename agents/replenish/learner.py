@@ -13,8 +13,8 @@ from agents.orders.replay import OrderReplay
 from agents.replenish.inventory_store import InventoryStore, weekday
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
+from agents.shop.cycles import Cycles
 from policies.arrays import BoolArray, FloatArray
-from policies.offers.cycles import Cycles
 from policies.replenishment.demand import Demand, from_model, to_model
 from policies.replenishment.fit import fit_demand
 from policies.replenishment.recent import log_likelihood, or_else

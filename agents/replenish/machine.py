@@ -4,7 +4,7 @@ from agents.bursts import Bursts, Steps
 from agents.replenish.inventory_store import InventoryStore
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from policies.replenishment.recent import RECENT_DAYS
 from policies.replenishment.reorder import inventory_position, order_quantity
 from schemas.events import Event

@@ -1,12 +1,18 @@
 """The shop's own limits on parcels and on when they leave."""
 
-from datetime import time
-from typing import Annotated
+from datetime import date, time
+from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from schemas.base import Strict
+from schemas.times import DAY, HOUR, MINUTE, SECOND, Duration
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+USUAL_PICK_TIME = 30 * MINUTE
 
 
 def _known_zone(name: str) -> str:
@@ -23,8 +29,22 @@ def _local(clock: time) -> time:
     return clock
 
 
+def _known_country(code: str) -> str:
+    from holidays import country_holidays
+
+    country, _, region = code.upper().partition("-")
+    try:
+        country_holidays(country, subdiv=region or None)
+    except NotImplementedError as error:
+        raise ValueError("write the ISO code of a country or of a region, such as DE, GB-ENG or US-CA") from error
+    return code.upper()
+
+
 LocalTime = Annotated[time, AfterValidator(_local)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
+_Hours = tuple[LocalTime, LocalTime]
+_Cutoffs = tuple[LocalTime, ...]
+_DAILY_OR_BY_WEEKDAY = Discriminator(lambda given: "by_weekday" if isinstance(given, dict) else "daily")
 
 
 class Parcels(Strict):
@@ -33,7 +53,50 @@ class Parcels(Strict):
 
 
 class Warehouse(Strict):
-    """One warehouse's day. The entry named `default` stands for every warehouse that has none."""
+    """One warehouse's calendar. The entry named `default` stands for every warehouse that has none."""
 
     timezone: TimeZone = "UTC"
-    cutoffs: tuple[LocalTime, ...] = ()
+    cutoffs: Annotated[
+        Annotated[_Cutoffs, Tag("daily")] | Annotated[dict[Weekday, _Cutoffs], Tag("by_weekday")], _DAILY_OR_BY_WEEKDAY
+    ] = ()
+    hours: Annotated[
+        Annotated[_Hours | None, Tag("daily")] | Annotated[dict[Weekday, _Hours], Tag("by_weekday")],
+        _DAILY_OR_BY_WEEKDAY,
+    ] = None
+    """When it opens and closes. A closing time that is not after the opening time is on the next day."""
+    working_days: tuple[Weekday, ...] = WEEKDAYS
+    holidays: Annotated[str, AfterValidator(_known_country)] | None = None
+    closed: tuple[date, ...] = ()
+    pick_time: Annotated[Duration, Field(le=12 * HOUR)] | None = None
+    """How long before a cut-off or the closing time a parcel must be released."""
+
+    @property
+    def ever_shuts(self) -> bool:
+        return bool(self.hours or self.holidays or self.closed) or len(set(self.working_days)) < len(WEEKDAYS)
+
+    @property
+    def time_to_pick(self) -> int:
+        return (USUAL_PICK_TIME if self.ever_shuts else 0) if self.pick_time is None else self.pick_time
+
+    def hours_on(self, weekday: Weekday) -> _Hours | None:
+        if weekday not in self.working_days:
+            return None
+        return self.hours.get(weekday) if isinstance(self.hours, dict) else self.hours or (time(), time())
+
+    def cutoffs_on(self, weekday: Weekday) -> _Cutoffs:
+        return self.cutoffs.get(weekday, ()) if isinstance(self.cutoffs, dict) else self.cutoffs
+
+    @model_validator(mode="after")
+    def _can_ship(self) -> Self:
+        if not (open_days := {day: hours for day in WEEKDAYS if (hours := self.hours_on(day))}):
+            raise ValueError("it never opens: no day is in both working_days and hours")
+        for day, (opens, closes) in open_days.items():
+            if ((_since_midnight(closes) - _since_midnight(opens)) % DAY or DAY) <= self.time_to_pick:
+                raise ValueError(f"its hours on {day} are no longer than pick_time, so nothing could leave")
+        if isinstance(self.cutoffs, dict) and (shut := [day for day in self.cutoffs if day not in open_days]):
+            raise ValueError(f"it has a cut-off on {shut[0]}, when it is shut")
+        return self
+
+
+def _since_midnight(clock: time) -> int:
+    return clock.hour * HOUR + clock.minute * MINUTE + clock.second * SECOND

@@ -37,7 +37,7 @@ class Context:
     decisions: list[tuple[str, str, Mapping[str, Any] | Struct]] = field(default_factory=list)
     forwarded: list[Event] = field(default_factory=list)
     replies: list[Event] = field(default_factory=list)
-    """For the first stage. It does not wait for them, so they may reach it after later events."""
+    """For the first stage, and those in `reports_to`. No stage waits for them, so they may follow later events."""
     counts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(int))
     """Durable totals, named `what` or `what:label`. A label is one of a fixed set of words, never a user's text."""
     timers: list[tuple[int, str]] = field(default_factory=list)
@@ -178,7 +178,7 @@ class Stage:
     """Events of one key reach one machine. An event with no key reaches them all."""
     sources: tuple[Source, ...]
     """What it reads. Orders come from intake or, if an earlier stage passes them on, from that stage."""
-    outputs: tuple[str, ...]
+    outputs: tuple[str, ...] = ()
     system: str | None = None
     """The name of the model that it uses."""
     learner: Callable[[Settings], Learner] | None = None
@@ -187,6 +187,8 @@ class Stage:
     """Whether it forwards orders, and perhaps other events, to the next stage that reads orders."""
     also_receives: tuple[type[Event], ...] = ()
     """Kinds of event, other than its sources', that other stages send it."""
+    reports_to: tuple[str, ...] = ()
+    """The stages, besides the first, that get those of its replies which they also receive, if they are running."""
     partitions: int | None = None
     """Set to 1 by a stage whose decisions span every key."""
     max_wait: int = 0

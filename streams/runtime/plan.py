@@ -23,6 +23,8 @@ class Node:
     """The stage that passes it orders."""
     replies_to: Stage | None = None
     """The stage that owns the orders, if they may wait in this one or pass through it."""
+    reports_to: tuple[Stage, ...] = ()
+    """The other stages that get its replies."""
 
     @property
     def event_types(self) -> list[type[Event]]:

@@ -40,7 +40,8 @@ class StageTask(Task):
             *(plan.senders(node), node.event_types, metadata.marks, metadata.received),
             *(settings.max_hold, metadata.live_at, owner.is_order if owner else None, metadata.orders_from),
         )
-        self._replies = self._sender(plan.destination(node.replies_to)) if node.replies_to else None
+        listeners = filter(None, [node.replies_to, *node.reports_to])
+        self._replies = [(stage.also_receives, self._sender(plan.destination(stage))) for stage in listeners]
         self.state, self._retired = state, RetiredTables(environment, node, state)
         self._guarded = GuardedDriver(node.stage, node.event_types, settings, self.state, self.counts)
         self._guarded.context.bad_model, self._guarded.context.start = metadata.bad_model, plan.binding.start
@@ -106,7 +107,7 @@ class StageTask(Task):
             self._has_deferred_changed = False
             store_events(self.state, DEFERRED, [event for run in self._runs for event in run])
         commit = super().drain()
-        commit.batches += self._replies.drain_unawaited() if self._replies else []
+        commit.batches += [batch for _, sender in self._replies for batch in sender.drain_unawaited()]
         commit.changes, commit.rows = self.state.flush(), len(self.state)
         commit.decisions, self._decisions = self._decisions, []
         quarantined, self._guarded.quarantined = self._guarded.quarantined, []
@@ -183,11 +184,12 @@ class StageTask(Task):
         decisions = [(self._topics[output], key, _encode(each)) for output, key, each in context.decisions]
         self._decisions += decisions
         self._send(context.forwarded)
-        if self._replies and self._owner:
+        if self._owner:
             for each in self._guarded.quarantined[set_aside:]:
                 if isinstance(each.subject, Event):
                     self._owner.on_quarantine(context, each.subject)
-            self._replies.add(context.replies)
+        for types, sender in self._replies:
+            sender.add([each for each in context.replies if isinstance(each, types)])
         made = max(len(events) - len(left), len(context.forwarded), len(decisions), len(self._guarded.quarantined))
         # Stale timers do nothing, so they are no reason to commit.
         self._uncommitted += max(made, timers - len(context.timers) if self.state.unflushed_bytes else 0)

@@ -2,13 +2,14 @@
 
 from bisect import insort
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.holding.admission import OrderAdmission
+from agents.holding.rules import ShopRules
 from agents.orders.replay import OrderReplay
 from policies.dwell.features import merge_key
 from policies.dwell.hindsight import Hindsight
@@ -35,7 +36,7 @@ class Bound:
 
     def __init__(self, settings: Settings, minute_cost: float, longest_wait: int) -> None:
         context = Context(settings)
-        self._admission, self._counts = OrderAdmission(context, self), context.counts
+        self._admission, self._counts = OrderAdmission(context, self, ShopRules(settings)), context.counts
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
         self._visits: OrderedDict[str, _Visit] = OrderedDict()
         self._replay, self._consumer_of = OrderReplay(settings), dict[str, str]()
@@ -62,6 +63,9 @@ class Bound:
         self._visits.move_to_end(order.consumer)
         insort(visit.orders, order, key=attrgetter("at"))
         visit.last_order, self._consumer_of[order.id] = now, order.consumer
+
+    def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        """The bound defers no release."""
 
     def find(self, order_id: str) -> Order | None:
         visit = self._visits.get(self._consumer_of.get(order_id, ""))

@@ -12,7 +12,7 @@ from agents.pipeline import chunks
 from agents.replenish.learner import ReplenishLearner
 from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from schemas.base import TarryError
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings

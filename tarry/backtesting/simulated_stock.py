@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from agents.pipeline import Pipeline
-from policies.offers.cycles import Cycles
+from agents.shop.cycles import Cycles
 from schemas.events import Event
 from schemas.inventory import Stock
 from schemas.orders import Line, Order

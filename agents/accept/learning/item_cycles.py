@@ -8,11 +8,11 @@ from math import ceil
 from operator import attrgetter
 from typing import NamedTuple
 
-from agents.accept.cycles import Cycles
 from agents.accept.inventory_updates import InventoryUpdates
 from agents.accept.learning.log import valid
 from agents.accept.shelf import Item
 from agents.accept.stores import Stores
+from agents.shop.cycles import CyclesOfDay
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.events import Event
 from schemas.fulfilments import FULFILMENTS, Fulfilment
@@ -83,7 +83,8 @@ def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:
 class _CycleBuilder:
     def __init__(self, settings: Settings, skus: list[str], orders: dict[str, Order]) -> None:
         context = Context(settings)
-        self._updates, self._cycles = InventoryUpdates(context), Cycles(settings.accept)
+        self._updates = InventoryUpdates(context)
+        self._cycles = CyclesOfDay(settings.accept.cycle, settings.accept.day_ends)
         self._stores, self._orders = Stores(settings.accept, context.state), orders
         self._items = {sku: Item({}, {}) for sku in skus}
         self._item_cycles: dict[str, list[ItemCycle]] = {sku: [] for sku in skus}

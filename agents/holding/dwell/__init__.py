@@ -1,8 +1,8 @@
 """The dwell stage: hold each consumer's order for a while, in case they order again."""
 
-from agents.holding.decisions import HOLDS
 from agents.holding.dwell.machine import DwellMachine
 from agents.holding.routing import by_consumer
+from agents.holding.stage import holding_stage
 from schemas.clicks import CLICKS
 from schemas.commands import COMMANDS
 from schemas.orders import ORDERS
@@ -18,15 +18,5 @@ def _learner(settings: Settings) -> Learner:
 
 def stages(settings: Settings) -> list[Stage]:
     sources = (ORDERS, CLICKS, COMMANDS) if settings.policy in ("auto", "hazard") else (ORDERS, COMMANDS)
-    return [
-        Stage(
-            "dwell",
-            DwellMachine,
-            by_consumer,
-            sources,
-            (HOLDS,),
-            system="dwell",
-            learner=_learner,
-            max_wait=settings.max_hold,
-        )
-    ]
+    stage = Stage("dwell", DwellMachine, by_consumer, sources, system="dwell", learner=_learner)
+    return [holding_stage(settings, stage)]

@@ -1,8 +1,11 @@
 """The dwell state machine. A new order joins its consumer's open parcel, and restarts the dwell time."""
 
+from collections.abc import Sequence
+
 from agents.bursts import MAX_STEPS
 from agents.holding.admission import OrderAdmission
-from agents.holding.decisions import Hold, publish_hold, publish_release
+from agents.holding.decisions import Hold, publish_hold
+from agents.holding.deferred import reason_to_leave_alone
 from agents.holding.dwell.policy import Policy, timescale_of
 from agents.holding.dwell.state import Consumer, Parcel
 from agents.holding.rules import ShopRules, bulk
@@ -32,10 +35,11 @@ class DwellMachine:
         self._context = context
         self._rules = ShopRules(context.settings)
         self._policy = Policy(context)
-        self._admission = OrderAdmission(context, self)
+        self._admission = OrderAdmission(context, self, self._rules)
         scale = timescale_of(context.settings)
         self._horizon, self._history_span = scale.horizon, scale.history
         self._keeps_histories = context.settings.policy not in ("immediate", "fixed")
+        self._waits_for_opening = self._rules.calendars.any_shuts and context.settings.policy != "immediate"
         self._consumers = context.state.table("dwell", Consumer)
         self._consumer_of: dict[str, str] = {}
         """By the id of each order on hold."""
@@ -52,8 +56,7 @@ class DwellMachine:
 
     def gauges(self) -> dict[str, float]:
         fallback = self._policy.rule.name == "fallback"
-        held = len(self._consumer_of)
-        return {"open_holds": held, "kill_switch": int(self._admission.stopped), "fallback": int(fallback)}
+        return self._admission.gauges(len(self._consumer_of)) | {"fallback": int(fallback)}
 
     def on_event(self, event: Order | Click | Command) -> None:
         if isinstance(event, Order):
@@ -64,6 +67,8 @@ class DwellMachine:
             self._admission.on_command(event)
 
     def on_timer(self, now: int, key: str) -> None:
+        if self._admission.on_timer(now, key):
+            return
         if key == _EXPIRY:
             self._expire_histories(now)
         elif (consumer := self._consumers.get(key)) is not None and (
@@ -93,7 +98,7 @@ class DwellMachine:
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         policy, key, placed = self._policy, order.consumer or "", order.placed
         if at_once:
-            publish_release(self._context, [order], now, at_once, policy.rule.name, None)
+            self._let_go([order], now, at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
         gap = self._extend_history(key, consumer, placed) if self._keeps_histories else None
@@ -111,6 +116,9 @@ class DwellMachine:
             self._track_calibration(consumer, gap, chance, decision)
         self._store(key, consumer)
 
+    def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        self._admission.releases.publish(orders, now, reason, policy, model)
+
     def find(self, order_id: str) -> Order | None:
         if order_id not in self._consumer_of:
             return None
@@ -123,8 +131,8 @@ class DwellMachine:
         del self._consumer_of[order_id]
         if not parcel.order_ids:
             consumer.parcels.remove(parcel)
-        if by is not None and by.do_not_merge:
-            publish_release(self._context, [by], now, "do_not_merge", parcel.policy, parcel.model)
+        if by is not None and (alone := reason_to_leave_alone(by)):
+            self._let_go([by], now, alone, parcel.policy, parcel.model)
         elif by is not None:
             plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
             joined = self._join(consumer, by, now) or self._open(consumer, by, *plan)
@@ -234,6 +242,8 @@ class DwellMachine:
 
     def _publish_plan(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
         """Publish a hold until the parcel's release time, or a release if that time has come or the parcel is full."""
+        if self._waits_for_opening:  # the parcel cannot leave sooner, and more orders may join it meanwhile
+            parcel.planned = max(parcel.planned, self._rules.calendars.of(parcel.route[1]).next_open(now))
         release_at = parcel.release_at
         if release_at <= now:
             self._release(consumer, parcel, now, parcel.reason)
@@ -251,7 +261,11 @@ class DwellMachine:
         consumer.parcels.remove(parcel)
         for order_id in parcel.order_ids:
             del self._consumer_of[order_id]
-        publish_release(self._context, parcel.orders(), now, reason, parcel.policy, parcel.model)
+        self._let_go(parcel.orders(), now, reason, parcel.policy, parcel.model)
+
+    def _let_go(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        if not self._admission.defers(orders, now, reason, policy, model):
+            self._admission.releases.publish(orders, now, reason, policy, model)
 
     def _locate(self, order_id: str) -> tuple[str, Consumer, Parcel]:
         consumer = self._consumers.get(key := self._consumer_of[order_id])

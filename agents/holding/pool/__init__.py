@@ -1,10 +1,10 @@
 """The pool policies: one stage scores orders by consumer, and the next holds them within each warehouse's limits."""
 
-from agents.holding.decisions import HOLDS
 from agents.holding.pool.machine import PoolMachine
 from agents.holding.pool.messages import Rescored, Scored
 from agents.holding.pool.scorer import ScoreMachine
 from agents.holding.routing import by_consumer
+from agents.holding.stage import holding_stage
 from schemas.clicks import CLICKS
 from schemas.commands import COMMANDS, Command
 from schemas.events import Event
@@ -25,18 +25,16 @@ def _all_together(event: Event) -> str | None:
 
 def stages(settings: Settings) -> list[Stage]:
     """The pool has one partition, since an edit may change an order's warehouse."""
-    score = Stage("score", ScoreMachine, by_consumer, (ORDERS, CLICKS), (), system="pool", passes_orders=True)
+    score = Stage("score", ScoreMachine, by_consumer, (ORDERS, CLICKS), system="pool", passes_orders=True)
     pool = Stage(
         "pool",
         PoolMachine,
         _all_together,
         (ORDERS, COMMANDS),
-        (HOLDS,),
         system="pool",
         learner=_learner,
         also_receives=(Scored, Rescored),
         partitions=1,
-        max_wait=settings.max_hold,
         slow=True,
     )
-    return [score, pool]
+    return [score, holding_stage(settings, pool)]

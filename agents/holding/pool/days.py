@@ -1,16 +1,16 @@
 """Each warehouse's local day, in periods, with its capacity and its promotions."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
 from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from agents.shop.calendar import Calendars
 from policies.arrays import FloatArray, IntArray
 from schemas.pool import Promotion
 from schemas.settings import Settings
-from schemas.times import DAY, HOUR, MINUTE, SECOND, millis, to_datetime
+from schemas.times import DAY, HOUR, MINUTE, millis, to_datetime
 
 
 @dataclass(frozen=True)
@@ -37,23 +37,18 @@ class Day:
         return np.array([(clock.hour * HOUR + clock.minute * MINUTE) // self.period for clock in clocks])
 
 
-class Calendar:
+class PoolDays:
     """Methods take a warehouse's name. The empty name stands for the orders that name no warehouse."""
 
     def __init__(self, settings: Settings) -> None:
         self._pool = settings.pool
-        self._zones = {name: ZoneInfo(each.timezone) for name, each in settings.warehouses.items()}
-        self._default_zone = self._zones.get("default", ZoneInfo("UTC"))
-        self._latest: dict[ZoneInfo, Day] = {}
+        self._calendars = Calendars(settings)
         self._capacity = {name: self._by_slot(hourly) for name, hourly in settings.pool.capacity.items()}
         self._promotions = [(millis(each.start), each) for each in settings.pool.promotions]
 
     def day(self, warehouse: str, instant: int) -> Day:
-        zone = self._zones.get(warehouse, self._default_zone)
-        day = self._latest.get(zone)
-        if day is None or not day.start <= instant < day.end:
-            day = self._latest[zone] = _day(to_datetime(instant).astimezone(zone).date(), self._pool.period, zone)
-        return day
+        calendar = self._calendars.of(warehouse)
+        return _day(*calendar.day(instant), self._pool.period, calendar.zone)
 
     def capacity(self, warehouse: str) -> FloatArray | None:
         """The parcels that may leave in each slot, or None if there is no limit."""
@@ -76,7 +71,5 @@ class Calendar:
         return np.diff(so_far).ravel().astype(np.float64)
 
 
-@lru_cache(maxsize=256)
-def _day(today: date, period: int, zone: ZoneInfo) -> Day:
-    start, end = (datetime.combine(each, time(), zone).timestamp() for each in (today, today + timedelta(days=1)))
-    return Day(round(start * SECOND), round(end * SECOND), period, zone)
+_day = lru_cache(maxsize=256)(Day)
+"""Shared, so that a day's slots are worked out once."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.holding.dwell.learner import orders_and_clicks
-from agents.holding.pool.days import Calendar
+from agents.holding.pool.days import PoolDays
 from agents.holding.pool.model import may_wait, pool_model, timescale_of
 from agents.holding.pool.profiles import fit_profiles
 from agents.holding.trial import held_out_count
@@ -34,7 +34,7 @@ The hazards are fitted to the remaining, later orders. On orders that the trees 
 
 class PoolLearner:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._scale, self._calendar = settings, timescale_of(settings), Calendar(settings)
+        self._settings, self._scale, self._days = settings, timescale_of(settings), PoolDays(settings)
 
     def fit(self, history: History) -> dict[str, Any] | None:
         model = self._fit(*self._read(history))
@@ -74,7 +74,7 @@ class PoolLearner:
                 kept += [event] if may_wait(event) else []
         stays = []
         for order, example in zip(filter(may_wait, orders.values()), collect(kept, self._scale, NEVER), strict=True):
-            day = self._calendar.day(order.warehouse or "", example.placed)
+            day = self._days.day(order.warehouse or "", example.placed)
             if example.delay is not None and example.placed + example.delay >= day.end:
                 example.delay = None
             if order.at >= start and example.placed + self._scale.horizon <= events[-1].at:
@@ -96,7 +96,7 @@ class PoolLearner:
             trees=trees,
             groups=self._groups(second, scores, PAPER_EDGES),
             hazard_groups=self._groups(second, scores, HAZARD_EDGES),
-            profiles=fit_profiles(orders, self._calendar),
+            profiles=fit_profiles(orders, self._days),
         )
 
     def _groups(self, spells: Spells, scores: FloatArray, edges: Sequence[float]) -> ScoreGroups:

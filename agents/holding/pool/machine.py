@@ -1,14 +1,16 @@
 """The pool's state machine. Parcels wait by warehouse, and at the end of each period the planner says which leave."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import orjson
 
 from agents.bursts import Bursts, Steps
 from agents.holding.admission import OrderAdmission
-from agents.holding.decisions import publish_hold, publish_release
+from agents.holding.decisions import publish_hold
+from agents.holding.deferred import reason_to_leave_alone
 from agents.holding.dwell.policy import FALLBACK_HOLD
-from agents.holding.pool.days import Calendar
+from agents.holding.pool.days import PoolDays
 from agents.holding.pool.messages import Rescored, Scored
 from agents.holding.pool.model import paid_for_shipping
 from agents.holding.pool.planner import Planner
@@ -27,10 +29,10 @@ _DUE, _PLAN = "due:", "plan:"
 
 class PoolMachine:
     def __init__(self, context: Context) -> None:
-        self._context, self._rules, self._calendar = context, ShopRules(context.settings), Calendar(context.settings)
-        self._traffic = TrafficLog(context, self._calendar)
-        self._planner = Planner(context, self._calendar, self._traffic)
-        self._admission = OrderAdmission(context, self)
+        self._context, self._rules, self._days = context, ShopRules(context.settings), PoolDays(context.settings)
+        self._traffic = TrafficLog(context, self._days)
+        self._planner = Planner(context, self._days, self._traffic)
+        self._admission = OrderAdmission(context, self, self._rules)
         self._max_stay = context.settings.pool.limits.max_stay
         self._score: float | None = None
         """The score of the order that is being admitted."""
@@ -51,11 +53,7 @@ class PoolMachine:
 
     def gauges(self) -> dict[str, float]:
         fallback = self._planner.model is None
-        return {
-            "open_holds": len(self._key_of_order),
-            "kill_switch": int(self._admission.stopped),
-            "fallback": int(fallback),
-        }
+        return self._admission.gauges(len(self._key_of_order)) | {"fallback": int(fallback)}
 
     def on_event(self, event: Scored | Rescored | Order | Command) -> None:
         self._bursts.interrupt()
@@ -75,6 +73,8 @@ class PoolMachine:
             self._context.counts["skipped:click_moves_no_hold"] += 1
 
     def on_timer(self, now: int, key: str) -> None:
+        if self._admission.on_timer(now, key):
+            return
         name = key.partition(":")[2]
         if key.startswith(TIMER):
             self._traffic.expire(name, now)
@@ -99,6 +99,10 @@ class PoolMachine:
             self._context.counts["fallback_decisions"] += 1
         self._place(order, self._score, now, "edited" if is_moved else None)
 
+    def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        self._traffic.depart(orders[0].warehouse or "", now)
+        self._admission.releases.publish(orders, now, reason, policy, model)
+
     def find(self, order_id: str) -> Order | None:
         if (parcel_key := self._key_of_order.get(order_id)) is None:
             return None
@@ -112,8 +116,8 @@ class PoolMachine:
             self._remove(key)
         else:
             del parcel.orders[index], self._key_of_order[order_id]
-        if by is not None and by.do_not_merge:
-            self._send([by], now, "do_not_merge", self._is_planned(parcel))
+        if by is not None and (alone := reason_to_leave_alone(by)):
+            self._send([by], now, alone, self._is_planned(parcel))
         elif by is not None:
             self._place(by, parcel.score, now, "edited")
 
@@ -133,7 +137,7 @@ class PoolMachine:
     def _place(self, order: Order, score: float | None, now: int, reason: str | None) -> None:
         """Add an order to the parcel that it belongs with, or to a new one, and publish a hold or a release."""
         warehouse, hold = order.warehouse or "", self._context.settings.hold
-        day = self._calendar.day(warehouse, order.placed)
+        day = self._days.day(warehouse, order.placed)
         stay_ends = day.end_of(day.period_of(order.placed) + self._max_stay - 1)
         limits = [self._rules.deadline(order), (stay_ends, "day_end" if stay_ends == day.end else "stay_limit")]
         if score is None:
@@ -178,7 +182,7 @@ class PoolMachine:
 
     def _plan_next(self, warehouse: str, now: int) -> None:
         if self._plan_at.get(warehouse) is None:
-            day = self._calendar.day(warehouse, now)
+            day = self._days.day(warehouse, now)
             self._plan_at.put(warehouse, period_end := day.end_of(day.period_of(now)))
             self._context.wake_at(period_end, _PLAN + warehouse)
 
@@ -187,8 +191,8 @@ class PoolMachine:
         self._send(parcel.orders, now, reason, self._is_planned(parcel))
 
     def _send(self, orders: list[Order], now: int, reason: str, planned: bool) -> None:
-        self._traffic.depart(orders[0].warehouse or "", now)
-        publish_release(self._context, orders, now, reason, *self._policy_and_model(planned))
+        if not self._admission.defers(orders, now, reason, *self._policy_and_model(planned)):
+            self.ship(orders, now, reason, *self._policy_and_model(planned))
 
     def _is_planned(self, parcel: Parcel) -> bool:
         return parcel.score is not None and self._planner.model is not None

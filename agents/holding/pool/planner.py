@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.holding.pool.days import Calendar, Day
+from agents.holding.pool.days import Day, PoolDays
 from agents.holding.pool.model import pool_model
 from agents.holding.pool.state import Parcel
 from agents.holding.pool.traffic import TrafficLog
@@ -23,9 +23,9 @@ log = logging.getLogger(__name__)
 
 
 class Planner:
-    def __init__(self, context: Context, calendar: Calendar, traffic: TrafficLog) -> None:
+    def __init__(self, context: Context, days: PoolDays, traffic: TrafficLog) -> None:
         self._settings, self._counts, self._limits = context.settings, context.counts, context.settings.pool.limits
-        self._calendar, self._traffic = calendar, traffic
+        self._days, self._traffic = days, traffic
         self._groups: ScoreGroups | None = None
         self.model: str | None = None
 
@@ -45,7 +45,7 @@ class Planner:
 
     def choose(self, warehouse: str, parcels: Sequence[Parcel], now: int) -> tuple[BoolArray, bool]:
         """Which parcels leave as a period ends, and whether the plan chose them. Blocks for up to `solve_within`."""
-        day = self._calendar.day(warehouse, now - 1)
+        day = self._days.day(warehouse, now - 1)
         period, limits = day.period_of(now - 1), self._limits
         age = np.array([period - day.period_of(parcel.since) for parcel in parcels])
         scores = np.array([limits.threshold if parcel.score is None else parcel.score for parcel in parcels])
@@ -84,6 +84,4 @@ class Planner:
         today = usual
         if len(day.slots) != len(usual.orders):  # the clocks change
             today = usual.model_copy(update={"orders": tuple(usual.orders[slot] for slot in day.slots)})
-        return forecast(
-            today, self._traffic.arrivals(warehouse, day, period), self._calendar.promotions(warehouse, day)
-        )
+        return forecast(today, self._traffic.arrivals(warehouse, day, period), self._days.promotions(warehouse, day))

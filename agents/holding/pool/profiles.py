@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.holding.pool.days import Calendar, Day
+from agents.holding.pool.days import Day, PoolDays
 from policies.pool.forecast import fit_profile
 from schemas.orders import Order
 from schemas.pool import ArrivalProfile
@@ -16,7 +16,7 @@ MAX_WAREHOUSES = 200
 """Only this many of the busiest warehouses get a profile, so that the model fits in one Kafka record."""
 
 
-def fit_profiles(orders: Sequence[Order], calendar: Calendar) -> dict[str, ArrivalProfile]:
+def fit_profiles(orders: Sequence[Order], pool_days: PoolDays) -> dict[str, ArrivalProfile]:
     """Fit each warehouse's profile to the latest days on which it had orders.
 
     Days on which the clocks change are left out. The history's first and last days may be partial, so they are left out
@@ -24,7 +24,7 @@ def fit_profiles(orders: Sequence[Order], calendar: Calendar) -> dict[str, Arriv
     """
     counts: defaultdict[str, defaultdict[Day, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
     for order in orders:
-        day = calendar.day(warehouse := order.warehouse or "", order.at)
+        day = pool_days.day(warehouse := order.warehouse or "", order.at)
         counts[warehouse][day][day.period_of(order.at)] += 1
     profiles = {}
     for warehouse, _ in Counter(order.warehouse or "" for order in orders).most_common(MAX_WAREHOUSES):
@@ -32,7 +32,7 @@ def fit_profiles(orders: Sequence[Order], calendar: Calendar) -> dict[str, Arriv
         whole = [day for day in days if orders[0].at <= day.start and day.end <= orders[-1].at]
         if days := (whole or days)[-MAX_DAYS:]:
             by_period = np.array([[counts[warehouse][day][slot] for slot in range(len(day.slots))] for day in days])
-            promotions = [calendar.promotions(warehouse, day) for day in days]
+            promotions = [pool_days.promotions(warehouse, day) for day in days]
             profile = fit_profile(by_period.astype(np.float64), promotions, HOUR // days[0].period)
             profiles[warehouse] = profile.model_copy(update={"orders": tuple(round(n, 4) for n in profile.orders)})
     return profiles

@@ -6,7 +6,7 @@ It forwards every order, with a score if the order may wait, and a new score aft
 import numpy as np
 from msgspec import Struct
 
-from agents.holding.pool.days import Calendar
+from agents.holding.pool.days import PoolDays
 from agents.holding.pool.messages import Rescored, Scored
 from agents.holding.pool.model import may_wait, pool_model, timescale_of
 from policies.dwell.features import Browsing, OrderHistory, extend, features
@@ -39,7 +39,7 @@ class Consumer(Struct, array_like=True, gc=False):
 class ScoreMachine:
     def __init__(self, context: Context) -> None:
         settings = context.settings
-        self._context, self._scale, self._calendar = context, timescale_of(settings), Calendar(settings)
+        self._context, self._scale, self._days = context, timescale_of(settings), PoolDays(settings)
         self._scorer: Scorer | None = None
         self._levels: Levels = {}
         self._model: str | None = None
@@ -85,7 +85,7 @@ class ScoreMachine:
         score = consumer.last = None
         if self._scorer is not None:
             placed = min(order.placed, order.at)
-            hour = (placed - self._calendar.day(order.warehouse or "", placed).start) / HOUR
+            hour = (placed - self._days.day(order.warehouse or "", placed).start) / HOUR
             row = order_row(features(order, consumer.order_history, gap), hour, order.attributes, self._levels)
             consumer.last = LastOrder(order.id, row, self._model, Browsing())
             score = self._score(self._scorer, consumer.last)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.holding.pool.days import Calendar, Day
+from agents.holding.pool.days import Day, PoolDays
 from agents.holding.pool.state import Traffic
 from policies.arrays import FloatArray
 from streams.runtime.machine import Context
@@ -13,29 +13,29 @@ TIMER = "traffic:"
 class TrafficLog:
     """A release at the very end of a period belongs to that period, and an order at that instant to the next."""
 
-    def __init__(self, context: Context, calendar: Calendar) -> None:
-        self._context, self._calendar = context, calendar
+    def __init__(self, context: Context, days: PoolDays) -> None:
+        self._context, self._days = context, days
         self._table = context.state.table("traffic", Traffic)
         self._began = context.state.table("began", int)
         for warehouse, traffic in self._table.items():
             context.wake_at(traffic.day_end + 1, TIMER + warehouse)
 
     def is_limited(self, warehouse: str) -> bool:
-        return self._context.settings.pool.size is not None or self._calendar.capacity(warehouse) is not None
+        return self._context.settings.pool.size is not None or self._days.capacity(warehouse) is not None
 
     def arrive(self, warehouse: str, now: int) -> None:
         if self.is_limited(warehouse):
             if self._began.get("at") is None:
                 self._began.put("at", now)
-            day = self._calendar.day(warehouse, now)
+            day = self._days.day(warehouse, now)
             traffic, period = self._of(warehouse, day), day.period_of(now)
             if traffic.day_end == day.end:
                 traffic.arrivals += [0] * (period + 1 - len(traffic.arrivals))
                 traffic.arrivals[period] += 1
 
     def depart(self, warehouse: str, now: int) -> None:
-        if (capacity := self._calendar.capacity(warehouse)) is not None:
-            day = self._calendar.day(warehouse, now - 1)
+        if (capacity := self._days.capacity(warehouse)) is not None:
+            day = self._days.day(warehouse, now - 1)
             traffic, period = self._of(warehouse, day), day.period_of(now - 1)
             if day.end_of(period) > traffic.period_end:
                 traffic.period_end, traffic.departures = day.end_of(period), 0
@@ -53,7 +53,7 @@ class TrafficLog:
     def capacity_left(self, warehouse: str, day: Day, period: int) -> FloatArray:
         """The parcels that may still leave in `period`, and in each later period of the day."""
         slots, traffic = day.slots[period:], self._table.get(warehouse)
-        capacity = self._calendar.capacity(warehouse)
+        capacity = self._days.capacity(warehouse)
         left: FloatArray = np.full(len(slots), np.inf) if capacity is None else capacity[slots]
         if traffic and traffic.period_end == day.end_of(period):
             left[0] -= traffic.departures

@@ -1,8 +1,8 @@
 """The slack stage: hold orders for as long as their promises make it cheaper than shipping now."""
 
-from agents.holding.decisions import HOLDS
 from agents.holding.routing import by_consumer
 from agents.holding.slack.machine import SlackMachine
+from agents.holding.stage import holding_stage
 from schemas.commands import COMMANDS, Command
 from schemas.inventory import INVENTORY
 from schemas.orders import ORDERS
@@ -24,11 +24,9 @@ def stages(settings: Settings) -> list[Stage]:
         SlackMachine,
         (lambda event: None if isinstance(event, Command) else "regions") if by_region else by_consumer,
         (ORDERS, INVENTORY, COMMANDS) if settings.slack.use_inventory else (ORDERS, COMMANDS),
-        (HOLDS,),
         system="slack",
         learner=_learner,
         partitions=1 if by_region else None,
-        max_wait=settings.max_hold,
         slow=True,  # the first decision at some arrival rates builds their table
     )
-    return [stage]
+    return [holding_stage(settings, stage)]

@@ -5,12 +5,13 @@ when the most urgent order of any kind is about to need a faster service. An ord
 can ship it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 
 from agents.holding.admission import OrderAdmission
-from agents.holding.decisions import publish_hold, publish_release
+from agents.holding.decisions import publish_hold
+from agents.holding.deferred import reason_to_leave_alone
 from agents.holding.rules import ShopRules
 from agents.holding.slack.policy import Policy
 from agents.holding.slack.promises import Pending, Promises
@@ -37,7 +38,7 @@ class SlackMachine:
         self._promises = Promises(settings, self._rules, self._rates)
         self._sourcing = Sourcing(context.state, self._rates, settings.remember_orders)
         self._policy = Policy(context, self._rates)
-        self._admission = OrderAdmission(context, self)
+        self._admission = OrderAdmission(context, self, self._rules)
         self._table = context.state.table("slack", Pending)
         self._waiting = dict(self._table.items())
         self._groups: dict[Group, dict[str, Pending]] = {}
@@ -52,11 +53,7 @@ class SlackMachine:
 
     def gauges(self) -> dict[str, float]:
         fallback = self._policy.model is None
-        return {
-            "open_holds": len(self._waiting),
-            "kill_switch": int(self._admission.stopped),
-            "fallback": int(fallback),
-        }
+        return self._admission.gauges(len(self._waiting)) | {"fallback": int(fallback)}
 
     def on_event(self, event: Order | Stock | Command) -> None:
         if isinstance(event, Order):
@@ -67,7 +64,7 @@ class SlackMachine:
             self._context.counts[f"skipped:{skip}"] += 1
 
     def on_timer(self, now: int, key: str) -> None:
-        if (pending := self._waiting.get(key)) is None:
+        if self._admission.on_timer(now, key) or (pending := self._waiting.get(key)) is None:
             return
         group = self._group_of(pending.order)
         if self._admission.stopped:
@@ -88,6 +85,9 @@ class SlackMachine:
             self._context.counts["fallback_decisions"] += 1
         self._take(order, now, at_once, "edited" if order.status == "moved" else "new_order")
 
+    def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        self._admission.releases.publish(orders, now, reason, policy, model)
+
     def find(self, order_id: str) -> Order | None:
         pending = self._waiting.get(order_id)
         return pending.order if pending else None
@@ -97,7 +97,7 @@ class SlackMachine:
         self._remove(pending)
         self._schedule(self._group_of(pending.order), now)
         if by is not None:
-            self._take(by, now, "do_not_merge" if by.do_not_merge else None, "edited")
+            self._take(by, now, reason_to_leave_alone(by), "edited")
 
     def release_order(self, order_id: str, now: int, reason: str) -> None:
         pending = self._waiting[order_id]
@@ -130,7 +130,7 @@ class SlackMachine:
         context, policy, group = self._context, self._policy, self._group_of(order)
         if not (warehouses := self._sourcing.warehouses(order)):
             context.counts["orders_without_rates"] += 1
-            publish_release(context, [order], now, at_once or "no_rates", policy.name, None)
+            self._admission.releases.publish([order], now, at_once or "no_rates", policy.name, None)
             return
         pending = self._promises.pending(order, warehouses, now)
         if at_once:
@@ -177,7 +177,9 @@ class SlackMachine:
             # due.
             if reason or any(each.review_at <= now for each in leaving):
                 orders = [each.order for each in leaving]
-                publish_packages(self._context, orders, packages, now, reason or "threshold", policy, model)
+                publish_packages(
+                    self._context, self._admission.releases, orders, packages, now, reason or "threshold", policy, model
+                )
                 for each in leaving:
                     counts["shipping_cost_at_once"] += self._rates.cost_alone(
                         each.warehouses, slack(each, each.order.at)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from agents.holding.decisions import publish_release
+from agents.holding.releases import Releases
+from agents.shop import parcels
 from policies.slack.live import Package
 from schemas.orders import Order
 from streams.runtime.machine import Context
@@ -10,6 +11,7 @@ from streams.runtime.machine import Context
 
 def publish_packages(
     context: Context,
+    publisher: Releases,
     orders: Sequence[Order],
     packages: Sequence[Package],
     now: int,
@@ -18,16 +20,10 @@ def publish_packages(
     model: str | None,
 ) -> None:
     """One warehouse's packages, most urgent first, as one release."""
-    context.counts["packages"] += len(packages)
-    context.counts["shipping_cost"] += sum(package.cost for package in packages)
-    release, first = publish_release(context, orders, now, reason, policy, model), orders[0]
+    priced = [parcels.Package(each.warehouse, each.order_ids, each.service, each.cost) for each in packages]
+    release, first = publisher.publish(orders, now, reason, policy, model, priced), orders[0]
     if release is None:
         return
-    release.warehouse, release.service = packages[0].warehouse, packages[0].service
-    release.packages = [
-        {"warehouse": each.warehouse, "service": each.service, "order_ids": list(each.order_ids), "cost": each.cost}
-        for each in packages
-    ]
     if context.settings.slack.by == "region" and first.region:
         release.region = first.region
         if any(order.consumer != first.consumer for order in orders):

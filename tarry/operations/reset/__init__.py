@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from agents.holding.decisions import HOLDS
 from agents.topology import topology
+from schemas.acceptances import ASSIGNMENTS
 from schemas.base import TarryError
 from schemas.notices import NOTICES
 from schemas.settings import Settings
@@ -75,7 +76,9 @@ class _Reset:
         if self._binding:
             self._binding.start_offsets |= {source: [] for source in self._binding.replaced_sources(present)}
         self._plan = lay_out(cluster, self._settings, nodes, self._binding or present)
-        rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS, NOTICES}, reversed(nodes)))
+        rebuilt = list(
+            takewhile(lambda node: set(node.stage.outputs) <= {HOLDS, ASSIGNMENTS, NOTICES}, reversed(nodes))
+        )
         self._kept = [node.stage.name for node in nodes if node not in rebuilt]
         self._queues = {topic: node for topic, node in self._plan.stages.items() if node in rebuilt}
         if not rebuilt:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
-from schemas.settings.shop import Warehouse
+from schemas.settings.shop import WEEKDAYS, Warehouse
 from tarry.operations.verify.orders import Arrival, OrderRecord
 
 
@@ -33,5 +33,6 @@ def _next_cutoff(warehouse: Warehouse, second: int) -> int:
     zone = ZoneInfo(warehouse.timezone)
     today = datetime.fromtimestamp(second, zone).date()
     days = (today, today + timedelta(days=1))
-    cutoffs = (datetime.combine(day, clock, zone).timestamp() for day in days for clock in warehouse.cutoffs)
+    clocks = ((day, clock) for day in days for clock in warehouse.cutoffs_on(WEEKDAYS[day.weekday()]))
+    cutoffs = (datetime.combine(day, clock, zone).timestamp() for day, clock in clocks)
     return int(min(cutoff for cutoff in cutoffs if cutoff >= second))

@@ -2,10 +2,10 @@
 
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import get_args
 from zoneinfo import ZoneInfo
 
-from schemas.settings.timetable import Timetable, Weekday
+from schemas.settings.shop import WEEKDAYS
+from schemas.settings.timetable import Timetable
 from schemas.times import DAY, SECOND
 
 _A_MONDAY = date(1970, 1, 5)
@@ -15,7 +15,7 @@ class Cycles:
     """Cycle `n` runs from just after `end(n - 1)` up to `end(n)`. Whole days keep to the local clock all year."""
 
     def __init__(self, length: int, ends: Timetable) -> None:
-        day = _A_MONDAY + timedelta(days=get_args(Weekday).index(ends.on))
+        day = _A_MONDAY + timedelta(days=WEEKDAYS.index(ends.on))
         self._length, self._origin = length, datetime.combine(day, ends.at, ZoneInfo(ends.timezone))
         self._start = round(self._origin.timestamp() * SECOND)
         self.end = lru_cache(maxsize=1024)(self._end)
@@ -38,3 +38,24 @@ class Cycles:
         if self._length % DAY:
             return self._start + cycle * self._length
         return round((self._origin + timedelta(days=cycle * self._length // DAY)).timestamp() * SECOND)
+
+
+class CyclesOfDay:
+    """Cycles that count from the start of each local day. The day's last cycle is cut short at the end of the day."""
+
+    def __init__(self, length: int, day_ends: Timetable) -> None:
+        self._length, self._days = length, Cycles(DAY, day_ends)
+        self._day_start = self._day_end = 0
+
+    def day_end(self, time: int) -> int:
+        if not self._day_start < time <= self._day_end:
+            day = self._days.of(time)
+            self._day_start, self._day_end = self._days.end(day - 1), self._days.end(day)
+        return self._day_end
+
+    def end(self, time: int) -> int:
+        """The end of the cycle that holds an instant."""
+        day_end = self.day_end(time)
+        if self._length == DAY:  # also on a day of 25 hours
+            return day_end
+        return min(time + (self._day_start - time) % self._length, day_end)

@@ -1,0 +1,1 @@
+"""What the stages share: one calendar, one reading of an order's deadline, and one inventory store."""
