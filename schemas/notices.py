@@ -19,6 +19,8 @@ Reason = Literal[
     "order_never_came",
     "waiting_expired",
     "not_placed",
+    "out_of_stock_in_hold",
+    "out_of_stock_after_release",
 ]
 
 

@@ -5,6 +5,7 @@ from agents.shop.messages import RecallAnswer, Released
 from schemas.acceptances import ACCEPTANCES, ASSIGNMENTS
 from schemas.fulfilments import FULFILMENTS
 from schemas.inventory import INVENTORY
+from schemas.notices import NOTICES
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from streams.runtime.machine import Learner, Stage
@@ -26,7 +27,7 @@ def stages(settings: Settings) -> list[Stage]:
         AcceptMachine,
         lambda _: "stock",
         (ORDERS, INVENTORY, FULFILMENTS),
-        (ACCEPTANCES, ASSIGNMENTS),
+        (ACCEPTANCES, ASSIGNMENTS, NOTICES),
         system="accept",
         learner=None if settings.accept.policy == "safety_stock" else _learner,
         passes_orders=True,

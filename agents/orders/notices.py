@@ -18,7 +18,11 @@ MESSAGES: dict[Reason, str] = {
     "order_never_came": "A change came for an order that Tarry has not seen. If it should ship, send the whole order.",
     "waiting_expired": "The order has waited for too long, and is forgotten. If it should ship, send the whole order.",
     "not_placed": "Tarry cannot tell if the order should ship. If so, send the whole order with the present time.",
+    "out_of_stock_in_hold": "No store has these lines any longer, so they are cancelled and will not be released.",
+    "out_of_stock_after_release": "The store has run out, and no pick is reported. Check that the order was picked.",
 }
+_FROM_ACCEPT = ("out_of_stock_in_hold", "out_of_stock_after_release")
+"""That stage has counts of its own, so these have their reason in their id."""
 
 
 def publish_notice(context: Context, order: Order, state: State | None, now: int, reason: Reason) -> None:
@@ -28,7 +32,7 @@ def publish_notice(context: Context, order: Order, state: State | None, now: int
         return
     number = counts.get(BEFORE_RESET, 0) + sum(counts.get(f"notices:{each}", 0) for each in MESSAGES)
     notice: Notice = {
-        "decision_id": f"notice:{order.id}:{now}:{number}",
+        "decision_id": f"notice:{order.id}:{now}:{number}" + (f":{reason}" if reason in _FROM_ACCEPT else ""),
         "action": "notice",
         "order_id": order.id,
         "consumer_id": order.consumer,
