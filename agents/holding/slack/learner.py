@@ -5,17 +5,17 @@ from typing import Any
 
 import orjson
 
+from agents.holding.rates import Rates
 from agents.holding.slack.policy import rates_of, stream_of
-from agents.holding.slack.rates import Rates
-from agents.holding.slack.sourcing import Sourcing
+from agents.holding.sourcing import Sourcing
+from agents.shop.calendar import Calendars
 from policies.slack.arrivals import Arrival, estimate_arrival_rates, forecast_error
 from schemas.inventory import INVENTORY, Stock
 from schemas.models import Model
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.slack import ArrivalRates, SlackModel
-from streams.runtime.machine import History, Proposal
-from streams.runtime.tables import State
+from streams.runtime.machine import Context, History, Proposal
 
 MAX_KINDS = 12
 MAX_BYTES = 4_000_000
@@ -58,14 +58,14 @@ class SlackLearner:
     def _arrivals(self, history: History) -> tuple[list[Arrival], int]:
         """The orders of the commonest kinds that came in whole periods, and the last such period."""
         events = history.events(ORDERS, INVENTORY) if self._slack.use_inventory else history.events(ORDERS)
-        sourcing = Sourcing(State(), Rates(self._slack), self._settings.remember_orders)
+        sourcing = Sourcing(Context(self._settings), Rates(self._settings, Calendars(self._settings)))
         last = events[-1].at // self._slack.period - 1 if events else 0
         found: dict[str, Arrival] = {}
         for event in events:
             if isinstance(event, Stock):
                 sourcing.note(event)
             elif isinstance(event, Order) and event.status == "placed" and event.consumer and not event.do_not_merge:
-                kind = frozenset(sourcing.warehouses(event))
+                kind = frozenset(sourcing.places(event))
                 found.setdefault(event.id, (stream_of(event, self._slack), event.at // self._slack.period, kind))
         kinds = dict(Counter(kind for _, _, kind in found.values() if kind).most_common(MAX_KINDS))
         return [arrival for arrival in found.values() if arrival[1] <= last and arrival[2] in kinds], last

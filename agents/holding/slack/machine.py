@@ -12,12 +12,13 @@ from operator import attrgetter
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import publish_hold
 from agents.holding.deferred import reason_to_leave_alone
+from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
 from agents.holding.slack.policy import Policy
 from agents.holding.slack.promises import Pending, Promises
-from agents.holding.slack.rates import Rates
 from agents.holding.slack.releases import publish_packages
-from agents.holding.slack.sourcing import Sourcing
+from agents.holding.sourcing import Sourcing
+from agents.shop.calendar import Calendars
 from policies.slack.live import PendingOrder
 from schemas.commands import Command
 from schemas.events import Event
@@ -34,9 +35,9 @@ _by_arrival = attrgetter("order.at", "order.id")
 class SlackMachine:
     def __init__(self, context: Context) -> None:
         settings = context.settings
-        self._context, self._rules, self._rates = context, ShopRules(settings), Rates(settings.slack)
+        self._context, self._rules, self._rates = context, ShopRules(settings), Rates(settings, Calendars(settings))
         self._promises = Promises(settings, self._rules, self._rates)
-        self._sourcing = Sourcing(context.state, self._rates, settings.remember_orders)
+        self._sourcing = Sourcing(context, self._rates)
         self._policy = Policy(context, self._rates)
         self._admission = OrderAdmission(context, self, self._rules)
         self._table = context.state.table("slack", Pending)
@@ -60,8 +61,8 @@ class SlackMachine:
             self._admission.on_order(event)
         elif isinstance(event, Command):
             self._admission.on_command(event)
-        elif skip := self._sourcing.note(event):
-            self._context.counts[f"skipped:{skip}"] += 1
+        else:
+            self._sourcing.note(event)
 
     def on_timer(self, now: int, key: str) -> None:
         if self._admission.on_timer(now, key) or (pending := self._waiting.get(key)) is None:
@@ -128,7 +129,7 @@ class SlackMachine:
 
     def _take(self, order: Order, now: int, at_once: str | None, reason: str) -> None:
         context, policy, group = self._context, self._policy, self._group_of(order)
-        if not (warehouses := self._sourcing.warehouses(order)):
+        if not (warehouses := self._sourcing.places(order)):
             context.counts["orders_without_rates"] += 1
             self._admission.releases.publish([order], now, at_once or "no_rates", policy.name, None)
             return
@@ -181,8 +182,8 @@ class SlackMachine:
                     self._context, self._admission.releases, orders, packages, now, reason or "threshold", policy, model
                 )
                 for each in leaving:
-                    counts["shipping_cost_at_once"] += self._rates.cost_alone(
-                        each.warehouses, slack(each, each.order.at)
+                    counts["shipping_cost_at_once"] += min(
+                        self._rates.cost(name, each.promise, each.order.at) for name in each.warehouses
                     )
                     counts["late_orders"] += slack(each, now) < 1
                 shipped += leaving

@@ -5,7 +5,7 @@ Without a model no further order is expected, so an order waits only while waiti
 
 from collections.abc import Sequence
 
-from agents.holding.slack.rates import Rates
+from agents.holding.rates import Rates
 from policies.slack.live import Arrivals, PendingOrder, Shipment, decide
 from schemas.models import Model
 from schemas.orders import Order
@@ -58,5 +58,5 @@ class Policy:
         # Orders that can never share a warehouse with these would only enlarge the table.
         involved = frozenset[str]().union(*(order.warehouses for order in orders))
         arrivals = {kind: chance for kind, chance in arrivals.items() if kind & involved}
-        card = self._rates.card(involved.union(*arrivals))
+        card = self._rates.card(involved.union(*(filter(self._rates.covers, kind) for kind in arrivals)))
         return decide(orders, card, arrivals, min(self._usual_slack, card.slowest_service), max_table_cells)
