@@ -1,17 +1,19 @@
 """Building a task from its changelog, and deciding where it reads from."""
 
 import logging
+from functools import partial
 
 import msgspec
 
 from schemas.inventory import INVENTORY
 from streams.records import Partition
 from streams.runtime.binding import HOW_TO_ACKNOWLEDGE
-from streams.runtime.changelog import LostStateError, Recovered, TransactionalChangelog
+from streams.runtime.changelog import Commit, LostStateError, Recovered, TransactionalChangelog
 from streams.runtime.intake import IntakeTask
 from streams.runtime.log import NeedsOperatorError
 from streams.runtime.stage import StageTask
-from streams.runtime.task import CheckpointMetadata, Environment, Task
+from streams.runtime.tables import State
+from streams.runtime.task import MAX_COMMIT_BYTES, MAX_COMMIT_EVENTS, CheckpointMetadata, Environment, Task
 from streams.runtime.upgrade import upgraded
 
 logger = logging.getLogger(__name__)
@@ -41,7 +43,10 @@ def recover(environment: Environment, partition: Partition, changelog: Transacti
             )
         metadata.partitions = count
         state = upgraded(environment, partition, recovered, metadata, is_new=is_new)
-        return StageTask(environment, partition, position, metadata, state)
+        state.after_retiring = partial(_commit_if_full, changelog, position, metadata, state)
+        task = StageTask(environment, partition, position, metadata, state)
+        state.after_retiring = None
+        return task
 
     if is_replaced and plan.role(topic) not in plan.binding.replaceable:
         raise NeedsOperatorError(f"{topic} is not the topic that {name} has been reading. {HOW_TO_ACKNOWLEDGE}")
@@ -52,6 +57,14 @@ def recover(environment: Environment, partition: Partition, changelog: Transacti
         metadata.counts["lost_records"] = metadata.counts.get("lost_records", 0) + first - position
         position, metadata.lost_at = first, environment.clock.now()
     return IntakeTask(environment, partition, position, metadata)
+
+
+def _commit_if_full(
+    changelog: TransactionalChangelog, position: int, metadata: CheckpointMetadata, state: State
+) -> None:
+    if state.unflushed_rows >= MAX_COMMIT_EVENTS or state.unflushed_bytes >= MAX_COMMIT_BYTES:
+        changes = state.flush()
+        changelog.commit(Commit(position, msgspec.json.encode(metadata), len(state), changes))
 
 
 def _first_position(environment: Environment, partition: Partition, first: int, metadata: CheckpointMetadata) -> int:

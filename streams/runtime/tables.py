@@ -1,6 +1,6 @@
 """A machine's durable state: tables of plain rows, which remember what changed since the last commit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
 from typing import Any, Generic, TypeVar
 
@@ -62,6 +62,8 @@ class State:
         self.unflushed_bytes = 0
         """The size of the rows that were saved since the last flush. A row that was saved twice counts twice."""
         self.max_row_bytes = max_row_bytes
+        self.after_retiring: Callable[[], None] | None = None
+        """Set while a task recovers, so that it can commit between two rows of `retire`."""
         self._tables: dict[str, Table[Any]] = {}
         self._unflushed: dict[str, bytes | None] = {}
 
@@ -69,6 +71,25 @@ class State:
         """Open a table. Rows outlive upgrades, so a new field needs a default, and goes last in an array-like row."""
         table = self._tables[name] = Table(name, row_type, self.rows.setdefault(name, {}))
         return table
+
+    def retire(self, name: str, row_type: type[Row]) -> Iterator[tuple[str, Row]]:
+        """The rows of a table of an earlier format, for a machine that is being built to put into its new tables.
+
+        Each row is deleted in the same commit as what was made of it. A large table takes many commits, and after a
+        crash only the remaining rows come again.
+        """
+        if self.rows.get(name):
+            table = self.table(name, row_type)
+            for key, row in table.items():
+                yield key, row
+                table.delete(key)
+                self.savepoint()
+                if self.after_retiring:
+                    self.after_retiring()
+
+    @property
+    def unflushed_rows(self) -> int:
+        return len(self._unflushed)
 
     @property
     def is_dirty(self) -> bool:
