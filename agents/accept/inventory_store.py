@@ -1,116 +1,141 @@
-"""The stock table, and the units that each open order has in it."""
+"""The units that each open order has in the inventory, and in its cycle's totals."""
 
 from collections.abc import Iterable
 
 from agents.accept.bookings import Booking, Reservation
-from agents.accept.inventory_updates import InventoryUpdates
-from agents.accept.shelf import Item, Shelf
+from agents.accept.shelf import Item, ItemRow, enter_cycle
 from agents.accept.stores import Stores
 from agents.shop.cycles import CyclesOfDay
+from agents.shop.inventory import Inventory, Shelf
+from agents.shop.inventory.rows import HISTORIES, SHELVES, History, shelf_key
 from schemas.inventory import Stock
 from schemas.orders import Order
 from streams.runtime.machine import Context
+from streams.runtime.tables import State
 
-MAX_LOCATIONS = 10_000
-"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
+_ITEMS = "skus"
 
 
 class InventoryStore:
     def __init__(self, context: Context) -> None:
         self.cycles = CyclesOfDay(context.settings.accept.cycle, context.settings.accept.day_ends)
         self.stores = Stores(context.settings.accept, context.state)
-        self._counts, self._updates = context.counts, InventoryUpdates(context)
-        self._items = context.state.table("stock", Item)
-        self._facts = context.state.table("facts", bool)
-        self._picks_are_reported = bool(self._facts.get("picks_are_reported"))
+        self._counts, self._inventory = context.counts, Inventory(context, _take_over)
+        self._rows = context.state.table(_ITEMS, ItemRow)
+        self.shelf = self._inventory.shelf
 
     def item(self, sku: str, now: int) -> Item | None:
-        if (item := self._items.get(sku)) is not None and now > item.cycle:
-            item.enter(self.cycles.end(now))
-            self._items.put(sku, item)
-        return item
-
-    def shelf(self, sku: str, store: str) -> Shelf | None:
-        return item.shelves.get(store) if (item := self._items.get(sku)) else None
+        return Item(self._inventory.shelves(sku), row) if (row := self._row(sku, now)) else None
 
     def observe(self, record: Stock) -> bool:
         """Apply an inventory record. Returns whether an order that was short might now be filled."""
-        item = self.item(record.id, record.at) or Item({}, {}, self.cycles.end(record.at))
-        if len(item.shelves) >= MAX_LOCATIONS and record.location not in item.shelves:
-            self._counts["skipped:too_many_locations"] += 1
+        if (row := self._row(sku := record.id, record.at)) is None:
+            self._rows.put(sku, row := ItemRow(self.cycles.end(record.at)))
+        self._enter(row, sku, record.location)
+        if self._inventory.apply(record):
             return False
-        self._updates.apply(record, item, picks_are_reported=self._picks_are_reported)
-        self._items.put(record.id, item)
+        if (shelf := self._enter(row, sku, record.location)) and shelf.level > shelf.opening:
+            shelf.opening = shelf.level
+            self._inventory.save(sku, record.location, shelf)
+        if record.category and (category := record.category.strip("/")) and category != row.category:
+            row.category = category
+            self._rows.put(sku, row)
+        self._counts["stock_records"] += 1
         return record.on_hand is not None or (record.delta or 0) > 0
 
     def book(self, reservation: Reservation, bookings: Iterable[Booking]) -> None:
         """Subtract an order's units from the stock: as reserved before its assignment, and as taken after it."""
-        self._move(reservation, bookings, 1)
+        for booking in bookings:
+            self._move(reservation.order, booking, booking.units, reservation.due)
+            self._count(reservation.order, booking.sku, booking.units)
 
     def give_back(self, reservation: Reservation, bookings: Iterable[Booking]) -> None:
-        self._move(reservation, bookings, -1)
+        for booking in bookings:
+            self._move(reservation.order, booking, -booking.units, reservation.due)
+            self._count(reservation.order, booking.sku, -booking.units)
 
     def pick(self, reservation: Reservation, booking: Booking, store: str, time: int) -> None:
         """Record that booked units were picked in `store`, which need not be the store where they were booked."""
-        if not self._picks_are_reported:
-            self._picks_are_reported = True
-            self._facts.put("picks_are_reported", True)
-        if (item := self._items.get(booking.sku)) is None:
-            return
-        booked = item.shelves[booking.store]
-        # Units that are no longer counted as taken have already been shown by the inventory feed to have left.
-        units = min(booking.units, (booked.taken or {}).get(reservation.due, 0)) if reservation.due else booking.units
-        _subtract(booked, reservation.due, -units)
-        if (shelf := item.shelves.get(store)) is not None:
-            shelf.shown -= (shown := min(shelf.shown, units))
-            if units > shown and time > shelf.counted_at:
-                shelf.take(units - shown, time)
-        item.trim_shown()
-        self._items.put(booking.sku, item)
+        if row := self._rows.get(booking.sku):
+            self._enter(row, booking.sku, booking.store)
+            self._enter(row, booking.sku, store)
+        self._inventory.pick(booking.sku, store, booking.units, time, booked_at=booking.store, due=reservation.due)
         day = self.cycles.day_end(reservation.order.at)
         self.stores.load(booking.store, day, -booking.units)
         self.stores.load(store, day, booking.units)
 
-    def assign(self, reservation: Reservation, bookings: list[Booking], due: int) -> None:
-        """Exchange an order's provisional bookings for final ones."""
-        final, provisional = Reservation(reservation.order, bookings, due), Reservation(reservation.order, [])
-        self.book(final, bookings)
-        self.give_back(provisional, reservation.bookings)
+    def assign(self, reservation: Reservation, bookings: list[Booking], due: int, *, since: int | None = None) -> None:
+        """Exchange an order's provisional bookings for final ones.
+
+        `since` is when that should have happened, if inventory records may have been applied in the meantime.
+        """
+        order, gained = reservation.order, dict[str, int]()
+        for booking in bookings:
+            self._move(order, booking, booking.units, due, since)
+            gained[booking.sku] = gained.get(booking.sku, 0) + booking.units
+        for booking in reservation.bookings:
+            self._move(order, booking, -booking.units, reservation.due)
+            gained[booking.sku] = gained.get(booking.sku, 0) - booking.units
+        for sku, units in gained.items():
+            self._count(order, sku, units)
         reservation.bookings, reservation.due = bookings, due
 
     def recount(self, reservation: Reservation, order: Order) -> None:
         """Replace the order by an edit that has the same units, and count those units under the edit's origin."""
         for booking in reservation.bookings:
-            if (item := self._items.get(booking.sku)) is not None:
-                self._count(item, reservation.order, -booking.units)
-                self._count(item, order, booking.units)
-                self._items.put(booking.sku, item)
+            self._count(reservation.order, booking.sku, -booking.units)
+            self._count(order, booking.sku, booking.units)
         reservation.order = order
 
-    def _count(self, item: Item, order: Order, units: int) -> None:
-        if item.cycle == self.cycles.end(order.at):
-            origin = self.stores.origin(order, item.shelves)
-            item.accepted[origin] = max(item.accepted.get(origin, 0) + units, 0)
+    def _row(self, sku: str, now: int) -> ItemRow | None:
+        if (row := self._rows.get(sku)) and now > row.cycle:
+            self._rows.put(sku, row := ItemRow(self.cycles.end(now), row.category))
+        return row
 
-    def _move(self, reservation: Reservation, bookings: Iterable[Booking], sign: int) -> None:
-        order = reservation.order
-        for booking in bookings:
-            if (item := self._items.get(booking.sku)) is None:
-                continue
-            units = sign * booking.units
-            _subtract(item.shelves[booking.store], reservation.due, units)
-            self._count(item, order, units)
-            if sign < 0:
-                item.trim_shown()
-            self._items.put(booking.sku, item)
-            if self.stores.caps:
-                self.stores.load(booking.store, self.cycles.day_end(order.at), units)
+    def _enter(self, row: ItemRow, sku: str, store: str) -> Shelf | None:
+        """Bring a shelf into its SKU's cycle, as must be done before it changes."""
+        if (shelf := self.shelf(sku, store)) and shelf.cycle < row.cycle:
+            enter_cycle(shelf, row.cycle)
+            self._inventory.save(sku, store, shelf)
+        return shelf
+
+    def _count(self, order: Order, sku: str, units: int) -> None:
+        if units and (row := self._rows.get(sku)) and row.cycle == self.cycles.end(order.at):
+            origin = self.stores.origin(order, self._inventory.locations(sku))
+            if origin and (shelf := self._enter(row, sku, origin)):
+                shelf.accepted = max(shelf.accepted + units, 0)
+                self._inventory.save(sku, origin, shelf)
+            else:
+                row.accepted = max(row.accepted + units, 0)
+                self._rows.put(sku, row)
+
+    def _move(self, order: Order, booking: Booking, units: int, due: int, since: int | None = None) -> None:
+        if (row := self._rows.get(sku := booking.sku)) is None:
+            return
+        self._enter(row, sku, store := booking.store)
+        if not due:
+            self._inventory.reserve(sku, store, units)
+        elif units > 0:
+            self._inventory.take(sku, store, units, due, since)
+        else:
+            self._inventory.put_back(sku, store, -units, due)
+        if self.stores.caps:
+            self.stores.load(store, self.cycles.day_end(order.at), units)
 
 
-def _subtract(shelf: Shelf, due: int, units: int) -> None:
-    if not due:
-        shelf.reserved += units
-    elif units > 0:
-        shelf.take(units, due)
-    else:
-        shelf.put_back(-units, due)
+def _take_over(state: State) -> None:
+    """From state formats 1 to 3, which had one row for each SKU. The table of event ids is as it was."""
+    shelves, histories, rows = (
+        state.table(SHELVES, Shelf),
+        state.table(HISTORIES, History),
+        state.table(_ITEMS, ItemRow),
+    )
+    for sku, (old, accepted, cycle, category) in state.retire(
+        "stock", tuple[dict[str, Shelf], dict[str, int], int, str]
+    ):
+        rows.put(sku, ItemRow(cycle, category, accepted.get("", 0)))
+        for store, shelf in old.items():
+            shelf.cycle, shelf.accepted = cycle, accepted.get(store, 0)
+            shelves.put(shelf_key(sku, store), shelf)
+    for key, changes in state.retire("changes", list[tuple[int, int]]):
+        histories.put(key, History(changes))

@@ -47,8 +47,8 @@ class Policy:
         if (limits := self._items.get(sku)) is None:
             return self.flat
         off = self._settings.stores
-        opening = {name: shelf.opening for name, shelf in item.shelves.items() if name not in off or off[name].enabled}
-        return max(stock - headroom(limits, opening, item.accepted, origin), 0) + 1
+        opening = {name: units for name, units in item.opening().items() if name not in off or off[name].enabled}
+        return max(stock - headroom(limits, opening, item.accepted(), origin), 0) + 1
 
     def failed(self) -> None:
         """Note the exception being handled, without flooding the log."""

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from agents.accept.availability import AvailabilityCheck, WholeLine, by_sku
 from agents.accept.bookings import Booking, Reservation
 from agents.accept.inventory_store import InventoryStore
-from agents.accept.inventory_updates import time_of
 from agents.accept.timer_index import TimerIndex
 from agents.bursts import Steps
 from agents.orders.messages import reply_rejected
+from agents.shop.inventory import time_of
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
 from schemas.times import HOUR

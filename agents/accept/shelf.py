@@ -1,79 +1,45 @@
-"""The stock of one SKU, and how each unit promised online is subtracted from it exactly once.
+"""One SKU's shelves as a verdict sees them, with the opening stock and the accepted units of the present cycle.
 
-A unit is *reserved* when its order is accepted, and *taken* once the order is assigned or picked. It stops being
-subtracted when the inventory feed shows that it has left.
-
-If the feed shows the unit leaving before its pick is reported, it would be subtracted twice. Until the report comes,
-such a unit is counted as *shown*, and added back.
+A shelf enters a new cycle only when it next changes, so that a cycle's start rewrites no shelf.
 """
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from msgspec import Struct
 
-MAX_TAKEN_TIMES = 64
+from agents.shop.inventory import Shelf
 
 
-class Shelf(Struct, array_like=True, gc=False):
-    """One SKU in one store."""
+class ItemRow(Struct, array_like=True, gc=False):
+    """What is stored of a SKU besides its shelves."""
 
-    on_hand: int = 0
-    updated_at: int = 0
-    """The time of the latest inventory record."""
-    counted_at: int = -1
-    """`on_hand` allows for everything up to this time, so earlier records are ignored."""
-    opening: int = 0
-    """The highest `level` in the cycle."""
-    reserved: int = 0
-    shown: int = 0
-    taken: dict[int, int] | None = None
-    """Assigned or picked units that the feed has not yet shown to have left, by when they left or were due to."""
-
-    @property
-    def level(self) -> int:
-        """The units on hand, less those that belong to assigned or picked orders."""
-        level = self.on_hand + self.shown if self.on_hand > 0 else self.shown
-        return level - sum(self.taken.values()) if self.taken else level
-
-    def take(self, units: int, due: int) -> None:
-        taken = self.taken = self.taken or {}
-        taken[due] = taken.get(due, 0) + units
-        if len(taken) > MAX_TAKEN_TIMES:
-            # Merge the two oldest entries. The later date is safe: it only keeps the units subtracted for longer.
-            oldest = taken.pop(min(taken))
-            taken[min(taken)] += oldest
-
-    def put_back(self, units: int, due: int) -> None:
-        if self.taken and (left := self.taken.pop(due, 0) - units) > 0:
-            self.taken[due] = left
-
-    def forget(self, units: int, due_by: int) -> int:
-        """Stop subtracting up to `units` of the taken units that were due by `due_by`. Returns how many there were."""
-        found = 0
-        for due in sorted(self.taken or ()):
-            if self.taken and due <= due_by and found < units:
-                found += (some := min(self.taken[due], units - found))
-                self.put_back(some, due)
-        return found
-
-
-class Item(Struct, array_like=True, gc=False):
-    """One SKU in all stores."""
-
-    shelves: dict[str, Shelf]
-    accepted: dict[str, int]
-    """The units accepted in this cycle, by origin. An unknown origin has the empty name."""
     cycle: int = 0
     category: str = ""
+    accepted: int = 0
+    """The units accepted in this cycle for orders of unknown origin."""
 
-    def enter(self, cycle: int) -> None:
-        if cycle > self.cycle:
-            self.cycle, self.accepted = cycle, {}
-            for shelf in self.shelves.values():
-                shelf.opening = max(shelf.level, 0)
 
-    def trim_shown(self) -> None:
-        """Limit `shown` to the units of open orders. Any further pick was not for them, and must not be added back."""
-        if any(shelf.shown for shelf in self.shelves.values()):
-            owed = sum(shelf.reserved + sum((shelf.taken or {}).values()) for shelf in self.shelves.values())
-            for shelf in self.shelves.values():
-                shelf.shown = min(shelf.shown, owed)
-                owed -= shelf.shown
+class Item(NamedTuple):
+    """One SKU in all stores. It is good until the stock next changes."""
+
+    shelves: Mapping[str, Shelf]
+    row: ItemRow
+
+    @property
+    def category(self) -> str:
+        return self.row.category
+
+    def opening(self) -> dict[str, int]:
+        """Each shelf's highest level in this cycle."""
+        cycle = self.row.cycle
+        return {name: s.opening if s.cycle == cycle else max(s.level, 0) for name, s in self.shelves.items()}
+
+    def accepted(self) -> dict[str, int]:
+        """The units accepted in this cycle, by origin. An unknown origin has the empty name."""
+        cycle = self.row.cycle
+        return {name: s.accepted for name, s in self.shelves.items() if s.cycle == cycle} | {"": self.row.accepted}
+
+
+def enter_cycle(shelf: Shelf, cycle: int) -> None:
+    shelf.cycle, shelf.opening, shelf.accepted = cycle, max(shelf.level, 0), 0

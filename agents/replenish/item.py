@@ -10,17 +10,11 @@ MOVES_KEPT = 100
 
 
 class Move(Struct, array_like=True, frozen=True, gc=False):
+    """A change to `Item.unshipped`."""
+
     time: int
-    location: str | None
-    delta: int
-    unshipped: int
-
-
-class Shelf(Struct, array_like=True, gc=False):
-    """The stock at one location."""
-
-    units: int = 0
-    counted_at: int = -1
+    units: int
+    is_order: bool
 
 
 class Delivery(Struct, array_like=True, gc=False):
@@ -32,7 +26,8 @@ class Item(Struct, array_like=True, gc=False):
     first_day: int
     updated_at: int = 0
     """The time of its latest event."""
-    shelves: dict[str, Shelf] = {}
+    stock: int = 0
+    """The inventory store's units on hand, over all locations."""
     counted_at: int = -1
     """The time of its latest snapshot, which is taken to allow for every order before it."""
     unshipped: int = 0
@@ -54,7 +49,7 @@ class Item(Struct, array_like=True, gc=False):
 
     @property
     def on_hand(self) -> int:
-        return sum(shelf.units for shelf in self.shelves.values()) - max(self.unshipped, 0)
+        return self.stock - max(self.unshipped, 0)
 
     @property
     def in_transit(self) -> int:
@@ -65,39 +60,27 @@ class Item(Struct, array_like=True, gc=False):
         """Units sold by day, from `ordered` or `taken`, whichever has the larger total."""
         return max(self.ordered, self.taken, key=lambda by_day: sum(by_day.values()))
 
-    def count(self, location: str, time: int, units: int) -> bool:
-        """Apply a snapshot, unless a later one has been applied. A rise that no delta explains counts as a receipt."""
-        shelf = self.shelves.setdefault(location, Shelf())
-        if time < shelf.counted_at:
-            return False
-        before, was_counted = self.on_hand, shelf.counted_at >= 0
-        units += sum(move.delta for move in self.moves if move.location == location and move.time > time)
-        has_risen, shelf.units, shelf.counted_at = units > shelf.units, units, time
+    def count(self, time: int, change: int, *, is_recount: bool) -> None:
+        """Note a snapshot that has changed one location's stock. A rise that no delta explains counts as a receipt."""
+        before = self.on_hand
+        self.stock += change
         if time > self.counted_at:
-            self.counted_at = time
-            self.unshipped = sum(
-                move.unshipped for move in self.moves if move.time > time or (move.time == time and not move.location)
-            )
+            self.moves = [move for move in self.moves if move.time > time or (move.time == time and move.is_order)]
+            self.counted_at, self.unshipped = time, sum(move.units for move in self.moves)
         # `on_hand` also rises when a snapshot leaves out recent orders. So a receipt needs more evidence: the shelf's
         # own count has risen, or a delivery is due.
-        if was_counted and (has_risen or (self.deliveries and self.deliveries[0].due <= time)):
+        if is_recount and (change > 0 or (self.deliveries and self.deliveries[0].due <= time)):
             self.receive(self.on_hand - before)
-        self.moves = [move for move in self.moves if move.time >= time or move.location not in (None, location)]
-        return True
 
-    def change(self, location: str, time: int, delta: int, *, is_sale: bool) -> bool:
-        """Apply a change of stock, unless a snapshot has already allowed for it."""
-        shelf = self.shelves.setdefault(location, Shelf())
-        if time <= shelf.counted_at:
-            return False
-        shelf.units += delta
-        self._record(Move(time, location, delta, delta if is_sale and time > self.counted_at else 0))
-        return True
+    def ship(self, time: int, units: int) -> None:
+        """Note that sold units have left the stock."""
+        if time > self.counted_at:
+            self._record(Move(time, -units, is_order=False))
 
     def sell(self, time: int, units: int) -> None:
         """Subtract the units of an order placed at `time`. Negative units are given back."""
         if time >= self.counted_at:
-            self._record(Move(time, None, 0, units))
+            self._record(Move(time, units, is_order=True))
 
     def receive(self, units: int) -> None:
         """Subtract received units from the reorders in transit, oldest first."""
@@ -121,7 +104,7 @@ class Item(Struct, array_like=True, gc=False):
         return bool(old)
 
     def _record(self, move: Move) -> None:
-        self.unshipped += move.unshipped
+        self.unshipped += move.units
         self.moves.append(move)
         if len(self.moves) >= 2 * MOVES_KEPT:
             del self.moves[:MOVES_KEPT]

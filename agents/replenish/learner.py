@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.orders.replay import OrderReplay
-from agents.replenish.inventory_store import InventoryStore, weekday
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
+from agents.replenish.positions import Positions, weekday
 from agents.shop.cycles import Cycles
 from policies.arrays import BoolArray, FloatArray
 from policies.replenishment.demand import Demand, from_model, to_model
@@ -51,7 +51,7 @@ class Sales(NamedTuple):
 class ReplenishLearner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._days = InventoryStore(Context(settings)).days
+        self._days = Positions(Context(settings)).days
 
     def fit(self, history: History) -> dict[str, Any] | None:
         sales = self._sales(history)
@@ -82,14 +82,14 @@ class ReplenishLearner:
         return Proposal(challenger.model_dump(), trained_until, verdict) if new > old else verdict
 
     def _sales(self, history: History) -> Sales | None:
-        """Replay the history through an `InventoryStore`, so that sales and stock count as they do in the machine."""
+        """Replay the history through `Positions`, so that sales and stock count as they do in the machine."""
         if not (events := _orders_and_stock(history)):
             return None
         # Days whose orders have expired from the topic must not count as days without sales.
         first = next((event for event in events if isinstance(event, Order)), events[0])
         end = self._days.of(events[-1].at + 1)
         days = range(max(self._days.of(first.at) + 1, end - DAYS_READ), end)
-        inventory = InventoryStore(Context(self._settings))
+        inventory = Positions(Context(self._settings))
         empty_since: dict[str, int] = {}
         gaps: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         recent = bisect_right(events, self._days.end(days.start - 1), key=attrgetter("at"))

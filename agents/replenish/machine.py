@@ -1,9 +1,9 @@
 """The replenish state machine. At each review it raises every item's position to its order-up-to level."""
 
 from agents.bursts import Bursts, Steps
-from agents.replenish.inventory_store import InventoryStore
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
+from agents.replenish.positions import Positions
 from agents.shop.cycles import Cycles
 from policies.replenishment.recent import RECENT_DAYS
 from policies.replenishment.reorder import inventory_position, order_quantity
@@ -21,7 +21,7 @@ REORDERS = "reorders"
 class ReplenishMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings = context, context.settings.replenish
-        self._inventory, self._policy = InventoryStore(context), Policy(context)
+        self._inventory, self._policy = Positions(context), Policy(context)
         self._periods = Cycles(self._settings.review_days * DAY, self._settings.review)
         self._clock = context.state.table("clock", int)
         self._cursor = context.state.table("review_cursor", str)

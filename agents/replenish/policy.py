@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from agents.replenish.inventory_store import weekday
 from agents.replenish.item import Item
+from agents.replenish.positions import weekday
 from policies.arrays import FloatArray
 from policies.replenishment.demand import Demand, from_model
 from policies.replenishment.recent import RECENT_DAYS, or_else, recent_demand

@@ -25,17 +25,17 @@ def largest_row(driver, table):
     return max(map(len, driver.context.state.rows[table].values()))
 
 
-@pytest.mark.parametrize(("system", "table"), [("accept", "stock"), ("replenish", "items")])
-def test_a_sku_is_kept_at_no_more_than_10_000_locations(system, table):
+@pytest.mark.parametrize("system", ["accept", "replenish"])
+def test_a_sku_is_kept_at_no_more_than_10_000_locations(system):
     driver = driver_of(system)
     driver.run([Stock(T0, "mug", f"{n:0256d}", T0, None, 1) for n in range(10_050)], 0)
     assert driver.context.counts["skipped:too_many_locations"] == 50
-    assert largest_row(driver, table) < 3_000_000
+    assert largest_row(driver, "shelves") < 100
 
-    before = driver.context.state.rows[table]["mug"]
+    before = dict(driver.context.state.rows["shelves"])
     driver.run([Stock(T0, "mug", f"{0:0256d}", T0, 7)], 0)
     driver.context.state.flush()
-    assert driver.context.state.rows[table]["mug"] != before
+    assert driver.context.state.rows["shelves"] != before
     assert driver.context.counts["skipped:too_many_locations"] == 50
 
 

@@ -8,11 +8,10 @@ from math import ceil
 from operator import attrgetter
 from typing import NamedTuple
 
-from agents.accept.inventory_updates import InventoryUpdates
 from agents.accept.learning.log import valid
-from agents.accept.shelf import Item
 from agents.accept.stores import Stores
 from agents.shop.cycles import CyclesOfDay
+from agents.shop.inventory import Inventory
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.events import Event
 from schemas.fulfilments import FULFILMENTS, Fulfilment
@@ -83,10 +82,9 @@ def _presumed_picks(history: History, orders: dict[str, Order]) -> list[Event]:
 class _CycleBuilder:
     def __init__(self, settings: Settings, skus: list[str], orders: dict[str, Order]) -> None:
         context = Context(settings)
-        self._updates = InventoryUpdates(context)
+        self._inventory = Inventory(context)
         self._cycles = CyclesOfDay(settings.accept.cycle, settings.accept.day_ends)
         self._stores, self._orders = Stores(settings.accept, context.state), orders
-        self._items = {sku: Item({}, {}) for sku in skus}
         self._item_cycles: dict[str, list[ItemCycle]] = {sku: [] for sku in skus}
         self._unseen = Counter[tuple[str, str]]()
         """By SKU and store, the units picked for online orders that the feed has yet to show."""
@@ -97,34 +95,33 @@ class _CycleBuilder:
         for event in events:
             while since < event.at <= until and self._end < event.at:
                 self._end = self._cycles.end(self._end + 1 if self._end else event.at)
-                for sku, item in self._items.items():
-                    self._item_cycles[sku].append(
-                        ItemCycle(self._end, {name: self._level(sku, name) for name in item.shelves})
-                    )
+                for sku, cycles in self._item_cycles.items():
+                    opening = {name: self._level(sku, name) for name in self._inventory.shelves(sku)}
+                    cycles.append(ItemCycle(self._end, opening))
             if event.at > until:
                 break
-            if isinstance(event, Stock) and event.id in self._items:
+            if isinstance(event, Stock) and event.id in self._item_cycles:
                 self._on_stock(event)
             elif isinstance(event, Fulfilment) and event.outcome == "picked" and event.id in self._orders:
                 self._on_pick(event)
             elif isinstance(event, Order) and self._orders.get(event.id) is event:
                 for line in event.lines:
-                    if line.sku in self._items:
-                        origin = self._stores.origin(event, self._items[line.sku].shelves)
+                    if line.sku in self._item_cycles:
+                        origin = self._stores.origin(event, self._inventory.locations(line.sku))
                         self._note(line.sku, Demand(True, origin, ceil(line.quantity)))
         return {sku: [cycle for cycle in cycles[:-1] if cycle.opening] for sku, cycles in self._item_cycles.items()}
 
     def _on_stock(self, record: Stock) -> None:
-        item, key = self._items[record.id], (record.id, record.location)
-        before = item.shelves[record.location].on_hand if record.location in item.shelves else 0
-        self._updates.apply(record, item, picks_are_reported=True)
-        fall = before - item.shelves[record.location].on_hand
-        if fall > 0 and record.reason in (None, "pick"):
-            picked = fall if record.reason else min(fall, max(self._unseen[key], 0))
+        before = self._on_hand(*(key := (record.id, record.location)))
+        if self._inventory.apply(record):
+            return
+        fall, reason = before - self._on_hand(*key), record.reason and record.reason.lower()
+        if fall > 0 and reason in (None, "pick"):
+            picked = fall if reason else min(fall, max(self._unseen[key], 0))
             self._unseen[key] -= picked
             if fall > picked:
                 self._note(record.id, Demand(False, record.location, fall - picked))
-        elif fall > 0 and record.reason == "sale":
+        elif fall > 0 and reason == "sale":
             self._note(record.id, Demand(False, record.location, fall))
         if fall and record.on_hand is not None:
             self._unseen[key] = 0
@@ -134,23 +131,21 @@ class _CycleBuilder:
 
     def _on_pick(self, fulfilment: Fulfilment) -> None:
         for line in self._orders[fulfilment.id].lines:
-            item, name = self._items.get(line.sku), (fulfilment.id, line.sku)
-            if (
-                item
-                and item.shelves
-                and fulfilment.sku in (None, line.sku)
-                and (fulfilment.quantity or name not in self._picked)
-            ):
+            shelves, name = self._inventory.shelves(line.sku), (fulfilment.id, line.sku)
+            if shelves and fulfilment.sku in (None, line.sku) and (fulfilment.quantity or name not in self._picked):
                 self._picked.add(name)
-                store = fulfilment.location or max(item.shelves, key=partial(self._level, line.sku))
+                store = fulfilment.location or max(shelves, key=partial(self._level, line.sku))
                 self._unseen[line.sku, store] += fulfilment.quantity or ceil(line.quantity)
                 # Units picked for the last cycle's orders, before this cycle's first sale, are not part of its opening
                 # stock.
-                if (cycles := self._item_cycles[line.sku]) and not cycles[-1].demands and store in item.shelves:
+                if (cycles := self._item_cycles[line.sku]) and not cycles[-1].demands and store in shelves:
                     cycles[-1].opening[store] = self._level(line.sku, store)
 
     def _level(self, sku: str, store: str) -> int:
-        return max(self._items[sku].shelves[store].on_hand - max(self._unseen[sku, store], 0), 0)
+        return max(self._on_hand(sku, store) - max(self._unseen[sku, store], 0), 0)
+
+    def _on_hand(self, sku: str, store: str) -> int:
+        return shelf.on_hand if (shelf := self._inventory.shelf(sku, store)) else 0
 
     def _note(self, sku: str, demand: Demand) -> None:
         if cycles := self._item_cycles[sku]:

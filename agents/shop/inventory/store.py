@@ -66,10 +66,7 @@ class Inventory:
     def reserve(self, sku: str, location: str, units: int) -> None:
         """Set units aside for an order that may yet move. Negative units are given back."""
         if shelf := self.shelf(sku, location):
-            totals = self._skus[sku]
-            shelf.reserved += units
-            totals.reserved += units
-            totals.owed += units
+            self._give_back(sku, shelf, -units, 0)
             self._settle(sku, location, shelf)
 
     def take(self, sku: str, location: str, units: int, due: int, since: int | None = None) -> None:
@@ -94,20 +91,35 @@ class Inventory:
 
     def put_back(self, sku: str, location: str, units: int, due: int) -> None:
         """Undo `take`, for the units that the feed has not shown to have left."""
-        if (shelf := self.shelf(sku, location)) and (found := shelf.put_back(units, due)):
-            self._skus[sku].owed -= found
+        if (shelf := self.shelf(sku, location)) and self._give_back(sku, shelf, units, due):
             self._settle(sku, location, shelf)
 
-    def pick(self, sku: str, location: str, units: int, time: int) -> None:
-        """Take units that a store reports to have picked. Call it before they are given back where they were booked."""
+    def pick(self, sku: str, location: str, units: int, time: int, *, booked_at: str, due: int) -> None:
+        """Take the units that a store reports to have picked, in place of reserved ones, or with `due` taken ones."""
         if not self._picks_are_reported:
             self._picks_are_reported = True
             self._facts.put("picks_are_reported", True)
+        if not (booked := self.shelf(sku, booked_at)):
+            return
+        # Units that are no longer counted as taken have already been shown by the feed to have left.
+        units = self._give_back(sku, booked, units, due)
+        self.save(sku, booked_at, booked)
         if shelf := self.shelf(sku, location):
             units -= self._match_shown(sku, location, shelf, units)
             self.save(sku, location, shelf)
             if time > shelf.counted_at:
                 self.take(sku, location, units, time)
+        self._settle(sku, booked_at, booked)
+
+    def _give_back(self, sku: str, shelf: Shelf, units: int, due: int) -> int:
+        totals = self._skus[sku]
+        if due:
+            units = shelf.put_back(units, due)
+        else:
+            shelf.reserved -= units
+            totals.reserved -= units
+        totals.owed -= units
+        return units
 
     def _apply(self, record: Stock) -> Skip | None:
         sku, location, time = record.id, record.location, time_of(record.at, record.time)

@@ -128,7 +128,8 @@ def test_nothing_is_left_of_orders_once_they_are_done(sold):
     sold.stock("2026-03-09T00:00:00Z", 3)
     sold.wait(END_OF_TIME)
     assert set(sold.rows("accept")) == {
-        "stock",
+        "shelves",
+        "skus",
         "refusals",
         "forgotten",
     }

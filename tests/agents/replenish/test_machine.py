@@ -2,7 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.replenish.item import Item
+from agents.replenish.positions import Positions
+from schemas.inventory import Stock
+from schemas.orders import Line, Order
+from schemas.settings import Settings
+from streams.runtime.machine import Context
 from tests.shop import END_OF_TIME, Shop, model_of
 
 STEADY = {"items": {"mug": {"means": [10] * 7, "dispersion": 1, "days": 1e6}}}
@@ -81,15 +85,16 @@ def test_a_late_snapshot_keeps_the_sales_made_since_it_was_taken(depot):
 
 @given(st.permutations([(1, "count", 9), (2, "change", -2), (3, "count", 20), (4, "sell", 5), (5, "change", -3)]))
 def test_the_stock_is_the_same_in_whatever_order_its_records_come(records):
-    item = Item(0)
+    positions = Positions(Context(Settings()))
+    positions.open(["mug"], 0)
     for time, kind, units in records:
         if kind == "sell":
-            item.sell(time, units)
+            positions.apply(Order(9, "A", None, time, time, lines=[Line("mug", units)]))
         elif kind == "count":
-            item.count("depot", time, units)
+            positions.apply(Stock(9, "mug", "depot", time, units))
         else:
-            item.change("depot", time, units, is_sale=True)
-    assert item.on_hand == 15
+            positions.apply(Stock(9, "mug", "depot", time, None, units))
+    assert positions.items.get("mug").on_hand == 15
 
 
 def test_locations_add_up(depot):

@@ -111,7 +111,7 @@ def test_a_release_that_is_reported_late_leaves_the_stock_as_one_reported_in_tim
     for heard in (released, 200):
         inventory, context = stocked(record(1, 100))
         if reported:
-            inventory.pick("mug", "north", 0, 1)
+            inventory.pick("mug", "north", 0, 1, booked_at="north", due=0)
         inventory.reserve("mug", "north", units)
         for each in feed:
             if each.at < heard:

@@ -6,8 +6,10 @@ from math import ceil
 
 from msgspec import Struct
 
+from agents.replenish.earlier import ITEMS, take_over
 from agents.replenish.item import Item
 from agents.shop.cycles import Cycles
+from agents.shop.inventory import Inventory, time_of
 from schemas.inventory import Stock
 from schemas.orders import Order
 from schemas.times import DAY
@@ -16,8 +18,6 @@ from streams.runtime.machine import Context
 
 SALES = (None, "sale", "pick")
 RECEIPTS = (None, "receipt")
-MAX_LOCATIONS = 10_000
-"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
 _MANY_SKUS = 50
 """An order with more SKUs ends its page of the `sales` table. A whole page of such orders could outgrow a record."""
 
@@ -30,17 +30,16 @@ class Sale(Struct, array_like=True, frozen=True, gc=False):
     units: dict[str, int]
 
 
-class InventoryStore:
+class Positions:
     def __init__(self, context: Context) -> None:
         settings, state = context.settings, context.state
-        self._counts = context.counts
+        self._inventory = Inventory(context, take_over)
         self.days = Cycles(DAY, settings.replenish.review.model_copy(update={"on": "monday"}))
         """Days, each from one day's time of review to the next. Day 1 is a Monday."""
-        self.items = state.table("items", Item)
+        self.items = state.table(ITEMS, Item)
         self._skus = set(self.items.keys())
         self._span = settings.remember_orders
         self._sales = DedupStore(state, "sales", Sale, self._span)
-        self._changes = DedupStore(state, "changes", bool, settings.remember_orders)
 
     def __len__(self) -> int:
         return len(self._skus)
@@ -61,27 +60,24 @@ class InventoryStore:
         return touched
 
     def _apply_stock(self, stock: Stock) -> list[tuple[str, Item]]:
-        if stock.event_id is not None:
-            if self._changes.get(key := f"{stock.id}\n{stock.location}\n{stock.event_id}"):
-                self._counts["skipped:duplicate_stock"] += 1
-                return []
-            self._changes.remember(key, True, stock.at)
-        self.open([stock.id], stock.at)
-        item, time, delta = self._item(stock.id), min(stock.time, stock.at), stock.delta or 0
-        if len(item.shelves) >= MAX_LOCATIONS and stock.location not in item.shelves:
-            self._counts["skipped:too_many_locations"] += 1
+        shelf = self._inventory.shelf(stock.id, stock.location)
+        before, counted_at = (shelf.on_hand, shelf.counted_at) if shelf else (0, -1)
+        if (skip := self._inventory.apply(stock)) not in (None, "stale_stock"):
             return []
+        self.open([stock.id], stock.at)
+        item, time, delta = self._item(stock.id), time_of(stock.at, stock.time), stock.delta or 0
         reason = stock.reason and stock.reason.lower()
-        is_sale = delta < 0 and reason in SALES
-        applied = bool(delta) and item.change(stock.location, time, delta, is_sale=is_sale)
-        if applied and reason in RECEIPTS:
-            item.receive(delta)
-        if is_sale:
-            _add(item.taken, self.days.of(time), -delta)
-        if stock.on_hand is not None:
-            applied = item.count(stock.location, time, stock.on_hand)
-        if not applied:
-            self._counts["skipped:stale_stock"] += 1
+        if is_sale := delta < 0 and reason in SALES:
+            _add(item.taken, self.days.of(time), -delta)  # it is demand, even if a snapshot has allowed for it
+        if not skip and (shelf := self._inventory.shelf(stock.id, stock.location)):
+            if time > counted_at:
+                item.stock, before = item.stock + delta, before + delta
+                if is_sale:
+                    item.ship(time, -delta)
+                elif reason in RECEIPTS:
+                    item.receive(delta)
+            if stock.on_hand is not None:
+                item.count(time, shelf.on_hand - before, is_recount=counted_at >= 0)
         return [(stock.id, item)]
 
     def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
