@@ -1,6 +1,6 @@
 """Which stages run under given settings, and what feeds each.
 
-orders -> order table -> [offers] -> [accept] -> dwell, joint, slack or pool
+orders -> order table -> [offers] -> [accept] -> dwell, joint, slack or pool -> [dispatch]
                                               -> [replenish]
 """
 
@@ -56,7 +56,12 @@ def _package(system: str) -> ModuleType:
 def topology(settings: Settings) -> list[Node]:
     """A system's stages are its package's `stages(settings)`, imported only if it runs: some need heavy libraries."""
     nodes, passer = [Node(ORDER_STAGE, (ORDERS,), None)], ORDER_STAGE.name
-    stages: list[Stage] = [s for name in systems_of(settings) for s in _package(name).stages(settings)]
+    systems = systems_of(settings)
+    if settings.offers.enabled:
+        # With holding off, accept passes parcels on among its orders. Dispatch keeps them from replenishment.
+        is_before_replenish = systems[-1] == "replenish"
+        systems.insert(len(systems) - is_before_replenish, "dispatch")
+    stages: list[Stage] = [s for name in systems for s in _package(name).stages(settings)]
     for stage in stages:
         replies_to = ORDER_STAGE if stage.passes_orders else None
         sources = tuple(source for source in stage.sources if source is not ORDERS)

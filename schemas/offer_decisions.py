@@ -11,7 +11,7 @@ from schemas.decisions import Decision
 class DeliveryOption(TypedDict):
     window: Annotated[int, Field(description="In cycles, this one included. The order names its choice by it.")]
     surcharge: float
-    ships_by: Annotated[str, Field(description="The end of the window's last cycle.")]
+    ships_by: Annotated[str, Field(description="The window's last collection.")]
 
 
 class Offer(Decision):
@@ -27,12 +27,14 @@ class Offer(Decision):
 
 
 class Dispatch(Decision):
-    """This order leaves at the end of the cycle, by this warehouse and carrier. It is final."""
+    """This package leaves at the end of the cycle, by this warehouse and carrier. It is final."""
 
     action: Literal["dispatch"]
-    order_id: str
-    warehouse: Annotated[str | None, Field(description="Null, like the carrier, if the order must be expedited.")]
-    carrier: str | None
+    order_id: Annotated[str, Field(description="The first of `order_ids`.")]
+    order_ids: list[str]
+    parcel_id: str
+    warehouse: Annotated[str | None, Field(description="Null if it is expedited, and its release names no place.")]
+    carrier: Annotated[str | None, Field(description="Null if it must be expedited.")]
     weight: float
     cost: float
     due: Annotated[str, Field(description="The end of the last cycle in which it could leave.")]

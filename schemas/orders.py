@@ -63,7 +63,8 @@ class OrderRecord(TypedDict):
     warehouse: NotRequired[OptionalId]
     shipping_method: NotRequired[OptionalId]
     do_not_merge: NotRequired[bool | None]
-    promised_by: NotRequired[Instant | None]
+    promised_by: NotRequired[Annotated[Instant | None, Field(description="When it must have been delivered.")]]
+    ship_by: NotRequired[Annotated[Instant | None, Field(description="When it must have left the warehouse.")]]
     region: NotRequired[OptionalId]
     weight: NotRequired[Annotated[Weight | None, Field(description="By default, the sum over the lines.")]]
     warehouses: NotRequired[
@@ -136,10 +137,12 @@ class Order(Event):
     ship_by: int | None = None
     """When it must have left the warehouse. `promised_by` is when it must have been delivered."""
     picks: list[Pick] | None = None
-    """Where its units are reserved. These last three are set by accept: see `agents/shop/messages.py`."""
+    """Where its units are reserved. This and the next two are set by accept: see `agents/shop/messages.py`."""
     unfilled: dict[str, int] | None = None
     """By SKU, the units that were accepted and then could not be found."""
     recall: int = 0
+    assumed_weight: float = 0.0
+    """Set by offers. What a carrier is taken to bill if the order has no `weight`."""
 
     @property
     def is_update(self) -> bool:
@@ -181,6 +184,7 @@ class CanonicalOrder(Struct, gc=False):
     shipping_method: _Name | None = None
     do_not_merge: bool | None = None
     promised_by: datetime | float | None = None
+    ship_by: datetime | float | None = None
     region: _Name | None = None
     weight: _Weight | None = None
     warehouses: Annotated[list[_Id], Meta(max_length=1000)] | None = None
@@ -240,6 +244,9 @@ def _order(record: CanonicalOrder) -> Order:
         removed,
         0,
         is_dated,
+        False,
+        None,
+        None if record.ship_by is None else millis(record.ship_by),
     )
 
 

@@ -32,6 +32,7 @@ def stages(settings: Settings) -> list[Stage]:
         learner=None if settings.accept.policy == "safety_stock" else _learner,
         passes_orders=True,
         also_receives=(Released, RecallAnswer),
+        reports_to=("offers",),
         partitions=1,
         max_wait=max(settings.accept.wait_for_stock, settings.accept.wait_for_unknown),
         slow=True,

@@ -1,10 +1,10 @@
-"""The orders that wait for a carrier, and the backlog that they make."""
+"""The orders that are expected to need a carrier, and the backlog that they make."""
 
+from bisect import bisect_right
 from collections import Counter
 
 from msgspec import Struct
 
-from agents.shop.cycles import Cycles
 from policies.offers.capacity import Backlog
 from policies.offers.fulfilment import is_worth_a_carrier
 from policies.offers.plan import Plan
@@ -18,12 +18,14 @@ class Booking(Struct, array_like=True, frozen=True, gc=False):
     due: int
     """A time rather than a number of cycles, so that it stays right if the cycle's length is changed."""
     weight: float
+    since: int = 0
+    """From when a carrier can take it. 0 if it was booked before there was a dispatch stage: see `handover.py`."""
 
 
 class Bookings:
-    def __init__(self, state: State, cycles: Cycles, plan: Plan) -> None:
+    def __init__(self, state: State, plan: Plan) -> None:
         self._table = state.table("bookings", Booking)
-        self._cycles, self._plan = cycles, plan
+        self._plan = plan
         self._parts_due: Counter[int] = Counter()
         self._count = 0
         for _, booking in self._table.items():
@@ -46,14 +48,12 @@ class Bookings:
     def by_id(self) -> dict[str, Booking]:
         return dict(sorted(self._table.items()))
 
-    def cycles_left(self, due: int, cycle: int) -> int:
-        """The cycles left in which to ship an order. It is 1 if the order must leave at the end of this cycle."""
-        return min(max(self._cycles.of(due) - cycle + 1, 1), max(self._plan.network.windows))
-
-    def backlog(self, cycle: int) -> Backlog:
-        parts = [0] * max(self._plan.network.windows)
+    def backlog(self, collections: list[int]) -> Backlog:
+        """By collection, from the first that a new order can make. What is due before that is not in its way."""
+        parts = [0] * len(collections)
         for due, count in self._parts_due.items():
-            parts[self.cycles_left(due, cycle) - 1] += count
+            if left := bisect_right(collections, due):
+                parts[left - 1] += count
         while parts and not parts[-1]:
             parts.pop()
         return [count / _PARTS for count in parts]

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
+from agents.offers.collection_times import shipping_cycles
 from agents.offers.machine import OFFERS
 from agents.offers.policy import network_of, plan_for
-from agents.shop.cycles import Cycles
 from policies.offers.fit import Outcome, fit_choices, log_likelihood
 from schemas.models import Model
 from schemas.offers import ChoiceModel
@@ -20,7 +20,7 @@ from streams.runtime.machine import History, Proposal
 class OffersLearner:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._network = settings, network_of(settings)
-        self._cycles = Cycles(settings.offers.cycle, settings.offers.cycle_ends)
+        self._cycles = shipping_cycles(settings)
         self._types = {name: place for place, name in enumerate(self._network.type_names)}
 
     def fit(self, history: History) -> dict[str, Any] | None:

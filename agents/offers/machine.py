@@ -1,15 +1,22 @@
-"""The offers state machine. It answers checkouts, books the orders that follow, and dispatches them cycle by cycle."""
+"""The offers state machine. It answers checkouts, and keeps count of the capacity that the orders will need."""
+
+from bisect import bisect_right
 
 from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
-from agents.offers.policy import FALLBACK, Policy, network_of
+from agents.offers.collection_times import Collections
+from agents.offers.handover import HANDOVER, hand_over_booking, hand_over_dispatches
+from agents.offers.loads import CarrierLoads
+from agents.offers.messages import CarrierReport, orders_are_parcels
+from agents.offers.policy import FALLBACK, Policy, network_of, usual_weight
 from agents.offers.terms import Quote, Terms
-from agents.orders.messages import WITH_CONTENT
-from agents.shop.cycles import Cycles
-from policies.offers.fulfilment import OpenOrder, close_cycle
+from agents.orders.expiry import row_span
+from agents.orders.messages import WITH_CONTENT, Reply
+from agents.shop.parcels import billable_weight
+from policies.offers.fulfilment import OpenOrder
 from schemas.checkouts import Checkout
 from schemas.models import Model
-from schemas.offer_decisions import Dispatch, Offer
+from schemas.offer_decisions import Offer
 from schemas.orders import Order
 from schemas.times import iso
 from streams.runtime.dedup import DedupStore
@@ -22,21 +29,18 @@ class OffersMachine:
     def __init__(self, context: Context) -> None:
         settings, state = context.settings, context.state
         self._context, self._network = context, network_of(settings)
-        self._type_names = self._network.type_names
-        self._usual_weight = sum(customer.share * customer.weight for customer in self._network.customer_types)
-        self._cycles = Cycles(settings.offers.cycle, settings.offers.cycle_ends)
-        self._policy = Policy(context)
-        self._bookings = Bookings(state, self._cycles, self._policy.plan)
-        span = settings.remember_orders + max(self._network.windows) * settings.offers.cycle
+        self._type_names, self._usual_weight = self._network.type_names, usual_weight(self._network)
+        self._collections, self._policy = Collections(settings), Policy(context)
+        self._bookings, self._loads = Bookings(state, self._policy.plan), CarrierLoads(state)
         self._quotes = DedupStore(state, "quotes", Quote, settings.remember_orders)
-        self._terms = DedupStore(state, "terms", Terms, span)
+        self._terms = DedupStore(state, "terms", Terms, row_span(settings))
         self._clock = state.table("clock", int)
-        self._loads = state.table("carrier_loads", list[tuple[str, str, float]])
-        """While a cycle closes, the weight given so far to each warehouse's carriers."""
         self._bursts = Bursts(context, self._close_cycle)
         self._closed = self._clock.get("closed") or 0
         if (closes := self._clock.get("closes")) is not None:
             context.wake_at(closes, "")
+        if not self._clock.get(HANDOVER):
+            context.wake_at(0, HANDOVER)
 
     def use(self, model: Model | None) -> None:
         self._bursts.interrupt()
@@ -45,66 +49,70 @@ class OffersMachine:
     def gauges(self) -> dict[str, float]:
         return {"booked_orders": len(self._bookings), "fallback": int(self._policy.model is None)}
 
-    def on_event(self, event: Checkout | Order) -> None:
+    def on_event(self, event: Checkout | Order | CarrierReport | Reply) -> None:
         self._bursts.interrupt()
         # A late event belongs to the open cycle, since the carriers of a closed one have left.
         now = max(event.at, self._closed + 1)
         if isinstance(event, Checkout):
             self._offer(event, now)
-        else:
-            self._on_order(event, self._cycles.of(now))
+        elif isinstance(event, Order):
+            self._on_order(event, now)
             self._context.forward(event)
+        elif isinstance(event, CarrierReport):
+            self._on_report(event)
+        elif event.outcome == "rejected":
+            self._bookings.remove(event.id)
 
     def on_timer(self, now: int, key: str) -> None:
-        self._bursts.run(now, key)
+        if key == HANDOVER:
+            hand_over_dispatches(self._context, self._clock, self._bookings)
+        else:
+            self._bursts.run(now, key)
 
     def _close_cycle(self, now: int, key: str) -> Steps:
+        """Free the capacity of the orders that are due, without waiting to hear that they have left.
+
+        Dispatch reports those that leave early. In a backlog its reports come too late, and with no stage between the
+        two there is no need to wait for them, so the collection is then worked out here as well.
+        """
         if self._clock.get("closes") != now:
             return
-        cycle, bookings, policy, counts = self._cycles.of(now), self._bookings, self._policy, self._context.counts
-        booked = bookings.by_id()
-        orders = [OpenOrder(name, bookings.cycles_left(each.due, cycle), each.weight) for name, each in booked.items()]
-        loaded = {(warehouse, carrier): weight for warehouse, carrier, weight in self._loads.get("closing") or ()}
-        shipments, waiting = close_cycle(policy.plan, orders, loaded)
-        for order_id, warehouse, carrier, cost in shipments:
-            booking = booked[order_id]
-            reason = "expedited" if carrier is None else "early" if booking.due > now else "due"
-            dispatch: Dispatch = {
-                "decision_id": f"dispatch:{order_id}:{now}",
-                "action": "dispatch",
-                "order_id": order_id,
-                "time": iso(now),
-                "warehouse": warehouse,
-                "carrier": carrier,
-                "weight": booking.weight,
-                "cost": round(cost, 6),
-                "due": iso(booking.due),
-                "reason": reason,
-                "policy": policy.name,
-                "model": policy.model,
-            }
-            self._context.publish(OFFERS, order_id, dispatch)
-            bookings.remove(order_id)
-            counts[f"dispatches:{reason}"] += 1
-            counts["shipping_cost"] += cost
-            if warehouse is not None and carrier is not None:
-                loaded[warehouse, carrier] = loaded.get((warehouse, carrier), 0.0) + booking.weight
-                self._loads.put("closing", [(*name, weight) for name, weight in loaded.items()])
+        booked, times = self._bookings.by_id(), self._collections.since(now)
+        all_are_packed = orders_are_parcels(self._context.settings)
+        may_leave_early = all_are_packed or not self._context.is_live
+        orders = [
+            OpenOrder(name, max(bisect_right(times, each.due), 1) if each.due > now else 1, each.weight)
+            for name, each in booked.items()
+            if each.due <= now or (may_leave_early and each.since <= now and (each.since or all_are_packed))
+        ]
+        for order_id, *_ in self._loads.ship(self._policy.plan, orders, now):
+            if not booked[order_id].since:
+                hand_over_booking(self._context, order_id, booked[order_id], now)
+            self._bookings.remove(order_id)
             yield 1
-        self._loads.delete("closing")
         self._closed = now
         self._clock.put("closed", now)
         self._clock.delete("closes")
-        if waiting:
-            self._close_at_end_of(cycle + 1)
+        if self._bookings:
+            self._close_after(now + 1)
+
+    def _on_report(self, report: CarrierReport) -> None:
+        terms = self._terms.get(report.id)
+        if not report.weight:
+            self._bookings.remove(report.id)
+        elif report.at > self._closed and (terms is None or terms.first_cycle_end):  # or else it is out of date
+            booking = self._bookings.get(report.id)
+            self._bookings.put(report.id, Booking(report.due, report.weight, (booking and booking.since) or report.at))
+            self._close_after(report.at)
 
     def _offer(self, checkout: Checkout, now: int) -> None:
-        context, policy, cycles = self._context, self._policy, self._cycles
+        context, policy, cycles = self._context, self._policy, self._collections.cycles
         if self._quotes.get(checkout.id) is not None:
             context.counts["skipped:duplicate_checkout"] += 1
             return
-        cycle, kind = cycles.of(now), policy.customer_type(checkout)
-        shown, rule = policy.options(checkout, kind, self._bookings.backlog(cycle), cycles.elapsed(now))
+        times, kind = self._collections.since(self._collections.first_to_promise(now)), policy.customer_type(checkout)
+        elapsed = cycles.elapsed(now) if cycles.of(now) == cycles.of(times[0]) else 0.0
+        shown, rule = policy.options(checkout, kind, self._bookings.backlog(times), elapsed)
         customer, windows = self._network.customer_types[kind], self._network.windows
         reason = "all_options" if len(shown) == len(windows) else "some_options" if shown else "no_option"
         offer: Offer = {
@@ -117,7 +125,7 @@ class OffersMachine:
                 {
                     "window": windows[option],
                     "surcharge": customer.surcharges[option],
-                    "ships_by": iso(cycles.end(cycle + windows[option] - 1)),
+                    "ships_by": iso(times[windows[option] - 1]),
                 }
                 for option in shown
             ],
@@ -130,10 +138,10 @@ class OffersMachine:
         }
         context.publish(OFFERS, checkout.id, offer)
         context.counts[f"offers:{reason}"] += 1
-        self._quotes.remember(checkout.id, Quote(cycles.end(cycle), checkout.weight or customer.weight), checkout.at)
+        self._quotes.remember(checkout.id, Quote(times[0], checkout.weight or customer.weight), checkout.at)
 
-    def _on_order(self, order: Order, cycle: int) -> None:
-        """Bring the order's booking up to date, and write the promise of its window into the record."""
+    def _on_order(self, order: Order, now: int) -> None:
+        """Bring the order's booking up to date, and write into the record when it must leave."""
         terms = self._terms.get(order.id) or Terms()
         if order.status in ("cancelled", "done"):
             self._bookings.remove(order.id)
@@ -141,29 +149,34 @@ class OffersMachine:
                 self._terms.remember(order.id, Terms(), order.at)
         if order.status not in WITH_CONTENT:
             return
+        first, booking = self._collections.first_to_promise(now), self._bookings.get(order.id)
+        is_new = order.status == "placed" and not terms.first_cycle_end
+        if not terms.first_cycle_end:
+            # The dates shown at checkout still apply if the cycle ends while the customer is paying.
+            quote = self._quotes.get(order.checkout or "") or Quote(first, self._usual_weight)
+            terms = Terms(quote.cycle_end, weight=quote.weight)
+            self._terms.remember(order.id, terms, order.at)
+        order.ship_by, order.assumed_weight = self._ship_by(order, terms), terms.weight
+        if is_new or booking:
+            since = booking.since if booking else first
+            times = self._collections.since(max(since, now))
+            due = times[max(bisect_right(times, order.ship_by or 0), 1) - 1]
+            self._bookings.put(order.id, Booking(due, billable_weight(order), since))
+            self._close_after(now)
+
+    def _ship_by(self, order: Order, terms: Terms) -> int | None:
+        """The last collection that meets the window and the shop's own dates. None if the order has none of these."""
         window = order.window if order.window in self._network.windows else None
         if window != order.window:
             self._context.counts["unknown_windows"] += 1
-        if is_new := order.status == "placed" and not terms.first_cycle_end:
-            # The dates shown at checkout still apply if the cycle ends while the customer is paying.
-            quote = self._quotes.get(order.checkout or "") or Quote(self._cycles.end(cycle), self._usual_weight)
-            terms = Terms(quote.cycle_end, weight=quote.weight)
-            self._terms.remember(order.id, terms, order.at)
-        first = self._cycles.of(terms.first_cycle_end) if terms.first_cycle_end else cycle
-        if is_new or self._bookings.get(order.id):
-            due = self._cycles.end(max(self._last_cycle(first, window, order.promised_by), cycle))
-            self._bookings.put(order.id, Booking(due, order.weight or terms.weight))
-            self._close_at_end_of(cycle)
-        if window:
-            promise = self._cycles.end(first + window - 1)
-            order.promised_by = min(promise, order.promised_by or promise)
+        dates = [date for date in (order.ship_by, order.promised_by) if date is not None]
+        if not (window or dates):
+            return None
+        times = self._collections.since(terms.first_cycle_end)[:window]
+        last = times[max(bisect_right(times, min(dates)), 1) - 1] if dates else times[-1]
+        return last if order.ship_by is None else min(last, order.ship_by)
 
-    def _last_cycle(self, first: int, window: int | None, promised_by: int | None) -> int:
-        """The last cycle that meets both the window and the shop's own promise. With neither, it is the first."""
-        last = first + (window or (max(self._network.windows) if promised_by else 1)) - 1
-        return self._cycles.of(promised_by + 1) - 1 if promised_by and promised_by < self._cycles.end(last) else last
-
-    def _close_at_end_of(self, cycle: int) -> None:
+    def _close_after(self, time: int) -> None:
         if self._clock.get("closes") is None:
-            self._clock.put("closes", self._cycles.end(cycle))
-            self._context.wake_at(self._cycles.end(cycle), "")
+            self._clock.put("closes", closes := self._collections.since(time)[0])
+            self._context.wake_at(closes, "")

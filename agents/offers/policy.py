@@ -21,6 +21,10 @@ def network_of(settings: Settings) -> Network:
     return settings.offers.network
 
 
+def usual_weight(network: Network) -> float:
+    return sum(customer.share * customer.weight for customer in network.customer_types)
+
+
 def plan_for(settings: Settings, model: Model) -> Plan:
     """Raises `ValueError` if the model is unusable."""
     try:

@@ -6,7 +6,7 @@ from agents.orders.life import OrderLife
 from agents.orders.rows import OrderRow, RowHead, parcel_marks
 from schemas.orders import Order
 from schemas.settings import Settings
-from schemas.times import HOUR, MINUTE
+from schemas.times import DAY, HOUR, MINUTE
 from streams.runtime.machine import Context
 
 WAIT_FOR_ORDER = HOUR
@@ -17,6 +17,8 @@ def row_span(settings: Settings) -> int:
     """For how long a row outlives its last record. No stage keeps an order for as long."""
     offers = settings.offers
     for_carrier = max(offers.network.windows) * offers.cycle if offers.enabled and offers.network else 0
+    if for_carrier and any(warehouse.ever_shuts for warehouse in settings.warehouses.values()):
+        for_carrier = 2 * for_carrier + 7 * DAY  # a window does not count days off
     return settings.remember_orders + settings.max_hold + for_carrier
 
 

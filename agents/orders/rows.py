@@ -10,9 +10,10 @@ from schemas.statuses import State
 
 MATERIAL = (
     *("consumer", "lines", "address", "warehouse", "method", "do_not_merge"),
-    *("promised_by", "region", "weight", "warehouses", "window"),
+    *("promised_by", "region", "weight", "warehouses", "window", "ship_by"),
 )
 """The fields whose change the stages are told of."""
+_BEFORE_SHIP_BY = MATERIAL[:-1]
 
 Place = Literal["outside", "passed_on", "asked_back", "moving", "released", "rejected", "declined"]
 """Where an order is. One that is `passed_on` may have been released since: the table learns that only by asking."""
@@ -23,12 +24,18 @@ _encode = msgpack.Encoder().encode
 def fingerprint(order: Order) -> int:
     """Lines count in any order, since a feed that joins them from a table may list them differently each time."""
     lines = sorted(map(_encode, order.lines))
-    return crc32(_encode([lines if name == "lines" else getattr(order, name) for name in MATERIAL]))
+    return crc32(_encode([lines if name == "lines" else getattr(order, name) for name in _fields(order)]))
 
 
 def fingerprint_as_ordered(order: Order) -> int:
     """It stays the same if some units leave without Tarry, or if only prices change."""
-    return crc32(_encode([getattr(order, name) for name in MATERIAL if name not in ("lines", "weight")]), _units(order))
+    fields = [getattr(order, name) for name in _fields(order) if name not in ("lines", "weight")]
+    return crc32(_encode(fields), _units(order))
+
+
+def _fields(order: Order) -> tuple[str, ...]:
+    """Fingerprints are stored, and those from before there was a `ship_by` must still match."""
+    return _BEFORE_SHIP_BY if order.ship_by is None else MATERIAL
 
 
 def parcel_marks(order: Order) -> bytes:

@@ -4,11 +4,21 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from schemas.settings import Settings
 from schemas.settings.shop import WEEKDAYS
 from schemas.settings.timetable import Timetable
 from schemas.times import DAY, SECOND
 
 _A_MONDAY = date(1970, 1, 5)
+
+
+def in_local_time(timetable: Timetable, settings: Settings) -> Timetable:
+    """With no time and no zone given, it keeps to the default warehouse's zone, or to the one that all share."""
+    default = settings.warehouses.get("default")
+    zones = {each.timezone for each in ([default] if default else settings.warehouses.values())}
+    if len(zones) != 1 or {"at", "timezone"} & timetable.model_fields_set:
+        return timetable
+    return timetable.model_copy(update={"timezone": zones.pop()})
 
 
 class Cycles:

@@ -17,6 +17,8 @@ class OpenOrder(NamedTuple):
     order_id: str
     cycles_left: int
     weight: float = 1.0
+    place: str | None = None
+    """From where it must leave. With none, any warehouse may ship it."""
 
 
 class Shipment(NamedTuple):
@@ -39,7 +41,7 @@ def with_orders(plan: Plan, backlog: Backlog, orders: Iterable[OpenOrder]) -> Ba
     An empty backlog is `()`. An order too heavy to be worth a carrier takes no capacity.
     """
     weights = list(backlog)
-    for _, cycles_left, weight in orders:
+    for _, cycles_left, weight, _ in orders:
         if is_worth_a_carrier(plan, weight):
             weights += [0.0] * (cycles_left - len(weights))
             weights[cycles_left - 1] += weight
@@ -54,6 +56,9 @@ def close_cycle(
     Each order takes the cheapest carrier with room, unless expediting costs less. The most urgent go first, and among
     those the lightest, which save most per unit of capacity. Orders not yet due ship only up to the plan's level
     load. The paper ships a planned share of them instead, which pays a dear carrier in every busy cycle.
+
+    An order with a place has only that place's carriers. The network's only warehouse, or the one named `default`,
+    stands for the places that it does not list.
 
     `loaded` is the weight that has already been shipped in this cycle, by warehouse and carrier.
     """
@@ -74,18 +79,22 @@ def close_cycle(
             if candidate[1:3] == name:  # two carriers may share a name
                 taken = min(weight, room[index])
                 room[index], weight = room[index] - taken, weight - taken
+    by_place: dict[str | None, list[int]] = {None: list(range(len(carriers)))}
+    for index, (_, warehouse, _, _) in enumerate(carriers):
+        by_place.setdefault(warehouse, []).append(index)
+    others = by_place[None] if len(network.warehouses) == 1 else by_place.get("default", [])
     shipments, waiting = [], []
-    for order_id, cycles_left, weight in sorted(orders, key=lambda order: (order.cycles_left, order.weight)):
-        place = next((place for place, left in enumerate(room) if left >= weight), None)
-        if place is not None and weight * carriers[place][0] > network.late_cost:
-            place = None
-        if cycles_left > 1 and (place is None or weight > room_to_ship_early):
-            waiting.append(OpenOrder(order_id, cycles_left - 1, weight))
-        elif place is None:
+    for order_id, cycles_left, weight, place in sorted(orders, key=lambda order: (order.cycles_left, order.weight)):
+        chosen = next((index for index in by_place.get(place, others) if room[index] >= weight), None)
+        if chosen is not None and weight * carriers[chosen][0] > network.late_cost:
+            chosen = None
+        if cycles_left > 1 and (chosen is None or weight > room_to_ship_early):
+            waiting.append(OpenOrder(order_id, cycles_left - 1, weight, place))
+        elif chosen is None:
             shipments.append(Shipment(order_id, None, None, network.late_cost))
         else:
-            unit_cost, warehouse, carrier, _ = carriers[place]
-            room[place] -= weight
+            unit_cost, warehouse, carrier, _ = carriers[chosen]
+            room[chosen] -= weight
             room_to_ship_early -= weight
             shipments.append(Shipment(order_id, warehouse, carrier, weight * unit_cost))
     return shipments, waiting

@@ -15,7 +15,7 @@ from streams.codecs.shopify import SHOPIFY_RULES
 
 Fields = dict[str, Any]
 
-_TIMES = ("time", "updated_at", "promised_by")
+_TIMES = ("time", "updated_at", "promised_by", "ship_by")
 _NESTED = ("lines", "attributes")
 _MAX_DAYS = 100_000
 """As days, this reaches the year 2243. As seconds it would be 2 January 1970, which no shop means."""

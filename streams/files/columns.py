@@ -32,6 +32,7 @@ _NAMES = {
     "shipping_method": "ship_service_level shipping_method_title shipping_information",
     "do_not_merge": "",
     "promised_by": "promise_date",
+    "ship_by": "ship_by_date latest_ship_date",
     "promise_days": "promise",
     "region": "dc_des",
     "weight": "order_weight total_weight",

@@ -55,7 +55,7 @@ def read_plain(table: Table) -> FrameRun:
         name = re.sub(r"\W+", "_", column.lower())
         if column in taken or not fold(column):
             continue
-        if name.endswith("_at") or name == "promised_by":
+        if name.endswith("_at") or name in ("promised_by", "ship_by"):
             times.append(name)
             fields[name] = instants(table, column)
         else:

@@ -28,7 +28,7 @@ def order_fields(table: Table) -> dict[str, pl.Series]:
         "address_id": addresses(table),
         "status": statuses(table),
     }
-    for field in ("time", "updated_at", "cancelled_at", "promised_by"):
+    for field in ("time", "updated_at", "cancelled_at", "promised_by", "ship_by"):
         if field in columns:
             fields[field] = instants(table, columns[field])
     for field in ("warehouse", "region", "checkout_id"):

@@ -34,7 +34,7 @@ def read_orders(table: Table, descriptions: Sequence[Table]) -> FrameRun:
         rows = _without(rows, returned)
     orders = _with_cancellations(_grouped(table, rows, list(line), list(features))).drop("role")
     table.history.has_changes |= any(orders[name].is_not_null().any() for name in ("status", "updated_at"))
-    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), ("time", "updated_at", "promised_by"))
+    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), ("time", "updated_at", "promised_by", "ship_by"))
 
 
 def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> dict[str, pl.Series]:

@@ -90,7 +90,7 @@ class WireRun:
 
     def _tidy(self, record: Record) -> None:
         """Spell the record's other times in UTC and its ids as text."""
-        for field in ("updated_at", "promised_by"):
+        for field in ("updated_at", "promised_by", "ship_by"):
             if (value := record.get(field)) is not None:
                 record[field] = iso(self._instant(field, value))
         for field in _IDS:

@@ -117,8 +117,9 @@ def waits_end_with_the_cycle(**options):
 
 
 def end_of_offers_cycle(**options):
-    worker = Worker("offers", offers=offers([VANS | {"capacity": 300}, POST | {"capacity": 300}]), **options)
-    worker.send(order(number, window=1 + (number < 10), weight=1.0) for number in range(MANY))
+    carriers = [VANS | {"capacity": 300}, POST | {"capacity": 300}]
+    worker = Worker("dispatch", offers=offers(carriers), dwell={"enabled": False}, **options)
+    worker.send(order(number, ship_by=T0 + 2 * DAY * (number < 10), weight=1.0) for number in range(MANY))
     worker.wait(T0 + DAY)
     assert Counter(each["carrier"] for each in worker.decisions) == {"vans": 300, "post": 300, None: MANY - 610}
     worker.wait(T0 + 2 * DAY)
@@ -198,7 +199,10 @@ def test_large_orders_make_a_burst_shorter():
 
 @pytest.mark.parametrize(
     ("stage", "action", "settings"),
-    [("accept", "assign", {"accept": {"enabled": True}}), ("offers", "dispatch", {"offers": offers()})],
+    [
+        ("accept", "assign", {"accept": {"enabled": True}}),
+        ("dispatch", "dispatch", {"offers": offers(), "dwell": {"enabled": False}}),
+    ],
 )
 def test_a_late_cancellation_between_bursts_is_obeyed(stage, action, settings):
     worker = Worker(stage, **settings)

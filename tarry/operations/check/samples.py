@@ -21,7 +21,7 @@ from tarry.operations.check.findings import Finding, Level
 from tarry.operations.check.statuses import StatusWord, status_words
 
 _EXAMPLES = 2
-_TIMES = ("time", "updated_at", "promised_by")
+_TIMES = ("time", "updated_at", "promised_by", "ship_by")
 
 
 def latest_records(cluster: Cluster, topic: str, count: int) -> list[PlainRecord]:

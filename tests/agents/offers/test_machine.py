@@ -67,7 +67,7 @@ def test_a_cart_that_cannot_pay_sees_only_what_is_always_shown():
 
 
 def test_orders_that_can_wait_do_so_for_the_cheap_carrier_and_the_overflow_is_expedited():
-    shop = store()
+    shop = Shop(dwell={"enabled": False}, offers=offers())
     for name, window in zip("ABCDEFG", (1, 1, 1, 1, 3, 2, 3), strict=True):
         shop.order(name, "10:00", name, window=window)
     assert dispatches(shop) == [
@@ -92,11 +92,12 @@ def test_the_date_shown_stands_if_the_cycle_ends_while_the_customer_pays():
     assert [(each["reason"], each["weight"]) for each in shop.decided("dispatch")] == [("due", 1.5)]
 
 
-def test_an_earlier_promise_of_the_shop_stands():
+@pytest.mark.parametrize("field", ["promised_by", "ship_by"])
+def test_an_order_leaves_by_the_last_collection_before_the_shops_own_date(field):
     shop = store()
-    shop.order("A", "10:00", window=3, promised_by="2026-03-03T12:00:00Z")
-    assert released(shop) == [(["A"], "03T12:00", "promise")]
-    assert shop.decided("dispatch")[0]["due"] == "2026-03-02T16:00:00.000Z"
+    shop.order("A", "10:00", window=3, **{field: "2026-03-03T12:00:00Z"})
+    assert released(shop) == [(["A"], "02T16:00", "promise")]
+    assert [each["time"] for each in shop.decided("dispatch")] == ["2026-03-02T16:00:00.000Z"]
 
 
 def test_an_order_redelivered_in_a_later_cycle_is_dispatched_once_and_keeps_its_promise():
@@ -104,7 +105,7 @@ def test_an_order_redelivered_in_a_later_cycle_is_dispatched_once_and_keeps_its_
     shop.order("A", "10:00", window=2)
     shop.wait("17:00")
     shop.order("A", "10:00", window=2)
-    assert dispatches(shop) == [("A", 2, "vans")]
+    assert dispatches(shop) == [("A", 3, "vans")]
     assert released(shop) == [(["A"], "03T16:00", "promise")]
     assert shop.count("skipped:duplicate") == 1
 
@@ -126,11 +127,11 @@ def test_an_order_that_comes_after_its_cancellation_takes_no_carrier():
     assert dispatches(shop) == released(shop) == []
 
 
-def test_an_order_without_a_known_window_leaves_in_this_cycle():
+def test_an_order_without_a_known_window_is_held_as_usual_and_takes_the_next_collection():
     shop = store()
     shop.order("A", "10:00", "A")
     shop.order("B", "10:00", "B", window=99)
-    assert dispatches(shop) == [("A", 2, "vans"), ("B", 2, "vans")]
+    assert dispatches(shop) == [("A", 7, "vans"), ("B", 7, "vans")]
     assert (len(released(shop)), shop.count("unknown_windows")) == (2, 1)
 
 
@@ -154,7 +155,8 @@ def test_a_bad_model_gives_way_to_the_fallback_rule(tastes):
     shop = store()
     shop.use(model_of("offers", {"arrivals_per_cycle": 5, "tastes": tastes}))
     assert checkout(shop, "k", "10:00") == [1, 2, 3]
-    assert shop.count("bad_models") == shop.count("fallback_decisions") == 1
+    assert [task.counts["bad_models"] for stage in ("offers", "dispatch") for task in shop.tasks(stage)] == [1, 1]
+    assert shop.count("fallback_decisions") == 1
 
 
 def test_a_failing_policy_gives_way_to_the_fallback_rule(monkeypatch):

@@ -1,0 +1,28 @@
+"""The dispatch stage: give the parcels to carriers at the end of each shipping cycle. It runs when offers does."""
+
+from agents.dispatch.machine import DispatchMachine
+from agents.offers.machine import OFFERS
+from agents.offers.messages import EarlierBooking, EarlierDispatches
+from agents.shop.parcels import PackedOrder
+from schemas.orders import ORDERS
+from schemas.settings import Settings
+from streams.runtime.machine import Stage
+
+DISPATCH = "dispatch"
+
+
+def stages(settings: Settings) -> list[Stage]:
+    """One partition, since parcels share the carriers. It uses the model that the offers stage learns."""
+    stage = Stage(
+        DISPATCH,
+        DispatchMachine,
+        lambda _event: "network",
+        (ORDERS,),
+        (OFFERS,),
+        system="offers",
+        passes_orders=not settings.dwell.enabled and settings.replenish.enabled,
+        also_receives=(PackedOrder, EarlierBooking, EarlierDispatches),
+        reports_to=("offers",),
+        partitions=1,
+    )
+    return [stage]

@@ -1,0 +1,77 @@
+"""When carriers collect: at the end of each shipping cycle, unless that falls on a day off."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from agents.offers.policy import network_of
+from agents.shop.calendar import Calendar, Calendars
+from agents.shop.cycles import Cycles, in_local_time
+from schemas.base import TarryError
+from schemas.settings import Settings
+from schemas.times import to_datetime
+
+_MAX_DAYS_OFF = 400
+
+
+def shipping_cycles(settings: Settings) -> Cycles:
+    return Cycles(settings.offers.cycle, in_local_time(settings.offers.cycle_ends, settings))
+
+
+class CollectionTimes:
+    """The collections of one place, or those that several places have in common."""
+
+    def __init__(self, cycles: Cycles, calendars: Iterable[Calendar], longest_window: int) -> None:
+        self._cycles, self._longest_window = cycles, longest_window
+        self._calendars = [calendar for calendar in calendars if calendar.ever_shuts]
+        self._from_cycle = lru_cache(maxsize=64)(self._find)
+
+    def since(self, time: int) -> list[int]:
+        """The collections from an instant on, as many as the longest window has."""
+        return self._from_cycle(self._cycles.of(time))
+
+    def _find(self, cycle: int) -> list[int]:
+        times = [self._next(cycle)]
+        while len(times) < self._longest_window:
+            times.append(self._next(self._cycles.of(times[-1]) + 1))
+        return times
+
+    def _next(self, cycle: int) -> int:
+        for _ in range(_MAX_DAYS_OFF):
+            eve = self._cycles.end(cycle) - 1  # a collection at midnight belongs to the day that ends
+            days = ((each, to_datetime(eve).astimezone(each.zone).date()) for each in self._calendars)
+            if (shut := next((each for each, day in days if not each.is_working_day(day)), None)) is None:
+                return eve + 1
+            cycle = self._cycles.of(shut.day(eve)[1] + 1)
+        raise TarryError(
+            "No carrier would ever collect: no cycle ends on a day on which [warehouses.default] and every warehouse "
+            "of offers.network are at work. Change offers.cycle_ends, or their working_days."
+        )
+
+
+class Collections:
+    """Every place's collections. A parcel that names no place, and so any offer, has those of the whole network."""
+
+    def __init__(self, settings: Settings) -> None:
+        network = network_of(settings)
+        self.cycles, self._calendars = shipping_cycles(settings), Calendars(settings)
+        self._pick_times = {self._calendars.of(name): each.time_to_pick for name, each in settings.warehouses.items()}
+        self._network = list(dict.fromkeys(map(self._calendars.of, [None, *network.warehouse_names])))
+        self._of_network = CollectionTimes(self.cycles, self._network, max(network.windows))
+        self._of_place = {
+            calendar: CollectionTimes(self.cycles, [calendar], max(network.windows))
+            for calendar in (self._calendars.default, *self._pick_times)
+        }
+
+    def since(self, time: int, place: str | None = None) -> list[int]:
+        return (self._of_network if place is None else self._of_place[self._calendars.of(place)]).since(time)
+
+    def picked_by(self, released: int, place: str | None) -> int:
+        """When a parcel is ready for its carrier."""
+        return self._picked_by(released, self._calendars.of(place))
+
+    def first_to_promise(self, now: int) -> int:
+        """The first collection that an order placed now can make, whichever warehouse gets it."""
+        return self.since(max(self._picked_by(now, calendar) for calendar in self._network))[0]
+
+    def _picked_by(self, released: int, calendar: Calendar) -> int:
+        return calendar.next_open(released) + self._pick_times.get(calendar, 0)
