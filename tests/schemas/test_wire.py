@@ -64,7 +64,7 @@ def test_a_bad_order_is_refused_with_the_place(change, place):
 
 FULL = ORDER | {
     "lines": [{"sku": "s", "quantity": 2, "unit_price": 3, "weight": 0.5}],
-    **dict.fromkeys(("updated_at", "promised_by"), "2024-01-01 12:00:00+01:00"),
+    **dict.fromkeys(("updated_at", "promised_by", "ship_by"), "2024-01-01 12:00:00+01:00"),
     **dict.fromkeys(("address_id", "warehouse", "shipping_method", "region", "checkout_id", "status"), "x"),
     "do_not_merge": True,
     "weight": 2,

@@ -15,6 +15,7 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import NewPartitions  # type: ignore[attr-defined]
 from msgspec.structs import replace
 
+from agents.dispatch import DISPATCH
 from agents.holding.decisions import HOLDS
 from agents.topology import topology
 from schemas.acceptances import ASSIGNMENTS
@@ -76,9 +77,8 @@ class _Reset:
         if self._binding:
             self._binding.start_offsets |= {source: [] for source in self._binding.replaced_sources(present)}
         self._plan = lay_out(cluster, self._settings, nodes, self._binding or present)
-        rebuilt = list(
-            takewhile(lambda node: set(node.stage.outputs) <= {HOLDS, ASSIGNMENTS, NOTICES}, reversed(nodes))
-        )
+        backwards = (node for node in reversed(nodes) if node.stage.name != DISPATCH)
+        rebuilt = list(takewhile(lambda node: set(node.stage.outputs) <= {HOLDS, ASSIGNMENTS, NOTICES}, backwards))
         self._kept = [node.stage.name for node in nodes if node not in rebuilt]
         self._queues = {topic: node for topic, node in self._plan.stages.items() if node in rebuilt}
         if not rebuilt:

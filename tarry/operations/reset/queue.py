@@ -17,24 +17,37 @@ from streams.runtime.log import Log
 from streams.runtime.merger import events_decoder
 from streams.runtime.plan import Node, Plan
 
+_SET_BY_ACCEPT = ("warehouse", "picks", "unfilled", "recall")
+
 
 def sent_again(log: Log, plan: Plan, node: Node, starts: Mapping[Partition, int], released: Set[str]) -> list[Outgoing]:
-    """Batches with each order that should be on hold, as it last was, and with the replies that may have been lost."""
+    """Batches with each order that should be on hold, as it last was, and with the replies that may have been lost.
+
+    A released order's latest message goes again too. Holding may not have read it, and dispatch or accept may need it.
+    """
     held: dict[str, Order] = {}
+    followed: dict[str, Order] = {}
     replies: dict[str, Event] = {}
     for message in sorted(_messages(log, node, starts), key=lambda each: (each.at, each.entry or inf)):
         order = held.get(message.id)
+        if message.status in ("placed", "moved"):
+            followed.pop(message.id, None)
+        elif message.id in released:
+            followed[message.id] = replace(message, entry=0)
         if message.status in ("cancelled", "done", "leaving"):
             held.pop(message.id, None)
             outcome: Outcome = "released" if message.id in released else "taken_from_hold"
             replies[message.id] = Reply(message.at, message.id, outcome, message.status, message.entry)
         elif order is not None:
             changes = {name: getattr(message, name) for name in MATERIAL if getattr(message, name)}
+            if message.picks is not None:  # accept may have moved it, split it or recalled it
+                changes |= {name: getattr(message, name) for name in _SET_BY_ACCEPT}
             held[message.id] = replace(order, **changes)
         elif message.status in ("placed", "moved") and message.id not in released:
             held[message.id] = message
     batches = []
-    for stage, events in ((node.stage, list[Event](held.values())), (ORDER_STAGE, list(replies.values()))):
+    orders: list[Event] = [*held.values(), *followed.values()]
+    for stage, events in ((node.stage, orders), (ORDER_STAGE, list(replies.values()))):
         to = plan.destination(stage)
         (sender := Sender("reset", to, max_bytes=log.max_record_bytes(to.topic) // 2)).add(events)
         batches += sender.drain_unawaited()

@@ -10,7 +10,7 @@ from streams.runtime.batches import EventBatch
 from streams.runtime.plan import Plan
 from streams.runtime.startup import read_status
 
-_ORDER_STAGES = ("offers", "accept", "dwell", "slack", "score", "pool")
+_ORDER_STAGES = ("offers", "accept", "dwell", "joint", "slack", "score", "pool", "dispatch")
 _WAITING = ("open_holds", "awaiting_stock")
 
 

@@ -31,6 +31,7 @@ def test_a_flat_file_may_carry_every_wire_field(folder):
     cells = {"order_id": "A", "consumer_id": "c1", "address_id": "home", "warehouse": "01", "region": "north"}
     cells |= {"shipping_method": "post", "checkout_id": "k", "weight": 1.5, "shipping_fee": 3.0, "window": 2}
     cells |= {"time": "2024-03-14T10:00:00.000Z", "promised_by": "2024-03-15T10:00:00.000Z"}
+    cells |= {"ship_by": "2024-03-14T16:00:00.000Z"}
     saved = f"{','.join(cells)},do_not_merge,warehouses\n{','.join(map(str, cells.values()))},Yes,01|02\n"
     assert folder.orders(saved) == [cells | {"do_not_merge": True, "warehouses": ["01", "02"]}]
 
