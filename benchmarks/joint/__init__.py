@@ -1,0 +1,1 @@
+"""The evidence for the `joint` policy: `python -m benchmarks.joint`."""

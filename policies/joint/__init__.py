@@ -1,0 +1,1 @@
+"""Dwell time and slack time in one optimal-stopping rule."""
