@@ -23,7 +23,11 @@ class Hold(Decision):
     consumer_id: str | None
     order_ids: list[str]
     release_at: Annotated[str, Field(description="When they will leave if nothing more happens.")]
-    follow_up_probability: NotRequired[float]
+    follow_up_probability: NotRequired[
+        Annotated[float, Field(description="Of another order within the horizon; under `joint`, before `release_at`.")]
+    ]
+    dwell_seconds: NotRequired[Annotated[float, Field(description="Under `joint`: since the last of the orders.")]]
+    slack_seconds: NotRequired[Annotated[float, Field(description="Under `joint`: until they must leave.")]]
 
 
 class ReleasedLine(TypedDict):

@@ -23,6 +23,8 @@ class Hold(Struct, tag_field="action", tag="hold", omit_defaults=True, gc=False)
     policy: str
     model: str | None
     follow_up_probability: float | None = None
+    dwell_seconds: float | None = None
+    slack_seconds: float | None = None
 
 
 class ReleasedLine(Struct, gc=False):

@@ -1,6 +1,6 @@
 """The rule against the exact optimum, on instances small enough to enumerate.
 
-Time is in whole ticks. In each, a consumer orders at most once, with a chance that depends on the ticks since their last
+Time is in whole ticks. In each, a consumer orders at most once, with a chance that depends on the ticks since the last
 order. An order joins the open parcel, or opens one, and restarts the dwell time. The state is the time of day, the
 parcel's age and the dwell time, and relative value iteration gives the long-run cost of a policy or of the best one.
 """
@@ -45,7 +45,7 @@ def long_run_cost(instance: Instance, releases: BoolArray | None = None) -> floa
     chance, price = np.array(instance.chances), np.array(instance.prices)[None, :, None]
     must = instance.by_state(lambda tick, age, _: instance.ticks_left(tick, age) == 0)
     may = instance.by_state(lambda tick, *_: instance.open_at(tick))
-    waiting = instance.tick_cost * (may & np.roll(may, -1, axis=0))
+    waiting = instance.tick_cost * (may & np.roll(may, -1, axis=0)) * (1 - chance / 2)  # an order comes mid-tick
     older, longer = (np.minimum(np.arange(size) + 1, size - 1) for size in must.shape[1:])
     held, empty = np.zeros(must.shape), np.zeros((must.shape[0], must.shape[2]))
     while True:
@@ -87,5 +87,7 @@ def instances() -> Iterator[Instance]:
     """Wei's prices or a flat one, over 24 ticks; with and without quick follow-ups, a cost of waiting and nights."""
     cards = (tuple(price for price in (5.96, 6.68, 7.54, 8.54, 9.68) for _ in range(5))[1:], (5.96,) * 24)
     days = ((True,), (True,) * 5 + (False,) * 3)
-    for steady, quick, prices, cost, day in product((0.005, 0.02, 0.05, 0.15), (0, 0.1, 0.3), cards, (0, 0.05, 0.3), days):
+    for steady, quick, prices, cost, day in product(
+        (0.005, 0.02, 0.05, 0.15), (0, 0.1, 0.3), cards, (0, 0.05, 0.3), days
+    ):
         yield Instance(tuple(steady + quick * share for share in (1, 0.4, 0.15, 0.05, 0)), prices, cost, day)

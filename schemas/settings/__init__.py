@@ -18,7 +18,7 @@ from schemas.settings.topics import TopicName, Topics
 from schemas.statuses import EDIT, State, spelling
 from schemas.times import Duration, Instant
 
-Policy = Literal["auto", "immediate", "fixed", "personal", "hazard", "pool", "pool_hazard", "slack"]
+Policy = Literal["auto", "immediate", "fixed", "personal", "hazard", "joint", "pool", "pool_hazard", "slack"]
 PositiveDuration = Annotated[Duration, Field(gt=0)]
 
 

@@ -112,8 +112,8 @@ class PolicyRuns:
                     watcher.on_decisions(policy, decisions)
 
     def _run_auto_as(self, winner: str) -> None:
-        """Under one model `auto` decides exactly as its winner does, so the two can share a run."""
-        if "auto" in self.pipelines and winner in self.pipelines and needs_model(self.pipelines[winner].settings):
+        """Under one model `auto` decides as a learned winner does, so they share a run. `fixed` follows no rate."""
+        if winner != "fixed" and "auto" in self.pipelines and winner in self.pipelines:
             self.pipelines["auto"] = self.pipelines[winner]
 
     def _distinct(self) -> list[Pipeline]:

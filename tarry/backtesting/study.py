@@ -11,7 +11,7 @@ from schemas.settings import Policy, Settings
 from schemas.times import parse_duration
 from streams.runtime.machine import Published
 
-USUAL_POLICIES = ("immediate", "fixed", "personal", "hazard", "auto")
+USUAL_POLICIES = ("immediate", "fixed", "personal", "hazard", "auto", "joint")
 OTHER_SYSTEMS = ("accept", "offers", "replenish")
 """Each has a module here whose `backtest(study, past)` returns its section of the result."""
 

@@ -59,7 +59,7 @@ def test_the_page_shows_the_savings_that_were_scored(page, result):
 
 
 def test_every_chart_is_drawn(page, result):
-    drawn = {"#trade-off polyline": 3, "#trade-off circle": 5, "#flow polyline": 1, "#flow polygon": 1}
+    drawn = {"#trade-off polyline": 3, "#trade-off circle": 6, "#flow polyline": 1, "#flow polygon": 1}
     assert {shapes: page.locator(shapes).count() for shapes in drawn} == drawn
     assert page.locator("#calibration circle.hazard").count() >= 2
     assert page.locator("#drivers rect").count() == len(result["dwell_model"]["minutes_added"])

@@ -1,0 +1,111 @@
+"""The rule in force: optimal stopping under the current model, or else the fallback's fixed hold."""
+
+from agents.holding.dwell.policy import FALLBACK_HOLD
+from agents.holding.joint.dwell_times import DwellTime
+from agents.holding.joint.slack_times import Slack
+from agents.shop.calendar import Calendars
+from policies.dwell.features import features, merge_key
+from policies.dwell.fixed import period_cost_for
+from policies.dwell.recent_rate import RecentRate
+from policies.joint.examples import VISIT
+from policies.joint.forecast import AVERAGE, Forecaster
+from policies.joint.stopping import Span, best_release
+from schemas.joint import JointModel
+from schemas.models import Model
+from schemas.orders import Order
+from schemas.settings import Settings
+from schemas.times import MINUTE
+from streams.runtime.machine import Context
+
+_SHOP = "shop"
+
+
+def minute_cost_of(settings: Settings, model: JointModel) -> float:
+    if settings.target_saving is None:
+        return settings.minute_cost
+    return period_cost_for(model.fixed, settings.parcel_cost, settings.target_saving / 100)
+
+
+class Policy:
+    def __init__(self, context: Context, calendars: Calendars) -> None:
+        self._context, self._counts, self._calendars = context, context.counts, calendars
+        self._fallback_hold = FALLBACK_HOLD if context.settings.hold is None else context.settings.hold
+        self._rates = context.state.table("recent_rate", RecentRate)
+        self._rate = self._rates.get(_SHOP) or RecentRate()
+        self.model: str | None = None
+        self.use(None)
+
+    def use(self, model: Model | None) -> None:
+        """Raises `ValueError` if the model is unusable."""
+        fitted = JointModel.model_validate(model.parameters) if model else None
+        self._forecaster = Forecaster(fitted) if fitted else None
+        self._waiting_cost = minute_cost_of(self._context.settings, fitted) / MINUTE if fitted else 0.0
+        self.name, self.model = ("joint", model.name) if model else ("fallback", None)
+
+    def score(self, order: Order, dwell: DwellTime, gap: int | None) -> bool:
+        """Score an order that has just been added to its consumer's row. False if the fallback rule must decide."""
+        route, was_scored = merge_key(order)[1:], dwell.model is not None
+        is_same_route, dwell.route, dwell.model = dwell.route == route, route, None
+        if was_scored and gap is not None and gap <= VISIT:
+            self._counts["follow_ups_seen"] += 1
+        if (forecaster := self._forecaster) is None:
+            return False
+        try:
+            dwell.risks = forecaster.risks(features(order, dwell.history, gap), dwell.recent_visits, order.attributes)
+        except Exception:
+            self._context.policy_failed("joint")
+            return False
+        dwell.model, rate, consumer = self.model, self._rate, order.consumer or ""
+        if dwell.history.position == 1:
+            rate.expect(consumer, order.at, forecaster.quick_chance(dwell.risks[0]), forecaster.mean_delay or MINUTE)
+        elif dwell.history.position == 2 and was_scored and is_same_route:
+            rate.see(consumer, order.at)
+        self._rates.put(_SHOP, rate)
+        self._counts["follow_ups_expected"] += forecaster.quick_chance(dwell.risks[0] * rate.factor)
+        return True
+
+    def heeds_click(self, dwell: DwellTime, delay: int) -> bool:
+        return self._forecaster is not None and dwell.model == self.model and self._forecaster.heeds_click(delay)
+
+    def plan(self, slack: Slack, dwell: DwellTime | None, now: int, *, falls_back: bool = False) -> float | None:
+        """Set a parcel's release time. Returns the chance of another order before then, if a model decided.
+
+        A parcel whose last order is not the one that this model scored last is planned as an average one.
+        """
+        parcel, forecaster = slack.parcel, None if falls_back else self._forecaster
+        latest, chance = min(parcel.deadline, slack.services[-1][0]), None
+        parcel.policy, parcel.model = (self.name, self.model) if forecaster else ("fallback", None)
+        if forecaster is None:
+            release = self._fixed_release(slack, now, latest)
+        else:
+            since, risks, browsing = parcel.last_order, AVERAGE, None
+            if dwell is not None and dwell.model == self.model and dwell.history.last_order == since:
+                risks, browsing = dwell.risks, dwell.browsing
+            spans = self._open_spans(slack, now, latest)
+            if len(spans) == 1 and (worth := slack.services[-1][1]):  # with no night ahead, late periods may not pay
+                useful = forecaster.last_useful_dwell(risks, self._waiting_cost / worth)
+                if useful is not None and not (browsing and browsing.last_click * MINUTE >= VISIT):
+                    spans = [(spans[0][0], max(min(spans[0][1], since + useful), spans[0][0]))]
+            release, chance = now, 0.0
+            if spans and spans[-1][1] > now:
+                forecast = forecaster.forecast(since, risks, self._rate.factor, browsing, spans[-1][1] - since)
+                release, chance = best_release(forecast, now, slack.opened, slack.services, spans, self._waiting_cost)
+        parcel.planned = release + (release >= parcel.deadline)  # so that the deadline gives the reason
+        return chance
+
+    def _fixed_release(self, slack: Slack, now: int, latest: int) -> int:
+        """The fixed hold, but never so long that the parcel needs a dearer service, and at an open moment."""
+        calendar = self._calendars.of(slack.place)
+        opening = calendar.next_open(now)
+        cheap_until = next((each[0] for each in slack.services if each[0] >= opening), latest)
+        end = min(slack.parcel.last_order + self._fallback_hold, cheap_until, latest)
+        return (calendar.last_open(opening, end) if end > opening else None) or opening
+
+    def _open_spans(self, slack: Slack, now: int, latest: int) -> list[Span]:
+        calendar = self._calendars.of(slack.place)
+        if not calendar.ever_shuts:
+            return [(now, latest)] if now < latest else []
+        spans: list[Span] = []
+        for start, end in calendar.open_spans(now, latest):
+            spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, end))
+        return spans

@@ -1,0 +1,130 @@
+"""Where a parcel can leave from, by when, and at what price: by the shop's rate card, or else at `parcel_cost`."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from msgspec.structs import replace
+
+from agents.holding.admission import OrderAdmission
+from agents.holding.joint.slack_times import Slack
+from agents.holding.rates import Rates
+from agents.holding.rules import ShopRules
+from agents.holding.sourcing import Sourcing
+from policies.joint.stopping import Service
+from schemas.inventory import Stock
+from schemas.orders import Order
+from schemas.settings import Settings
+from schemas.times import NEVER
+from streams.runtime.machine import Context
+
+Places = tuple[str | None, ...]
+
+MAX_SERVICES = 16
+"""The most that one parcel weighs, which bounds its row. It leaves by the last moment of the last of them."""
+
+
+def has_rate_card(settings: Settings) -> bool:
+    """The example card, which `slack` falls back on, is not the shop's."""
+    return "rates" in settings.slack.model_fields_set
+
+
+class FlatShipping:
+    """Every parcel costs `parcel_cost`, and leaves from the warehouse that its orders name."""
+
+    def __init__(self, context: Context, rules: ShopRules, admission: OrderAdmission) -> None:
+        self._rules, self._admission = rules, admission
+        self._services = [(NEVER, context.settings.parcel_cost, context.settings.parcel_cost)]
+
+    def note(self, stock: Stock) -> None:
+        """No stock is kept."""
+
+    def places(self, order: Order) -> Places:
+        """Empty if the order has nothing to wait for."""
+        return (order.warehouse,)
+
+    def promise(self, order: Order) -> int:
+        return NEVER
+
+    def choose(self, places: Places, promise: int, now: int) -> str | None:
+        return places[0]
+
+    def deadline(self, order: Order, place: str | None, now: int) -> tuple[int, str]:
+        return self._rules.deadline(order)
+
+    def services(self, slack: Slack) -> list[Service]:
+        return self._services
+
+    def release(
+        self, orders: Sequence[Order], place: str | None, now: int, reason: str, policy: str, model: str | None
+    ) -> None:
+        if not self._admission.defers(orders, now, reason, policy, model):
+            self._admission.releases.publish(orders, now, reason, policy, model)
+
+
+class CardShipping(FlatShipping):
+    def __init__(self, context: Context, rules: ShopRules, admission: OrderAdmission) -> None:
+        super().__init__(context, rules, admission)
+        self._counts, self._margin = context.counts, context.settings.promise_margin
+        self._rates = Rates(context.settings, rules.calendars)
+        self._sourcing = Sourcing(context, self._rates)
+        self._steps = lru_cache(maxsize=4096)(self._price_steps)
+
+    def note(self, stock: Stock) -> None:
+        self._sourcing.note(stock)
+
+    def places(self, order: Order) -> Places:
+        return self._sourcing.places(order)
+
+    def promise(self, order: Order) -> int:
+        return self._rates.promise(order)
+
+    def choose(self, places: Places, promise: int, now: int) -> str | None:
+        """The cheapest at the moment when it can first ship, and then the first to open."""
+        if len(places) == 1:
+            return places[0]
+        return min(places, key=lambda place: self._rates.first_chance(place or "", promise, now)[::-1])
+
+    def deadline(self, order: Order, place: str | None, now: int) -> tuple[int, str]:
+        """The shop's rules, with the promise read as the last moment for the fastest service."""
+        last_moment = self._rates.promise(order) - self._rates.period
+        ship_by = min(last_moment + self._margin, NEVER if order.ship_by is None else order.ship_by)
+        deadline, reason = self._rules.deadline(replace(order, warehouse=place, ship_by=ship_by))
+        return deadline, "late" if last_moment < now else reason
+
+    def services(self, slack: Slack) -> list[Service]:
+        parcel, services = slack.parcel, list[Service]()
+        for lead_time, price, fixed in self._steps(slack.place, len(parcel.order_ids)):
+            if (last_moment := slack.promise - lead_time) >= slack.opened:
+                services.append((last_moment, price, fixed))
+                if last_moment >= parcel.deadline or len(services) == MAX_SERVICES:
+                    return services
+        return [*services[:-1], (NEVER, price, fixed)]  # a late parcel goes by the fastest
+
+    def release(
+        self, orders: Sequence[Order], place: str | None, now: int, reason: str, policy: str, model: str | None
+    ) -> None:
+        rates, counts = self._rates, self._counts
+        for parcel in self._sourcing.parcels(orders, place, now):
+            if self._admission.defers(parcel, now, reason, policy, model):
+                continue
+            self._sourcing.take(parcel, now)
+            packages = rates.packages(parcel, now)
+            self._admission.releases.publish(parcel, now, reason, policy, model, packages)
+            places = {package.warehouse for package in packages if package.cost is not None}
+            for order in parcel:
+                promise = rates.promise(order)
+                counts["shipping_cost_at_once"] += sum(
+                    rates.first_chance(each, promise, order.at)[1] for each in places
+                )
+                counts["late_orders"] += rates.slack(promise, now) < 1
+                counts["orders_without_rates"] += not places
+
+    def _price_steps(self, place: str, orders: int) -> list[tuple[int, float, float]]:
+        """Each service that is cheaper than all faster ones, slowest first, with its lead time for its last moment."""
+        steps: list[tuple[int, float, float]] = []
+        for periods in range(1, self._rates.slowest_service([place]) + 1):
+            lead_time = periods * self._rates.period
+            alone, price, more = (self._rates.cost(place, lead_time, 0, count) for count in (1, orders, orders + 1))
+            if not steps or price < steps[-1][1]:
+                steps.append((lead_time, price, max(alone - (more - price), 0.0)))
+        return steps[::-1]

@@ -1,0 +1,100 @@
+"""From a fitted model to one consumer's forecast. All that does not depend on the consumer is worked out once."""
+
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+from math import exp, expm1, log, log1p
+
+from policies.dwell.features import Browsing, Features
+from policies.dwell.scorecard import Scorer
+from policies.joint.examples import VISIT
+from policies.joint.stopping import Forecast
+from policies.joint.traffic import extra_traffic
+from schemas.joint import QUICK_MINUTES, JointModel
+from schemas.orders import Attribute
+from schemas.times import MINUTE
+
+Risks = tuple[float, float, float]
+"""What multiplies the rates of the minutes, the hours and the days."""
+
+AVERAGE: Risks = 1.0, 1.0, 1.0
+_MAX_SCORE = 30.0
+
+
+class Forecaster:
+    """Raises `ValueError` for a model with a feature that this version does not compute."""
+
+    def __init__(self, model: JointModel) -> None:
+        self._scorers = [(Scorer(band.score), band.recent_visits) for band in model.bands]
+        self._clicks, self._extra = model.clicks, extra_traffic(model.traffic).tolist()
+        _, self._hours, self._days = ([rate / MINUTE for rate in band.rates] for band in model.bands)
+        self._later_starts = [MINUTE * start for start in (*model.hours.starts, *model.days.starts)]
+        self._days_start = MINUTE * model.days.starts[0]
+        peak = max(model.traffic) * len(model.traffic) / sum(model.traffic)
+        self._hours_peak, self._days_peak = peak * max(self._hours), peak * max(self._days)
+
+        self._bounds, rates = [*model.minutes.starts, QUICK_MINUTES], model.minutes.rates
+        by_minute = [rates[bisect_right(self._bounds, minute) - 1] for minute in range(QUICK_MINUTES)]
+        self._quick_total = sum(by_minute)
+        self.mean_delay = MINUTE * sum((n + 0.5) * rate for n, rate in enumerate(by_minute)) / (self._quick_total or 1)
+        """Of the follow-ups in the first band."""
+        silent, quiet = (model.clicks.silent, model.clicks.quiet) if model.clicks else ([0.0] * QUICK_MINUTES,) * 2
+        self._quick = [self._widened(by_minute, last, quiet if last else silent) for last in range(QUICK_MINUTES)]
+        """By the minute of the last click, rounded up, or 0 for none: the starts and rates of the first band."""
+        self._after_late_click = [rate / MINUTE for rate in model.after_late_click or ()]
+
+    def _widened(self, by_minute: list[float], since: int, effects: list[float]) -> tuple[list[int], list[float]]:
+        rates = [rate * exp(min(effect, _MAX_SCORE)) for rate, effect in zip(by_minute[since:], effects, strict=False)]
+        bounds = [*(bound for bound in self._bounds if bound < len(rates)), len(rates)]
+        starts = [0, *(MINUTE * (since + bound) for bound in bounds[1:-1])]
+        return starts, [sum(rates[start:end]) / (end - start) / MINUTE for start, end in pairwise(bounds)]
+
+    def risks(self, features: Features, recent_visits: float, attributes: dict[str, Attribute] | None) -> Risks:
+        """Raises `ArithmeticError` if a score is not finite."""
+        visits, risks = log(recent_visits), []
+        for scorer, effect in self._scorers:
+            score = scorer(features, attributes)
+            score += effect.slope * ((effect.high if visits > effect.high else visits) - effect.centre)
+            if not -1e300 < score < 1e300:
+                raise ArithmeticError(f"the score is {score}")
+            risks.append(exp(score if score < _MAX_SCORE else _MAX_SCORE))
+        return risks[0], risks[1], risks[2]
+
+    def quick_chance(self, risk: float) -> float:
+        """Of another order within the first band."""
+        return -expm1(-risk * self._quick_total)
+
+    def heeds_click(self, dwell: int) -> bool:
+        return self._clicks is not None if dwell <= VISIT - MINUTE else bool(self._after_late_click)
+
+    def last_useful_dwell(self, risks: Risks, least_rate: float) -> int | None:
+        """The end of the last band in which the rate could reach `least_rate`, clicks apart. None if it has no end."""
+        if risks[2] * self._days_peak >= least_rate:
+            return None
+        return self._days_start if risks[1] * self._hours_peak >= least_rate else VISIT
+
+    def forecast(self, since: int, risks: Risks, factor: float, browsing: Browsing | None, until: int) -> Forecast:
+        """If no further click comes. It is good up to the dwell time `until`. `factor` scales the first band."""
+        quick, hours, days = risks
+        last_click, quick = browsing.last_click if browsing else 0, quick * factor
+        if last_click >= QUICK_MINUTES:
+            return self._forecast_after_late_click(since, risks, MINUTE * last_click)
+        if browsing and (effects := self._clicks):
+            score = effects.per_log_click * log1p(browsing.clicks) + effects.per_log_cart_add * log1p(
+                browsing.cart_adds
+            )
+            quick *= exp(min(score, _MAX_SCORE))
+        starts, base = self._quick[last_click]
+        rates = [rate * quick for rate in base]
+        if until > VISIT:
+            starts = starts + self._later_starts
+            rates += [rate * hours for rate in self._hours] + [rate * days for rate in self._days]
+        return Forecast(since, starts, rates, self._days[-1] * days, len(base), self._extra)
+
+    def _forecast_after_late_click(self, since: int, risks: Risks, click: int) -> Forecast:
+        """A new visit has begun. When it is over, the rates of the dwell time go on."""
+        usual = self.forecast(since, risks, 1.0, None, click + VISIT)
+        starts = [0, *(click + MINUTE * bound for bound in self._bounds[1:])]
+        following = bisect_left(usual.starts, starts[-1] + 1)
+        rates = [*self._after_late_click, *usual.rates[following - 1 :]]
+        quick_periods = len(self._after_late_click)
+        return usual._replace(starts=[*starts, *usual.starts[following:]], rates=rates, quick_periods=quick_periods)
