@@ -1,6 +1,6 @@
 """Checking whether each line of an order can be sold, and from which shelves. A check changes no stock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ class Verdict:
     """The bookings for the lines that can be sold."""
     refusals: list[JudgedLine]
     policy: str
+    free: dict[str, dict[str, int]] = field(default_factory=dict)
+    """By SKU and store, cheapest first, the units that the order could have."""
 
 
 class WholeLine(NamedTuple):
@@ -40,6 +42,10 @@ def by_sku(lines: list[Line]) -> list[WholeLine]:
             line = Line(line.sku, round(units, 9) or units, value / units)
         merged[line.sku] = line
     return by_sku(list(merged.values()))
+
+
+def whole_units(lines: list[Line]) -> dict[str, int]:
+    return {line.sku: line.quantity for line in by_sku(lines)}
 
 
 class AvailabilityCheck:
@@ -70,30 +76,44 @@ class AvailabilityCheck:
         return verdict
 
     def overbook(self, order: Order, line: WholeLine, now: int) -> list[Booking]:
-        """Book a line whatever the stock. At the cycle's end its units are found in some store, or cancelled."""
+        """Book a line whatever the stock. Later its units are found in some store, or cancelled."""
         if (item := self._inventory.item(line.sku, now)) is None:
             return []
         store = max(item.shelves, key=lambda name: item.shelves[name].level - item.shelves[name].reserved)
         return [Booking(line.sku, store, line.quantity)]
 
+    def free_units(self, order: Order, sku: str, now: int) -> dict[str, int]:
+        """By store, cheapest first, the units that an order which has been accepted may have, however old the count."""
+        if (item := self._inventory.item(sku, now)) is None:
+            return {}
+        shelves = item.shelves
+        names = self._stores_for(order, item, self._stores.origin(order, shelves))
+        return {name: free for name in names if (free := shelves[name].level - shelves[name].reserved) > 0}
+
+    def _stores_for(self, order: Order, item: Item, origin: str) -> list[str]:
+        names = self._stores.by_cost(tuple(item.shelves), self._stores.destination(order))
+        if origin and self._settings.policy == "siloed":
+            return [origin] if origin in names else []
+        return names
+
     def _check_line(self, order: Order, line: JudgedLine, item: Item, now: int, verdict: Verdict) -> str:
         stores, shelves, units = self._stores, item.shelves, line["quantity"]
         origin = stores.origin(order, shelves)
-        names = stores.by_cost(tuple(shelves), stores.destination(order))
         # Units reserved in a disabled store, or on a stale shelf, will have to come from the other stores.
         stock = -sum(shelves[name].reserved for name in stores.off if name in shelves) if stores.off else 0
         if origin and self._settings.policy == "siloed":
-            names, stock = [origin] if origin in names else [], 0
+            stock = 0
         fresh_from = now - self._settings.stale_after if self._settings.stale_after else -1
-        free_units, stale = [], False
-        for name in names:
+        free_units = verdict.free[line["sku"]] = {}
+        stale = False
+        for name in self._stores_for(order, item, origin):
             shelf = shelves[name]
             if shelf.updated_at < fresh_from:
                 stock, stale = stock - shelf.reserved, True
             else:
                 stock += (free := shelf.level - shelf.reserved)
                 if free > 0:
-                    free_units.append((name, free))
+                    free_units[name] = free
         try:
             threshold = self._policy.threshold(line["sku"], item, stock, origin)
         except Exception:
@@ -109,12 +129,10 @@ class AvailabilityCheck:
             return "below_threshold"
         return "in_stock" if self._place(line["sku"], units, free_units, now, verdict.bookings) else "store_cap"
 
-    def _place(
-        self, sku: str, units: int, free_units: list[tuple[str, int]], now: int, bookings: list[Booking]
-    ) -> bool:
+    def _place(self, sku: str, units: int, free_units: dict[str, int], now: int, bookings: list[Booking]) -> bool:
         """Book the units at the cheapest shelves. Returns False, and books none, if the stores' caps prevent it."""
         stores, found = self._stores, []
-        for store, free in free_units:
+        for store, free in free_units.items():
             if store in stores.caps:
                 earlier = sum(booking.units for booking in bookings if booking.store == store)
                 free = min(free, stores.room(store, self._inventory.cycles.day_end(now)) - earlier)

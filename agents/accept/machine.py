@@ -4,13 +4,19 @@ from collections.abc import Iterable
 
 from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
 from agents.accept.bookings import Reservation
-from agents.accept.dispatch import Dispatch
+from agents.accept.cycle_end import CycleEnd
+from agents.accept.edits import Edits
+from agents.accept.handover import Handover
+from agents.accept.held_orders import HeldOrders
+from agents.accept.hold_index import short_of
 from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
+from agents.accept.shortages import SHORTAGE, SWITCHED_OFF, Shortages
 from agents.accept.wait_queue import StockWaitQueue
 from agents.bursts import Bursts, Steps
 from agents.orders.messages import WITH_CONTENT, reply
+from agents.shop.messages import RecallAnswer, Released
 from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
@@ -32,14 +38,15 @@ def _identity(pick: Fulfilment) -> str:
 class AcceptMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._policy, self._inventory, self._wait_queue = (
-            Policy(context),
-            InventoryStore(context),
-            StockWaitQueue(context),
-        )
-        self._availability = AvailabilityCheck(self._settings, self._inventory, self._policy)
-        self._reservations = Reservations(context, self._inventory, self._availability)
-        self._dispatch = Dispatch(context, self._inventory, self._reservations, self._policy)
+        self._policy = policy = Policy(context)
+        self._inventory = inventory = InventoryStore(context)
+        self._wait_queue, handover = StockWaitQueue(context), Handover(context, inventory.stores)
+        self._availability = availability = AvailabilityCheck(self._settings, inventory, policy)
+        self._reservations = reservations = Reservations(context, inventory, handover)
+        self._held = held = HeldOrders(context, inventory, availability, reservations, handover, policy)
+        self._edits = Edits(context, inventory, availability, reservations, handover, held)
+        self._cycle_end = CycleEnd(context, inventory, reservations, handover, held, policy)
+        self._shortages = Shortages(context, inventory, reservations, held)
         span = context.settings.remember_orders + context.settings.max_hold
         self._part_picks = DedupStore(context.state, "part_picks", bool, span)
         self._bursts = Bursts(context, self._timer_steps)
@@ -55,18 +62,25 @@ class AcceptMachine:
     def gauges(self) -> dict[str, float]:
         return {
             "open_reservations": self._reservations.count,
-            "awaiting_stock": self._wait_queue.count,
+            "awaiting_stock": self._wait_queue.count + self._reservations.index.recalled,
             "fallback": int(self._policy.name == "fallback"),
         }
 
-    def on_event(self, event: Order | Stock | Fulfilment) -> None:
+    def on_event(self, event: Order | Stock | Fulfilment | Released | RecallAnswer) -> None:
         self._bursts.interrupt()
         if isinstance(event, Order):
             self._on_order(event)
         elif isinstance(event, Fulfilment):
             self._on_fulfilment(event)
-        elif self._inventory.observe(event):
-            self._retry_waiting([event.id], event.at)
+        elif isinstance(event, Stock):
+            if self._shortages.observe(event):
+                self._retry_waiting([event.id], event.at)
+        else:
+            now = max(event.at, self._context.reached)  # no stage waits for reports, so they are often late
+            self._retry_waiting(self._held.on_report(event, now), now)
+            self._shortages.look_at(event.id, now)
+        if (noticed := self._shortages.noticed_at) is not None:
+            self._bursts.run(noticed - 1, SHORTAGE)
 
     def on_timer(self, now: int, key: str) -> None:
         self._bursts.run(now, key)
@@ -75,7 +89,13 @@ class AcceptMachine:
         if key == self._wait_queue.deadlines.name:
             return self._decide_overdue(now)
         if key == self._reservations.to_assign.name:
-            return self._dispatch.end_cycle(now)
+            return self._cycle_end.run(now, self._retry_after_timer)
+        if key == self._held.released.to_check.name:
+            return self._held.released.check(now)
+        if key == SWITCHED_OFF:
+            return self._shortages.leave_closed_stores()
+        if key == SHORTAGE:
+            return self._shortages.recall(now + 1)
         if key == _RESTOCKED:
             return self._decide_restocked(now + 1)
         return self._reservations.forget_due(now)
@@ -91,22 +111,22 @@ class AcceptMachine:
             self._reject_cancelled(order)
         else:
             # It was rejected, picked or assigned long ago, or has been held since before this stage was switched on.
-            self._reservations.pass_on_unreserved(order)
+            self._edits.pass_on_unreserved(order)
             if order.status == "cancelled":
                 self._retry_waiting(self._reservations.cancel_forgotten(order.id, order.at), order.at)
 
     def _on_reserved(self, reservation: Reservation, order: Order) -> None:
         if order.status in WITH_CONTENT:
-            self._reservations.edit(reservation, order)
+            self._edits.apply(reservation, order)
+            self._shortages.look_at(order.id, order.at)
             return
         self._context.forward(order)
         if order.status == "cancelled":
             self._counts["cancelled:by_consumer"] += 1
             self._reservations.withdraw(reservation, order.at)
             self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
-        elif order.status == "done" and not reservation.due:
-            # Its units have left already, so no store may be told to pick them.
-            self._reservations.fulfil(reservation, Fulfilment(order.at, order.id, order.at, "picked"))
+        elif order.status == "done":
+            self._reservations.finish(reservation, order.at)
 
     def _on_queued(self, order: Order) -> None:
         if order.status in WITH_CONTENT:
@@ -125,12 +145,25 @@ class AcceptMachine:
 
         If there are too many for one burst, the rest follow on timers just before `now`, ahead of the next event.
         """
-        if self._wait_queue.count and (wanted := list(filter(self._wait_queue.is_wanted, skus))):
-            self._restocked.put(str(now), list(dict.fromkeys([*(self._restocked.get(str(now)) or ()), *wanted])))
+        if self._note_restocked(skus, now):
             self._bursts.run(now - 1, _RESTOCKED)
+
+    def _retry_after_timer(self, skus: Iterable[str], now: int) -> None:
+        if self._note_restocked(skus, now):
+            self._context.wake_at(now - 1, _RESTOCKED)
+
+    def _note_restocked(self, skus: Iterable[str], now: int) -> bool:
+        """Returns whether any order waits for them."""
+        queue, index = self._wait_queue, self._reservations.index
+        if not (queue.count or index.recalled):
+            return False
+        if wanted := [sku for sku in skus if queue.is_wanted(sku) or short_of(sku) in index]:
+            self._restocked.put(str(now), list(dict.fromkeys([*(self._restocked.get(str(now)) or ()), *wanted])))
+        return bool(wanted)
 
     def _decide_restocked(self, now: int) -> Steps:
         for sku in self._restocked.get(str(now)) or ():
+            yield from self._held.recalls.retry(sku, now)
             for order in self._wait_queue.wanting(sku):
                 self._decide(order, max(now, order.at), final=False)
                 # Count only verdicts. If orders that are still short counted, a restarted burst might never get past
@@ -154,7 +187,10 @@ class AcceptMachine:
         else:
             if fulfilment.quantity:
                 self._part_picks.remember(name, True, fulfilment.at)
+            booked = reservation.bookings
             self._reservations.fulfil(reservation, fulfilment)
+            if fulfilment.location:  # it may have been picked from units that other orders had reserved
+                self._shortages.look_at_shelves([(each.sku, fulfilment.location) for each in booked], fulfilment.at)
 
     def _decide(self, order: Order, now: int, *, final: bool) -> None:
         """Give a verdict, unless a line is short and the order may wait for stock."""
@@ -176,8 +212,11 @@ class AcceptMachine:
         if self._wait_queue.count:
             self._wait_queue.remove(order.id)
         if accepted:
-            order.at = now
-            self._reservations.open(order, verdict.bookings, [line["sku"] for line in verdict.refusals])
+            order.at, dropped = now, [line["sku"] for line in verdict.refusals]
+            if self._context.settings.dwell.enabled:
+                self._held.open(order, verdict, dropped)
+            else:
+                self._reservations.open(order, verdict.bookings, dropped, None)
         else:
             for line in verdict.lines:
                 line["accepted"] = False

@@ -42,6 +42,10 @@ class Stores:
         loaded_on, units = self._loads.get(store) or (0, 0)
         return max(self.caps[store] - (max(units - without, 0) if loaded_on >= day else 0), 0)
 
+    def is_over_cap(self, store: str, day: int) -> bool:
+        loaded_on, units = self._loads.get(store) or (0, 0)
+        return store in self.caps and loaded_on >= day and units > self.caps[store]
+
     def load(self, store: str, day: int, units: int) -> None:
         """Count units against a store's cap, or with a negative number take them off."""
         if store in self.caps:

@@ -1,6 +1,7 @@
 """Releasing a parcel: the decision, its counts, and all else that must agree with it."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from agents.holding.decisions import HOLDS, Release, ReleasedLine
 from agents.shop.assignments import publish_assignment
@@ -33,6 +34,8 @@ class Releases:
         `packages` come most urgent first. An order whose `picks` lie in several places needs one for each place, and
         gets plain ones if none are given.
         """
+        if self._has_accept and len(orders) > 1:  # an order that accept has moved joins its new parcel last
+            orders = sorted(orders, key=attrgetter("at"))
         context, first = self._context, orders[0]
         held = [(now - order.at) / SECOND if now > order.at else 0.0 for order in orders]
         by_place = packages_by_place(first) if first.picks else []

@@ -5,10 +5,11 @@ from tests.shop import Shop, instant, model_of
 
 
 class Chain(Shop):
-    """A shop with stores. Accepted orders are held for half an hour."""
+    """A shop with stores. Accepted orders are held for half an hour. With `hold=None`, holding is off."""
 
-    def __init__(self, hold="30m", **accept):
-        super().__init__(policy="fixed", hold=hold, max_hold="2d", accept={"enabled": True, **accept})
+    def __init__(self, hold="30m", shop=(), **accept):
+        holding = {"policy": "fixed", "hold": hold, "max_hold": "2d"} if hold else {"dwell": {"enabled": False}}
+        super().__init__(**holding | dict(shop), accept={"enabled": True, **accept})
 
     def stock(self, at, on_hand=None, sku="mug", store="north", **fields):
         self.send("inventory", at, sku=sku, location=store, on_hand=on_hand, **fields)

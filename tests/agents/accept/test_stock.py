@@ -80,10 +80,13 @@ def test_a_pick_in_another_store_is_subtracted_there(sold):
     assert sold.free("11:04") == 7
 
 
-def test_a_pick_of_one_unit_counts_once_however_often_it_is_delivered(sold):
+def test_a_pick_of_one_unit_counts_once_however_often_it_is_delivered(chain_of):
+    chain = chain_of(None)
+    chain.stock("09:00", 5)
+    chain.buy("A", "10:00", mug=2)
     for _ in range(2):
-        sold.report("A", "11:00", sku="mug", quantity=1)
-    assert sold.assignments() == {"A": {"north": 1}}
+        chain.report("A", "11:00", sku="mug", quantity=1)
+    assert chain.assignments() == {"A": {"north": 1}}
 
 
 def test_a_pick_for_another_channel_is_not_added_back(chain):

@@ -151,7 +151,9 @@ def test_a_store_that_is_off_sells_nothing(chain_of):
 
 
 def test_a_daily_cap_spans_skus_and_cycles_and_starts_again_with_the_local_day(chain_of):
-    chain = chain_of(stores={"north": {"daily_cap": 3}}, cycle="1h", day_ends={"at": "18:00", "timezone": "Etc/GMT-1"})
+    chain = chain_of(
+        None, stores={"north": {"daily_cap": 3}}, cycle="1h", day_ends={"at": "18:00", "timezone": "Etc/GMT-1"}
+    )
     chain.stock("09:00", 9)
     chain.stock("09:00", 9, sku="pot")
     chain.buy("A", "10:10", mug=2, pot=2)
@@ -187,8 +189,9 @@ def test_an_item_model_limits_each_origin_and_the_total_in_each_cycle(chain_of):
     assert chain.verdicts()["more"] == "in_stock"
 
 
-def test_a_siloed_store_serves_only_its_own_region(chain_of):
-    chain = chain_of(policy="siloed")
+@pytest.mark.parametrize("hold", [None, "3h"])
+def test_a_siloed_store_serves_only_its_own_region(chain_of, hold):
+    chain = chain_of(hold, policy="siloed")
     chain.stock("09:00", 1)
     chain.stock("09:00", 5, store="south")
     chain.buy("A", "10:00", region="north")

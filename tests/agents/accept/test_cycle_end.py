@@ -1,4 +1,4 @@
-"""The end of a cycle."""
+"""The end of a cycle, with holding off."""
 
 import random
 import subprocess
@@ -19,7 +19,7 @@ COSTS = {"table": {"north": {"hills": 1, "coast": 2}, "south": {"hills": 9, "coa
 
 
 def test_the_flow_moves_an_early_order_to_make_way_for_a_later_one(chain_of):
-    chain = chain_of(shipping=COSTS)
+    chain = chain_of(None, shipping=COSTS)
     chain.stock("09:00", 1)
     chain.stock("09:00", 1, store="south")
     chain.buy("A", "10:00", region="coast")
@@ -29,7 +29,7 @@ def test_the_flow_moves_an_early_order_to_make_way_for_a_later_one(chain_of):
 
 
 def test_coordinates_choose_the_nearest_store(chain_of):
-    chain = chain_of(shipping={"coordinates": {"north": [56, -3], "south": [51, 0], "kent": [51.2, 0.7]}})
+    chain = chain_of(None, shipping={"coordinates": {"north": [56, -3], "south": [51, 0], "kent": [51.2, 0.7]}})
     chain.stock("09:00", 1)
     chain.stock("09:00", 1, store="south")
     chain.buy("A", "10:00", region="kent")
@@ -37,29 +37,25 @@ def test_coordinates_choose_the_nearest_store(chain_of):
 
 
 @pytest.mark.parametrize(("largest_flow", "greedy"), [(10_000, 0), (0, 2)])
-def test_when_walk_ins_take_a_unit_the_later_order_is_cancelled_and_leaves_its_hold(
-    chain_of, monkeypatch, largest_flow, greedy
-):
+def test_when_walk_ins_take_a_unit_the_later_order_is_cancelled(chain_of, monkeypatch, largest_flow, greedy):
     monkeypatch.setattr(allocation, "MAX_FLOW_ROUTES", largest_flow)
-    chain = chain_of()
+    chain = chain_of(None)
     chain.stock("09:00", 2)
     chain.stock("09:00", 1, sku="pot")
     chain.buy("B", "23:45", price=30)
     chain.buy("A", "23:50", mug=1, pot=1, price=5)
     chain.stock("23:55", delta=-1, reason="sale")
     assert chain.assignments() == {"B": {"north": 1}, "A": None}
-    assert chain.releases("2026-03-03T01:00:00Z") == [["B"]]
     assert (chain.free("2026-03-03T02:00:00Z", "pot"), chain.count("greedy_assignments")) == (1, greedy)
 
 
 def test_without_all_or_nothing_only_the_short_line_is_cancelled(chain_of):
-    chain = chain_of(all_or_nothing=False)
+    chain = chain_of(None, all_or_nothing=False)
     chain.stock("09:00", 1)
     chain.stock("09:00", 1, sku="pot")
     chain.buy("A", "23:50", mug=1, pot=1)
     chain.stock("23:55", 0)
-    (release,) = chain.decided("release", "2026-03-03T01:00:00Z")
-    assert [line["sku"] for line in release["lines"]] == ["pot"]
+    assert chain.assignments() == {"A": {"north": 1}}
     assert chain.decided("assign")[0]["cancelled"] == [{"sku": "mug", "quantity": 1}]
 
 
@@ -83,7 +79,7 @@ def busy_days(seed):
 def test_busy_days_keep_stock_and_caps_and_end_alike_through_restarts(monkeypatch, whole, largest_flow):
     monkeypatch.setattr(allocation, "MAX_FLOW_ROUTES", largest_flow)
     accept = {"enabled": True, "all_or_nothing": whole, "shipping": COSTS, "stores": {"west": {"daily_cap": 15}}}
-    settings, events = Settings(policy="fixed", hold="30m", accept=accept), list(busy_days(1))
+    settings, events = Settings(dwell={"enabled": False}, accept=accept), list(busy_days(1))
     decisions = Pipeline(settings).step(events, NEVER)
     crashing, again = Pipeline(settings), []
     for start in range(0, len(events), 7):

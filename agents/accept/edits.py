@@ -1,0 +1,111 @@
+"""Edits of accepted orders. The shop has already made an edit, so it cannot be refused."""
+
+from collections import Counter
+
+from msgspec.structs import replace
+
+from agents.accept.availability import AvailabilityCheck, Verdict, WholeLine, by_sku, whole_units
+from agents.accept.bookings import Hold, Reservation, units_of
+from agents.accept.handover import Handover
+from agents.accept.held_orders import HeldOrders
+from agents.accept.inventory_store import InventoryStore
+from agents.accept.reservations import Refusal, Reservations
+from schemas.fulfilments import Fulfilment
+from schemas.orders import Line, Order
+from streams.runtime.machine import Context
+
+
+class Edits:
+    def __init__(
+        self,
+        context: Context,
+        inventory: InventoryStore,
+        availability: AvailabilityCheck,
+        reservations: Reservations,
+        handover: Handover,
+        held: HeldOrders,
+    ) -> None:
+        self._context, self._inventory, self._availability = context, inventory, availability
+        self._reservations, self._handover, self._held = reservations, handover, held
+
+    def apply(self, reservation: Reservation, order: Order) -> None:
+        """Book the order as it now is, and forward it without the lines that are refused."""
+        if order.status == "adjusted" and not self._pick_what_has_left(reservation, order):
+            self.pass_on_unreserved(order)
+            return
+        before, edited = reservation.order, replace(order, attributes=None)
+        comes_back = reservation.hold is not None and not reservation.unreleased and order.status in ("placed", "moved")
+        is_sent_elsewhere = reservation.unreleased is not None and _named(order) != _named(before)
+        if is_rebooked := comes_back or is_sent_elsewhere or whole_units(order.lines) != whole_units(before.lines):
+            self._rebook(reservation, edited, comes_back=comes_back)
+        else:
+            # Units are counted by the order's origin, which the edit may have changed.
+            self._inventory.recount(reservation, replace(edited, at=before.at))
+            self._reservations.store(reservation)
+        self._handover.forward(reservation, order)
+        if is_rebooked and reservation.due:
+            self._handover.to_carriers(reservation, order.at)
+
+    def pass_on_unreserved(self, order: Order) -> None:
+        reservations = self._reservations
+        refusal = reservations.refusals.get(order.id) or Refusal()
+        if refusal.is_withdrawn and order.status == "updated":
+            # It had been released, and is ready again. Its parcel needs the units, whether or not they are free.
+            due, dropped = reservations.due_when_accepted(order.at), list(refusal.skus) or None
+            reservation = Reservation(replace(order, attributes=None), [], due, dropped)
+            if refusal.bookings is None:
+                reservations.keep(reservation)
+                self._rebook(reservation, reservation.order, comes_back=False)
+            else:
+                self._held.released.book_again(reservation, Hold("released", None, 0), refusal.bookings, order.at)
+        if not refusal.is_whole:
+            order.lines = [line for line in order.lines if line.sku not in refusal.skus] or order.lines
+            self._context.forward(order)
+
+    def _pick_what_has_left(self, reservation: Reservation, order: Order) -> bool:
+        """Units that the order no longer lists have shipped, and are not free. Returns whether it is still open."""
+        before, left = whole_units(reservation.order.lines), whole_units(order.lines)
+        for sku, units in (Counter(before) - Counter(left)).items():
+            if (unreported := units - (reservation.picked or {}).get(sku, 0)) > 0:
+                pick = Fulfilment(order.at, order.id, order.at, "picked", None, sku, unreported)
+                self._reservations.pick(reservation, pick)
+                if self._reservations.get(order.id) is None:
+                    return False
+            reservation.picked = dict(Counter(reservation.picked) - Counter({sku: units}))
+        if not (reservation.hold and reservation.hold.missing):  # else it is booked afresh, and may no longer be short
+            lines = [Line(sku, min(units, left[sku])) for sku, units in before.items() if sku in left]
+            reservation.order = replace(reservation.order, lines=lines)
+        return True
+
+    def _rebook(self, reservation: Reservation, order: Order, *, comes_back: bool) -> None:
+        """The order loses its priority for scarce units. One that `comes_back` had not been released after all."""
+        promised, picked = whole_units(reservation.kept_lines), reservation.picked or {}
+        self._reservations.free(reservation, order.at)
+        reservation.order, hold = order, reservation.hold
+        if hold and hold.phase == "released" and not comes_back:
+            self._held.released.book_again(reservation, hold, reservation.bookings, order.at)
+            return
+        lines = [line._replace(quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
+        verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
+        whole = self._context.settings.accept.all_or_nothing or len(verdict.refusals) == len(lines)
+        dropped = []
+        for refused in verdict.refusals:
+            if whole or refused["sku"] in promised:
+                self._overbook(order, WholeLine(refused["sku"], refused["quantity"]), verdict)
+            else:
+                dropped.append(refused["sku"])
+        reservation.due, reservation.dropped = self._reservations.due_when_accepted(order.at), dropped or None
+        if hold:
+            self._held.book_edit(reservation, hold, units_of(verdict.bookings), order.at)
+            return
+        reservation.bookings = verdict.bookings
+        self._inventory.book(reservation, reservation.bookings)
+        self._reservations.keep(reservation)
+
+    def _overbook(self, order: Order, line: WholeLine, verdict: Verdict) -> None:
+        verdict.bookings += self._availability.overbook(order, line, order.at)
+        self._context.counts["overbooked_lines"] += 1
+
+
+def _named(order: Order) -> tuple[str | None, list[str] | None]:
+    return order.warehouse, order.warehouses

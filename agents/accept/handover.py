@@ -1,0 +1,64 @@
+"""Passing an accepted order on, with the places where its units are reserved."""
+
+from collections import Counter
+
+from msgspec.structs import replace
+
+from agents.accept.availability import whole_units
+from agents.accept.bookings import Booking, Reservation, units_of
+from agents.accept.stores import Stores
+from agents.shop.deadlines import Deadlines
+from agents.shop.messages import places_of
+from agents.shop.parcels import packages_by_place, send_to_carriers
+from schemas.orders import Order, Pick
+from streams.runtime.machine import Context
+
+
+class Handover:
+    def __init__(self, context: Context, stores: Stores) -> None:
+        self._context, self._stores, self._deadlines = context, stores, Deadlines(context.settings)
+
+    def forward(self, reservation: Reservation, message: Order) -> None:
+        """Forward one of the order table's messages, without the lines that are refused."""
+        if reservation.hold:
+            self._context.forward(self._with_places(reservation, message))
+        else:
+            self._context.forward(replace(message, lines=reservation.kept_lines) if reservation.dropped else message)
+
+    def send_again(self, reservation: Reservation, now: int) -> None:
+        """Tell the later stages of a change that this stage has made."""
+        self.forward(reservation, replace(reservation.order, at=now, status="updated", entry=0))
+
+    def to_carriers(self, reservation: Reservation, now: int) -> None:
+        """With holding off, an order is its own parcel as soon as its stores are final."""
+        settings = self._context.settings
+        if settings.offers.enabled and not settings.dwell.enabled:
+            order = self._with_places(reservation, reservation.order)
+            send_to_carriers(self._context, [order], now, packages_by_place(order))
+
+    def deadline(self, reservation: Reservation) -> int:
+        return self._deadlines.deadline(replace(reservation.order, warehouse=reservation.place))[0]
+
+    def priced(self, order: Order, bookings: list[Booking]) -> list[Pick]:
+        cost, destination = self._stores.cost, self._stores.destination(order)
+        return [Pick(b.sku, b.store, b.units, round(b.units * cost(b.store, destination), 4)) for b in bookings]
+
+    def picks(self, reservation: Reservation) -> list[Pick]:
+        """Its bookings, and those of its units that a store has picked already."""
+        if not reservation.picked_at:
+            return self.priced(reservation.order, reservation.bookings)
+        units = Counter({(each.sku, each.store): each.units for each in reservation.bookings})
+        rest = Counter(whole_units(reservation.kept_lines)) - units_of(reservation.bookings)
+        for each in reservation.picked_at:
+            units[each.sku, each.store] += (some := min(each.units, rest[each.sku]))
+            rest[each.sku] -= some
+        return self.priced(reservation.order, [Booking(*shelf, count) for shelf, count in (+units).items()])
+
+    def _with_places(self, reservation: Reservation, message: Order) -> Order:
+        picks, hold = self.picks(reservation), reservation.hold
+        places = places_of(picks)
+        order = replace(message, lines=reservation.kept_lines, picks=picks, warehouses=None)
+        order.warehouse = None if len(places) > 1 else places[0] if places else reservation.place or message.warehouse
+        if hold:
+            order.recall, order.unfilled = hold.recall, hold.unfilled
+        return order

@@ -1,0 +1,110 @@
+"""The accept stage's part in holding: it puts a parcel's orders in one store, and follows them until they leave."""
+
+from collections import Counter
+from itertools import chain, islice
+
+from agents.accept.availability import AvailabilityCheck, Verdict
+from agents.accept.bookings import Booking, Hold, Reservation, units_of
+from agents.accept.handover import Handover
+from agents.accept.hold_index import in_parcel_with
+from agents.accept.inventory_store import InventoryStore
+from agents.accept.placement import Placement
+from agents.accept.policy import Policy
+from agents.accept.recalls import Recalls
+from agents.accept.released_orders import ReleasedOrders
+from agents.accept.reservations import Reservations
+from agents.shop.messages import RecallAnswer, Released
+from schemas.orders import Order
+from streams.runtime.machine import Context
+
+_MOST_TO_MOVE = 20
+"""A parcel with more orders is not moved to another store for the sake of one more."""
+
+
+class HeldOrders:
+    def __init__(
+        self,
+        context: Context,
+        inventory: InventoryStore,
+        availability: AvailabilityCheck,
+        reservations: Reservations,
+        handover: Handover,
+        policy: Policy,
+    ) -> None:
+        self._context, self._inventory, self._availability = context, inventory, availability
+        self._reservations, self._handover = reservations, handover
+        self.placement = Placement(context.settings, inventory)
+        self.recalls = Recalls(context, inventory, availability, reservations, handover, self.placement, policy)
+        self.released = ReleasedOrders(context, inventory, reservations, handover)
+
+    def open(self, order: Order, verdict: Verdict, dropped: list[str]) -> None:
+        """Reserve an accepted order where its consumer's open parcel is, or else where both could be."""
+        now, wanted, parcel = order.at, units_of(verdict.bookings), self.open_parcel(order, order.at)
+        parcel_place = parcel[0].place if parcel else None
+        bookings = self.placement.book(order, wanted, verdict.free, now, [parcel_place])
+        if units_of(bookings) != wanted:  # the stores' caps allow only the verdict's own choice
+            bookings = verdict.bookings
+        place = bookings[0].store if bookings else order.warehouse or parcel_place
+        is_apart = bool(parcel) and any(booking.store != parcel_place for booking in bookings)
+        if store := self._store_for_all(order, verdict, parcel) if is_apart else None:
+            place, bookings = store, [Booking(sku, store, units) for sku, units in wanted.items()]
+        self._reservations.open(order, bookings, dropped, Hold("held", place, self._inventory.cycles.end(now)))
+        if store:
+            self.recalls.ask_to_move([(reservation, store) for reservation in parcel], now)
+
+    def open_parcel(self, order: Order, now: int) -> list[Reservation]:
+        """The other held orders that this one could join, if it shipped from their store."""
+        if order.do_not_merge or (key := in_parcel_with(order)) not in self._reservations.index:
+            return []
+        latest = islice(self._reservations.latest_first(key), _MOST_TO_MOVE + 1)
+        # In a backlog, the report of a release can be far behind.
+        held = [each for each in latest if each.order.id != order.id and self._handover.deadline(each) >= now]
+        return [each for each in held if each.place == held[0].place]
+
+    def may_move(self, reservation: Reservation) -> bool:
+        """Whether it may be moved only to save cost."""
+        order, hold = reservation.order, reservation.hold
+        is_at_its_own = reservation.place in (order.warehouse or "", *(order.warehouses or ()))
+        is_free = self._context.settings.accept.assign and not (reservation.picked_at or is_at_its_own)
+        return is_free and hold is not None and hold.phase == "held"
+
+    def book_edit(self, reservation: Reservation, hold: Hold, wanted: Counter[str], now: int) -> None:
+        """Book an edited order that has no bookings. If units are missing, its next message recalls it."""
+        if hold.phase in ("short", "released"):
+            hold.phase, hold.recall = "held", 0
+        reservation.bookings, hold.review_at, hold.move_to = [], self._inventory.cycles.end(now), None
+        hold.unfilled = None
+        self._reservations.keep(reservation)
+        picked_at = [each.store for each in reservation.picked_at or ()]
+        parcel_places = [each.place for each in self.open_parcel(reservation.order, now)[:1]]
+        self.recalls.book(reservation, hold, wanted, now, picked_at + parcel_places)
+        if hold.missing and hold.phase == "held":
+            self.recalls.mark([reservation])
+
+    def on_report(self, report: Released | RecallAnswer, now: int) -> list[str]:
+        """Returns the SKUs of which units may have come free."""
+        reservation, skus = self._reservations.get(report.id), list[str]()
+        if reservation and (hold := reservation.hold):
+            skus = [booking.sku for booking in reservation.bookings]
+            if isinstance(report, Released):
+                self.released.add(reservation, hold, report, now)
+            elif (hold.phase, hold.recall) == ("asked", report.recall) and report.is_held:
+                hold.phase = "recalled"
+                self._reservations.store(reservation)
+            elif (hold.phase, hold.recall) == ("asked", report.recall):
+                # Its report was lost, or it is on its way to another consumer and will come back.
+                self.released.add(reservation, hold, Released(now, report.id, self._handover.picks(reservation)), now)
+        return skus + self.recalls.settle_if_answered(report.recall, now) if isinstance(report, RecallAnswer) else skus
+
+    def _store_for_all(self, order: Order, verdict: Verdict, parcel: list[Reservation]) -> str | None:
+        """Another store that has both a new order and all of the parcel that it could join."""
+        if len(parcel) > _MOST_TO_MOVE or not all(map(self.may_move, parcel)):
+            return None
+        now, wanted = order.at, units_of(chain(verdict.bookings, *(each.bookings for each in parcel)))
+        free = {sku: verdict.free.get(sku) or self._availability.free_units(order, sku, now) for sku in wanted}
+        store = self.placement.whole(order, wanted, free, now)
+        named = {order.warehouse, *(order.warehouses or ())}
+        if store is None or store == parcel[0].place or (store not in named and named & set().union(*free.values())):
+            return None
+        orders = (order, *(each.order for each in parcel))
+        return None if any(self.placement.is_late(each, store, now) for each in orders) else store

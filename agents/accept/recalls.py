@@ -1,0 +1,230 @@
+"""Moving and cancelling orders that are on hold. `agents/shop/messages.py` says why each must be recalled first.
+
+Orders that compete for the same units are recalled under one number, and settled together once all are answered.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+
+from msgspec.structs import replace
+
+from agents.accept.availability import AvailabilityCheck
+from agents.accept.bookings import Booking, Hold, Reservation, units_of
+from agents.accept.handover import Handover
+from agents.accept.hold_index import in_recall, on_shelf, short_of, unanswered
+from agents.accept.inventory_store import InventoryStore
+from agents.accept.placement import Placement
+from agents.accept.policy import Policy
+from agents.accept.reservations import Reservations
+from agents.bursts import MAX_STEPS, Steps
+from agents.orders.notices import publish_notice
+from agents.shop.assignments import publish_assignment
+from schemas.events import MAX_LINES
+from schemas.times import DAY
+from streams.runtime.machine import Context
+
+_Held = tuple[Reservation, Hold]
+
+
+class Recalls:
+    def __init__(
+        self,
+        context: Context,
+        inventory: InventoryStore,
+        availability: AvailabilityCheck,
+        reservations: Reservations,
+        handover: Handover,
+        placement: Placement,
+        policy: Policy,
+    ) -> None:
+        self._context, self._settings, self._handover = context, context.settings.accept, handover
+        self._inventory, self._availability, self._placement = inventory, availability, placement
+        self._reservations, self._policy = reservations, policy
+
+    def recall(self, reservations: Iterable[Reservation], now: int, moves: Mapping[str, str] | None = None) -> Steps:
+        """In groups that one step can settle. `moves` has the stores that they should move to, by order id."""
+        groups, lines = [list[Reservation]()], 0
+        for reservation in reservations:
+            if len(groups[-1]) >= MAX_STEPS or lines >= MAX_LINES:
+                groups.append([])
+                lines = 0
+            groups[-1].append(reservation)
+            lines += len(reservation.order.lines)
+        for position, group in enumerate(filter(None, groups)):
+            self.ask_to_move([(each, (moves or {}).get(each.order.id)) for each in group], now, in_turn=position > 0)
+            yield from (len(reservation.order.lines) for reservation in group)
+
+    def ask_to_move(self, group: Sequence[tuple[Reservation, str | None]], now: int, *, in_turn: bool = False) -> None:
+        """An order with no store to move to stays where it is, if its units are there."""
+        for reservation, store in group:
+            if reservation.hold:
+                reservation.hold.move_to = store
+        self.mark([reservation for reservation, _ in group], in_turn=in_turn)
+        for reservation, _ in group:
+            self._handover.send_again(reservation, now)
+
+    def mark(self, reservations: Sequence[Reservation], *, in_turn: bool = False) -> None:
+        """Give orders a recall's number, which every message about them then carries."""
+        self._context.counts["recalls"] = number = int(self._context.counts["recalls"]) + 1
+        for reservation, hold in _holds(reservations):
+            hold.phase, hold.recall, hold.in_turn = "asked", number, in_turn
+            self._reservations.store(reservation)
+
+    def at_risk(self, sku: str, store: str) -> list[Reservation]:
+        """The latest held orders on a shelf that has too few units.
+
+        There are more of them than the shortage needs, since some may have been released already.
+        """
+        orders, spare = [], MAX_STEPS // 2
+        if (shortage := self.shortage(sku, store)) <= 0:
+            return []
+        for reservation in self._reservations.latest_first(on_shelf(sku, store)):
+            if shortage <= 0 and (spare := spare - 1) < 0:
+                break
+            orders.append(reservation)
+            shortage -= reservation.units_on(sku, store)
+        return orders
+
+    def shortage(self, sku: str, store: str) -> float:
+        if store in self._inventory.stores.off:
+            return inf
+        return shelf.reserved - shelf.level if (shelf := self._inventory.shelf(sku, store)) else 0
+
+    def book(
+        self, reservation: Reservation, hold: Hold, wanted: Counter[str], now: int, preferred: Sequence[str | None] = ()
+    ) -> None:
+        """Add the best bookings for these units, and note which are missing."""
+        order, before = reservation.order, hold.place
+        free = {sku: self._availability.free_units(order, sku, now) for sku in wanted}
+        found = self._placement.book(order, wanted, free, now, [*preferred, before])
+        self._inventory.book(reservation, found)
+        reservation.bookings = reservation.bookings + found
+        hold.missing = dict(wanted - units_of(found)) or None
+        hold.place = reservation.bookings[0].store if reservation.bookings else before
+        self._context.counts["moved_in_hold"] += hold.place != before
+        self._reservations.store(reservation)
+
+    def settle_if_answered(self, number: int, now: int) -> list[str]:
+        """Returns the SKUs of which units may have come free."""
+        index, skus = self._reservations.index, list[str]()
+        while unanswered(number) not in index:
+            group = list(self._reservations.latest_first(in_recall(number)))
+            if in_recall(number - 1) in index and any(hold.in_turn for _, hold in _holds(group)):
+                break
+            skus += self._settle(group, now)
+            if in_recall(number := number + 1) not in index:
+                break
+        return skus
+
+    def retry(self, sku: str, now: int) -> Steps:
+        """Give a SKU's free units to the orders that are short of it, earliest first."""
+        for reservation, hold in _holds(list(self._reservations.latest_first(short_of(sku)))[::-1]):
+            if sum(self._availability.free_units(reservation.order, sku, now).values()) >= (hold.missing or {})[sku]:
+                self.book(reservation, hold, self._unbook(reservation, hold), now)
+                if not hold.missing:
+                    self._resume(reservation, hold, now)
+                    yield len(reservation.order.lines)
+
+    def review(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
+        """An order is reviewed when its cycle ends, when it has been short for too long, and long after its deadline.
+
+        The last is for a report that was lost. Returns the SKUs of which units may have come free.
+        """
+        if hold.phase == "short":
+            return self._give_up(reservation, hold, now)
+        deadline = self._handover.deadline(reservation)
+        self._reservations.reschedule(reservation, hold, self._inventory.cycles.end(max(deadline, now) + DAY))
+        if now < deadline + DAY:
+            return []
+        if hold.phase == "recalled":
+            group = self._reservations.latest_first(in_recall(hold.recall))
+            return self._settle([each for each, its in _holds(group) if its.phase == "recalled"], now)
+        self.ask_to_move([(reservation, None)], now)
+        return []
+
+    def _short_skus(self, reservation: Reservation) -> set[str]:
+        return {each.sku for each in reservation.bookings if self.shortage(each.sku, each.store) > 0}
+
+    def _settle(self, latest_first: list[Reservation], now: int) -> list[str]:
+        group, skus = _holds(latest_first), [each.sku for order in latest_first for each in order.bookings]
+        self._move([(reservation, hold) for reservation, hold in group if hold.move_to], now)
+        displaced = []
+        for reservation, hold in group:
+            if hold.missing or self._short_skus(reservation):
+                displaced.append((reservation, hold, self._unbook(reservation, hold)))
+        for reservation, hold, wanted in reversed(displaced):
+            self.book(reservation, hold, wanted, now)
+        for reservation, hold in reversed(group):
+            if not hold.missing:
+                self._resume(reservation, hold, now)
+                continue
+            hold.phase, last_chance = (
+                "short",
+                min(self._handover.deadline(reservation), self._inventory.cycles.end(now)),
+            )
+            self._reservations.reschedule(reservation, hold, max(last_chance, now))
+        return skus
+
+    def _move(self, group: list[_Held], now: int) -> None:
+        """Move them all, since they may be changing places, and then undo the moves that do not fit."""
+        stores, day, moved = self._inventory.stores, self._inventory.cycles.day_end(now), []
+        for reservation, hold in group:
+            store, hold.move_to, units = hold.move_to or "", None, units_of(reservation.bookings)
+            if not reservation.picked_at and all(self._inventory.shelf(sku, store) for sku in units):
+                moved.append((reservation, hold, reservation.bookings, hold.place))
+                self._replace_bookings(reservation, [Booking(sku, store, count) for sku, count in units.items()])
+                hold.place = store
+        while misfit := next(
+            (each for each in moved if self._short_skus(each[0]) or stores.is_over_cap(each[1].place or "", day)), None
+        ):
+            moved.remove(misfit)
+            reservation, hold, bookings, hold.place = misfit
+            self._replace_bookings(reservation, bookings)
+        self._context.counts["moved_in_hold"] += len(moved)
+
+    def _unbook(self, reservation: Reservation, hold: Hold) -> Counter[str]:
+        """Free an order's units, and return all that it now needs. Where stores pick at once, only short lines move."""
+        kept = []
+        if not self._settings.assign:
+            short = self._short_skus(reservation)
+            kept = [booking for booking in reservation.bookings if booking.sku not in short]
+        wanted = units_of(reservation.bookings) - units_of(kept) + Counter(hold.missing)
+        self._replace_bookings(reservation, kept)
+        return wanted
+
+    def _replace_bookings(self, reservation: Reservation, bookings: list[Booking]) -> None:
+        self._inventory.give_back(reservation, [each for each in reservation.bookings if each not in bookings])
+        self._inventory.book(reservation, [each for each in bookings if each not in reservation.bookings])
+        reservation.bookings = bookings
+
+    def _resume(self, reservation: Reservation, hold: Hold, now: int) -> None:
+        hold.phase, hold.recall = "held", 0
+        self._reservations.store(reservation)
+        self._handover.send_again(reservation, now)
+
+    def _give_up(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
+        """Cancel the missing lines, or the whole order."""
+        self.book(reservation, hold, self._unbook(reservation, hold), now)
+        context, order, missing, skus = self._context, reservation.order, hold.missing or {}, []
+        lost = [line for line in reservation.kept_lines if self._settings.all_or_nothing or line.sku in missing]
+        if missing:
+            publish_notice(context, replace(order, lines=lost), "ready", now, "out_of_stock_in_hold")
+        if missing and len(lost) == len(reservation.kept_lines):
+            skus = [booking.sku for booking in reservation.bookings]
+            unfilled = replace(order, unfilled=dict(units_of(reservation.bookings) + Counter(missing)))
+            publish_assignment(
+                context, unfilled, now, "cannot_fill", self._policy.name, self._policy.model, ships=False
+            )
+            context.counts["cancelled:in_hold"] += 1
+            self._reservations.cancel(reservation, now)
+            return skus
+        reservation.dropped = sorted({*(reservation.dropped or ()), *missing}) or None
+        hold.unfilled, hold.missing = {**(hold.unfilled or {}), **missing} or None, None
+        self._reservations.reschedule(reservation, hold, self._inventory.cycles.end(now + DAY))
+        self._resume(reservation, hold, now)
+        return skus
+
+
+def _holds(reservations: Iterable[Reservation]) -> list[_Held]:
+    return [(reservation, reservation.hold) for reservation in reservations if reservation.hold]

@@ -1,0 +1,298 @@
+"""Accept and holding together: a parcel leaves from one place, which has its units and which its assignments name."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from agents.pipeline import Pipeline
+from schemas.fulfilments import Fulfilment
+from schemas.inventory import Stock
+from schemas.orders import Line, Order
+from schemas.settings import Settings
+from schemas.times import DAY, MINUTE, NEVER, from_iso
+from tests.agents.accept.conftest import Chain
+
+COSTS = {"table": {"north": {"hills": 1, "coast": 2}, "south": {"hills": 9, "coast": 3}}}
+LATER = "2026-03-05T00:00:00Z"
+
+
+class Stores(Chain):
+    def __init__(self, stock, hold="30m", **settings):
+        super().__init__(hold, **settings)
+        for store, shelves in stock.items():
+            for sku, units in shelves.items():
+                self.stock("09:00", units, sku, store)
+
+    def buy(self, order_id, at, *skus, consumer="c1", **fields):
+        lines = [{"sku": sku, "quantity": units, "unit_price": 10} for sku, units in Counter(skus).items()]
+        self.order(order_id, at, consumer, lines=lines, **fields)
+
+    def parcels(self):
+        """Each release's orders and places, which must be those of its assignments."""
+        assigned, parcels = self.assignments(LATER), []
+        for release in self.decided("release"):
+            places = {package["warehouse"] for package in release.get("packages") or ()} or {release["warehouse"]}
+            assert places == {place for order_id in release["order_ids"] for place in assigned[order_id] or ()}
+            parcels.append(("".join(release["order_ids"]), *sorted(places)))
+        return parcels
+
+
+@pytest.mark.parametrize("policy", ["fixed", "auto", "pool", "slack"])
+def test_orders_that_no_store_has_together_are_two_parcels(policy):
+    shop = Stores({"north": {"mug": 5}, "south": {"lamp": 5}}, shop={"policy": policy})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("B", "10:05", "lamp")
+    assert sorted(shop.parcels()) == [("A", "north"), ("B", "south")]
+
+
+@pytest.mark.parametrize("policy", ["fixed", "auto", "pool", "slack"])
+@pytest.mark.parametrize("skus", [("mug", "lamp"), ("lamp", "mug")])
+def test_a_consumers_orders_meet_in_the_store_that_has_them_all(policy, skus):
+    shop = Stores({"north": {"mug": 5}, "south": {"mug": 5, "lamp": 5}}, shop={"policy": policy})
+    shop.buy("A", "10:00", skus[0])
+    shop.buy("B", "10:05", skus[1])
+    assert shop.parcels() == [("AB", "south")]
+
+
+def test_a_released_parcel_draws_no_order_to_its_store():
+    shop = Stores({"north": {"mug": 5}, "south": {"mug": 5, "lamp": 5}})
+    shop.buy("A", "10:00", "lamp")
+    shop.buy("B", "11:00", "mug")
+    assert shop.parcels() == [("A", "south"), ("B", "north")]
+
+
+def test_an_order_stays_at_the_warehouse_that_it_names():
+    shop = Stores({"north": {"mug": 5}, "south": {"mug": 5}, "west": {"mug": 5, "lamp": 5}})
+    shop.buy("A", "10:00", "mug", warehouse="south")
+    shop.buy("B", "10:05", "lamp")
+    shop.buy("C", "10:06", "mug", consumer="c2", warehouse="south")
+    shop.buy("C", "10:07", "mug", consumer="c2", warehouse="west", status="updated")
+    assert shop.parcels() == [("A", "south"), ("B", "west"), ("C", "west")]
+
+
+def test_an_order_with_nothing_to_reserve_still_shares_a_parcel():
+    shop = Stores({"north": {"mug": 5}}, unknown_sku="accept")
+    shop.buy("A", "10:00", "card")
+    shop.buy("B", "10:05", "mug")
+    shop.buy("C", "10:06", "card")
+    assert shop.parcels() == [("ABC", "north")]
+
+
+def test_one_store_is_preferred_to_a_cheaper_split():
+    shop = Stores({"north": {"mug": 5}, "south": {"mug": 5, "lamp": 5}}, shipping=COSTS)
+    shop.buy("A", "10:00", "mug", "lamp", region="hills")
+    assert shop.parcels() == [("A", "south")]
+
+
+def test_an_order_that_no_store_can_fill_is_one_release_with_the_fewest_packages():
+    shop = Stores({"a": {"mug": 1, "pot": 1, "jug": 1}, "b": {"mug": 1, "pot": 1, "pan": 1}, "c": {"pan": 1, "mug": 1}})
+    shop.buy("A", "10:00", "mug", "mug", "pot", "jug", "pan")
+    assert shop.parcels() == [("A", "a", "b")]
+    (release,) = shop.decided("release")
+    assert (release["reason"], release.get("warehouse")) == ("split", None)
+    contents = [[(line["sku"], line["quantity"]) for line in package["lines"]] for package in release["packages"]]
+    assert contents == [[("mug", 1), ("pot", 1), ("jug", 1)], [("mug", 1), ("pan", 1)]]
+
+
+def test_a_store_that_is_shut_for_too_long_is_the_last_choice():
+    hours = {"max_hold": "6h", "warehouses": {"north": {"working_days": ["tuesday"]}}}
+    shop = Stores({"north": {"mug": 5, "lamp": 1}, "south": {"mug": 5}}, shop=hours, shipping=COSTS)
+    shop.buy("A", "10:00", "mug", region="hills")
+    shop.buy("B", "10:00", "lamp", consumer="c2", region="hills")
+    assert shop.parcels() == [("A", "south"), ("B", "north")]
+    assert shop.decided("release")[1]["time"] == "2026-03-03T00:00:00.000Z"
+
+
+def test_when_stock_vanishes_the_later_order_moves():
+    shop = Stores({"north": {"mug": 2}, "south": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("B", "10:01", "mug", consumer="c2")
+    shop.stock("10:10", 1)
+    assert shop.parcels() == [("A", "north"), ("B", "south")]
+    assert (shop.departures(None), shop.notices()) == ([("A", "10:30", "threshold"), ("B", "10:31", "threshold")], [])
+
+
+def test_an_order_that_no_store_has_any_longer_is_cancelled_and_not_released():
+    shop = Stores({"north": {"mug": 1, "pot": 1, "jug": 1}})
+    shop.buy("A", "10:00", "mug", "pot")
+    shop.buy("B", "10:01", "jug")
+    shop.stock("10:10", 0)
+    assert shop.parcels() == [("B", "north")]
+    (cancel,) = shop.decided("cancel")
+    assert (cancel["time"], len(cancel["cancelled"])) == ("2026-03-03T00:00:00.000Z", 2)
+    assert shop.notices() == [("A", "out_of_stock_in_hold")]
+    assert "awaiting_stock" in [hold["reason"] for hold in shop.decided("hold")]
+    shop.buy("C", LATER, "pot")
+    assert (shop.verdicts()["C"], shop.rows("dwell").keys()) == ("in_stock", {"dwell"})
+
+
+def test_a_restock_goes_to_the_order_that_is_short_before_any_new_one():
+    shop = Stores({"north": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.stock("10:10", 0)
+    shop.stock("12:00", 1, store="south")
+    shop.buy("B", "12:00", "mug", consumer="c2")
+    assert (shop.parcels(), shop.verdicts()["B"]) == ([("A", "south")], "out_of_stock")
+    assert shop.departures(None) == [("A", "12:00", "threshold")]
+
+
+def test_without_all_or_nothing_the_rest_leaves_by_its_deadline():
+    shop = Stores({"north": {"mug": 1, "pot": 1}}, shop={"max_hold": "2h"}, all_or_nothing=False)
+    shop.buy("A", "10:00", "mug", "pot")
+    shop.stock("10:10", 0)
+    assert shop.parcels() == [("A", "north")]
+    (release,), (assignment,) = shop.decided("release"), shop.decided("assign")
+    assert (release["time"][11:16], [line["sku"] for line in release["lines"]]) == ("12:00", ["pot"])
+    assert (assignment["reason"], assignment["cancelled"]) == ("cannot_fill", [{"sku": "mug", "quantity": 1}])
+    assert [line["sku"] for line in shop.sandbox.notices[0]["lines"]] == ["mug"]
+
+
+@pytest.mark.parametrize("is_corrected", [False, True])
+def test_an_edit_for_more_than_there_is_does_not_leave(is_corrected):
+    shop = Stores({"north": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("A", "10:05", "mug", "mug", status="updated")
+    if is_corrected:
+        shop.buy("A", "11:00", "mug", status="updated")
+    assert shop.parcels() == [("A", "north")] * is_corrected
+
+
+def test_an_order_that_is_short_stays_so_under_another_consumer():
+    shop = Stores({"north": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.stock("10:10", 0)
+    shop.buy("A", "10:15", "mug", consumer="member", status="updated")
+    shop.stock("13:00", 1)
+    assert [(each["consumer_id"], each["time"][11:16]) for each in shop.decided("release", LATER)] == [
+        ("member", "13:00")
+    ]
+
+
+@pytest.mark.parametrize(("change", "told_at"), [({"on_hand": 0}, "12:10"), ({"delta": -1, "reason": "sale"}, "12:00")])
+def test_stock_that_vanishes_after_the_release_is_a_notice(change, told_at):
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.stock("12:00", **change)
+    shop.stock("13:00", 0)
+    assert (shop.parcels(), len(shop.decided("assign")), shop.decided("cancel")) == ([("A", "north")], 1, [])
+    assert [(each["reason"], each["time"][11:16], each["warehouse"]) for each in shop.sandbox.notices] == [
+        ("out_of_stock_after_release", told_at, "north")
+    ]
+
+
+@pytest.mark.parametrize("sign", ["report", "reason", "status", "units are left"])
+def test_a_pick_is_no_reason_for_a_notice(sign):
+    shop = Stores({"north": {"mug": 2 if sign == "units are left" else 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.stock("12:00", delta=-1, reason="pick" if sign == "reason" else None)
+    if sign == "report":
+        shop.report("A", "12:05")
+    elif sign == "status":
+        shop.buy("A", "12:05", "mug", status="shipped")
+    assert shop.notices(LATER) == []
+
+
+def test_an_edit_after_the_release_is_booked_where_the_parcel_left_from():
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 2}})
+    shop.buy("A", "10:00", "mug")
+    shop.cancel("A", "11:00")
+    shop.buy("A", "11:30", "mug", "mug", updated_at="2026-03-02T11:30:00Z")
+    shop.buy("B", "12:00", "mug", consumer="c2")
+    assert (shop.parcels(), len(shop.decided("assign"))) == ([("A", "north"), ("B", "south")], 2)
+    assert shop.decided("accept")[-1]["lines"][0]["stock"] == 1
+
+
+def test_the_release_names_the_store_that_has_picked_already():
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.report("A", "10:10", location="south")
+    shop.stock("10:11", 0, store="south")
+    assert shop.parcels() == [("A", "south")]
+    assert "reservations" not in shop.rows("accept")
+
+
+@pytest.mark.parametrize(("first_at", "places"), [("23:40", ["south", "north"]), ("23:20", ["north", "south"])])
+def test_the_cycles_flow_moves_only_what_is_still_held(first_at, places):
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shipping=COSTS)
+    shop.buy("A", first_at, "mug", region="coast")
+    shop.buy("B", "23:45", "mug", consumer="c2", region="hills")
+    assert shop.parcels() == list(zip("AB", places, strict=True))
+
+
+@pytest.mark.parametrize(("reason", "place"), [(None, "north"), ("sale", "south")])
+def test_where_stores_pick_at_once_a_fall_with_no_reason_is_the_pick(reason, place):
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, assign=False)
+    shop.buy("A", "10:00", "mug")
+    shop.stock("10:10", delta=-1, reason=reason)
+    assert ([each["warehouse"] for each in shop.decided("release", LATER)], shop.assignments(LATER)) == ([place], {})
+
+
+def held(order_id, at, sku="mug"):
+    return Order(at, order_id, order_id, at, at, lines=[Line(sku, 1, 10.0)])
+
+
+def test_held_orders_leave_a_store_that_is_switched_off():
+    pipeline = Pipeline(Settings(policy="fixed", hold="30m", accept={"enabled": True}))
+    stock = [Stock(DAY, "mug", store, DAY, 1) for store in ("north", "south")]
+    pipeline.step([*stock, held("A", DAY + 1)], DAY + MINUTE)
+    pipeline.settings = pipeline.settings.but(accept={"enabled": True, "stores": {"north": {"enabled": False}}})
+    pipeline.restart()
+    assert [each["warehouse"] for _, _, each in pipeline.step([], NEVER) if each["action"] == "release"] == ["south"]
+
+
+def test_a_shelf_with_hundreds_of_held_orders_keeps_the_earliest():
+    orders = [held(f"o{number:03}", DAY + 1 + number) for number in range(700)]
+    events = [Stock(DAY, "mug", "north", DAY, 700), *orders, Stock(DAY + MINUTE, "mug", "north", DAY + MINUTE, 100)]
+    decisions = Pipeline(Settings(policy="fixed", hold="30m", accept={"enabled": True})).step(events, NEVER)
+    outcomes = {key: each["action"] for output, key, each in decisions if output == "assignments"}
+    assert outcomes == {order.id: "assign" if number < 100 else "cancel" for number, order in enumerate(orders)}
+
+
+def scarce_days(seed):
+    draw, skus, stores = random.Random(seed), "abcd", ("north", "south", "west")
+    for number in range(600):
+        at, name, kind = DAY + number * 5 * MINUTE + 1, f"o{number - draw.randrange(12)}", draw.random()
+        lines = [Line(sku, draw.randint(1, 2), 10.0) for sku in draw.sample(skus, draw.randint(1, 2))]
+        consumer, region = draw.choice("uvwxyz"), draw.choice(["hills", "coast"])
+        if kind < 0.4:
+            yield Stock(at, draw.choice(skus), draw.choice(stores), at, draw.randrange(5))
+        elif kind < 0.85:
+            yield Order(at, f"o{number}", consumer, at, at, lines=lines, region=region)
+        elif kind < 0.95:
+            yield Order(at, name, consumer, at, at, draw.choice(["cancelled", "updated", "updated"]), lines)
+        else:
+            yield Fulfilment(at, name, at, "cancelled", sku=draw.choice(skus))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("whole", [True, False])
+def test_with_scarce_stock_every_parcel_has_its_units_and_restarts_change_nothing(seed, whole):
+    accept = {"enabled": True, "all_or_nothing": whole, "shipping": COSTS, "cycle": "4h", "pick_within": "10m"}
+    accept["stores"] = {"west": {"daily_cap": 15}}
+    settings, events = Settings(policy="fixed", hold="1h", accept=accept), list(scarce_days(seed))
+    decisions = [each for _, _, each in Pipeline(settings).step(events, NEVER)]
+    crashing, again = Pipeline(settings), []
+    for start in range(0, len(events), 5):
+        again += crashing.step(events[start : start + 5], events[start : start + 5][-1].at)
+        crashing.restart()
+    again += crashing.step([], NEVER)
+    assert {each["decision_id"]: each for _, _, each in again} == {each["decision_id"]: each for each in decisions}
+
+    assignments = {each["order_id"]: each for each in decisions if each["action"] in ("assign", "cancel")}
+    for release in (each for each in decisions if each["action"] == "release"):
+        earlier = (each for each in events if isinstance(each, Stock) and each.at <= from_iso(release["time"]))
+        on_hand, picked, ordered = {(each.id, each.location): each.on_hand for each in earlier}, Counter(), Counter()
+        for pick in (pick for order_id in release["order_ids"] for pick in assignments[order_id]["picks"]):
+            picked[pick["sku"], pick["location"]] += pick["quantity"]
+            ordered[pick["sku"]] -= pick["quantity"]
+        for line in release["lines"]:
+            ordered[line["sku"]] += line["quantity"]
+        assert all(units <= on_hand[shelf] for shelf, units in picked.items()), release
+        assert not any(ordered.values()), release
+        places = {package["warehouse"] for package in release.get("packages") or ()} or {release["warehouse"]}
+        assert {store for _, store in picked} == places
+    counts, machine = crashing.counts(), crashing.drivers["accept"].machine
+    assert min(counts["moved_in_hold"], counts["notices:out_of_stock_in_hold"], counts["packages"]) > 0
+    assert set(machine.gauges().values()) <= {0, machine.gauges()["fallback"]}
+    assert {shelf.reserved for sku in "abcd" for shelf in machine._inventory.item(sku, 0).shelves.values()} == {0}
