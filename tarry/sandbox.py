@@ -17,7 +17,7 @@ from schemas.events import Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
 from schemas.settings.mapping import Rules, steps
-from schemas.times import from_iso, millis
+from schemas.times import NEVER, from_iso, millis
 from streams.codecs import Decoder, decoder
 from streams.memory.clock import ManualClock
 from streams.memory.host import MemoryHost
@@ -26,6 +26,7 @@ from streams.records import Outgoing, Partition, PlainRecord, Record, partition_
 from streams.runtime.dead_letters import cause_of
 from streams.runtime.log import TopicSpec
 from streams.runtime.plan import Node, sources_of
+from streams.runtime.stage import StageTask
 from streams.runtime.startup import prepare
 from streams.runtime.status import ClusterStatus
 from streams.runtime.task import Environment
@@ -76,7 +77,7 @@ class Sandbox:
                 event = self._decoders[source](written)
         else:
             written, event = self._from_fields(self._sources[source], record, written)
-        self._clock.time = max(self._clock.time, event.at if event and at is None else arrival)
+        self._move_clock(event.at if event and at is None else arrival)
         number = partition_of(key or (event.id if event else ""), self._log.topics()[written.topic])
         self._log.append(Outgoing(written.topic, key, written.value, number), written.headers)
         return self._work()
@@ -84,7 +85,7 @@ class Sandbox:
     def advance(self, until: str | datetime) -> list[Decision]:
         """Let time pass up to and including an instant, and return the decisions made meanwhile."""
         now = max(self._clock.time, _instant(until))
-        self._clock.time = now + 1  # a timer fires once its instant is over
+        self._move_clock(now + 1)  # a timer fires once its instant is over
         decisions = self._work()
         self._clock.time = now
         return decisions
@@ -161,6 +162,19 @@ class Sandbox:
                 raise error from None
         written = written._replace(value=value, headers=[_WIRE_FORMAT])
         return written, self._decoders[source.name](written)
+
+    def _move_clock(self, time: int) -> None:
+        """If stages report to each other, stop at each timer on the way, so that they hear in time."""
+        if any(node.reports_to for node in self._nodes):
+            while (due := self._next_timer() + 1) <= time:
+                self._clock.time = due
+                self._host.finish()
+        self._clock.time = max(self._clock.time, time)
+
+    def _next_timer(self) -> int:
+        tasks = (runner.task for runner in self._host.worker.runners.values())
+        timers = (task.next_timer for task in tasks if isinstance(task, StageTask))
+        return min((time for time in timers if time >= self._clock.time), default=NEVER)
 
     def _work(self) -> list[Decision]:
         self._host.finish()

@@ -9,7 +9,7 @@ from agents.accept.bookings import Booking, Reservation, units_of
 from agents.accept.stores import Stores
 from agents.shop.deadlines import Deadlines
 from agents.shop.messages import places_of
-from agents.shop.parcels import packages_by_place, send_to_carriers
+from agents.shop.parcels import send_to_carriers
 from schemas.orders import Order, Pick
 from streams.runtime.machine import Context
 
@@ -33,8 +33,7 @@ class Handover:
         """With holding off, an order is its own parcel as soon as its stores are final."""
         settings = self._context.settings
         if settings.offers.enabled and not settings.dwell.enabled:
-            order = self._with_places(reservation, reservation.order)
-            send_to_carriers(self._context, [order], now, packages_by_place(order))
+            send_to_carriers(self._context, [self._with_places(reservation, reservation.order)], now, ())
 
     def deadline(self, reservation: Reservation) -> int:
         return self._deadlines.deadline(replace(reservation.order, warehouse=reservation.place))[0]

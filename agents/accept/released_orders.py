@@ -39,7 +39,7 @@ class ReleasedOrders:
         self._reservations.unschedule(reservation)
         reservation.hold = hold = Hold("released", bookings[0].store if bookings else hold.place, 0)
         if not reservation.due:
-            self._inventory.assign(reservation, bookings, self._reservations.due_after(report.at))
+            self._inventory.assign(reservation, bookings, self._reservations.due_after(report.at), since=report.at)
         elif bookings != reservation.bookings:
             self._inventory.give_back(reservation, reservation.bookings)
             self._inventory.book(reservation, bookings)

@@ -73,7 +73,7 @@ class StageTask(Task):
         while self._is_busy and not self.is_full:
             self._run()
         if self._is_busy:
-            due = [self._next_timer, *(run[0].at for run in islice(self._runs, 1))]
+            due = [self.next_timer, *(run[0].at for run in islice(self._runs, 1))]
             self.watermark = self._target._replace(time=min(self._target.time, *due), caught_up=False)
         else:
             self.watermark = self._target
@@ -131,13 +131,13 @@ class StageTask(Task):
         return max(self._target.time, self._due_before)
 
     @property
-    def _next_timer(self) -> int:
+    def next_timer(self) -> int:
         context = self._guarded.context
         return context.timers[0][0] if context.timers and context.timers[0][0] < context.timers_until else NEVER
 
     @property
     def _is_busy(self) -> bool:
-        return bool(self._runs) or self._next_timer < self._until
+        return bool(self._runs) or self.next_timer < self._until
 
     def _apply_heartbeats(self) -> None:
         status = self._environment.status
@@ -152,7 +152,7 @@ class StageTask(Task):
     def _take(self) -> None:
         context = self._guarded.context
         context.reached = min(self._target.time, self._environment.clock.now())
-        events, self._target, self._has_more = self._merger.take(self._next_timer)
+        events, self._target, self._has_more = self._merger.take(self.next_timer)
         if not events:
             for event in (events := self._merger.take_urgent()):
                 # Timers must not fire on its account, since the events before them have not been merged.

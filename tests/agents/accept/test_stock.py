@@ -42,9 +42,9 @@ def test_a_snapshot_dated_years_ahead_does_not_block_later_ones(chain):
     assert chain.free("10:00") == 2
 
 
-def test_a_snapshot_before_the_pick_leaves_the_reservation(sold):
-    sold.stock("11:00", 4)
-    assert sold.free("11:01") == 2
+def test_a_snapshot_before_the_release_leaves_the_reservation(sold):
+    sold.stock("10:15", 4)
+    assert sold.free("10:16") == 2
 
 
 @pytest.mark.parametrize("feed", [{"on_hand": 3}, {"delta": -2, "reason": "pick"}, {"delta": -2}])

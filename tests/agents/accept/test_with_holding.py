@@ -197,7 +197,7 @@ def test_an_edit_after_the_release_is_booked_where_the_parcel_left_from():
     shop = Stores({"north": {"mug": 1}, "south": {"mug": 2}})
     shop.buy("A", "10:00", "mug")
     shop.cancel("A", "11:00")
-    shop.buy("A", "11:30", "mug", "mug", updated_at="2026-03-02T11:30:00Z")
+    shop.buy("A", "11:30", "mug", "mug", status="paid", updated_at="2026-03-02T11:30:00Z")
     shop.buy("B", "12:00", "mug", consumer="c2")
     assert (shop.parcels(), len(shop.decided("assign"))) == ([("A", "north"), ("B", "south")], 2)
     assert shop.decided("accept")[-1]["lines"][0]["stock"] == 1
