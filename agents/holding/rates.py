@@ -29,14 +29,18 @@ class Rates:
         self._default = self._listed.get("default")
         self.anywhere = self.choices(self._listed.keys() - {"default"}) or ("default",)
         """The places assumed for an order that names none, and whose stock is unknown."""
+        self.slowest_of_all = self.slowest_service(self._listed)
         self.card = lru_cache(maxsize=1024)(self._card)
 
     def covers(self, place: str) -> bool:
         return self._default is not None or place in self._listed
 
-    def choices(self, places: Iterable[str]) -> tuple[str, ...]:
-        """Those of the places that have rates, in the order of the rate card."""
-        return tuple(sorted(filter(self.covers, set(places)), key=self.position)[:MAX_CHOICES])
+    def choices(self, places: Iterable[str], now: int | None = None) -> tuple[str, ...]:
+        """The places that have rates, in the order of the rate card. Of too many, those that open first from `now`."""
+        rated = sorted(filter(self.covers, set(places)), key=self.position)
+        if len(rated) > MAX_CHOICES and now is not None and self._calendars.any_shuts:
+            rated.sort(key=lambda name: self._calendars.of(name).next_open(now))
+        return tuple(sorted(rated[:MAX_CHOICES], key=self.position))
 
     def position(self, place: str) -> tuple[int, str]:
         """Sorts places in the order of the rate card."""
@@ -61,10 +65,10 @@ class Rates:
         """Of one package, by the cheapest service that keeps the promise, or the fastest. 0 if there are no rates."""
         return one_package(self._of(place), max(self.slack(promise, now), 1), orders).cost
 
-    def first_chance(self, place: str, promise: int, now: int) -> tuple[int, float]:
-        """When an order can first leave a place, and what it costs then, alone."""
+    def first_chance(self, place: str, promise: int, now: int, orders: int = 1) -> tuple[int, float]:
+        """When a package can first leave a place, and what it costs then."""
         opening = self._calendars.of(place).next_open(now)
-        return opening, self.cost(place, promise, opening)
+        return opening, self.cost(place, promise, opening, orders)
 
     def packages(self, orders: Sequence[Order], now: int) -> list[Package]:
         """The cheapest packages for a parcel whose `warehouse` or `picks` are set, for `Releases.publish`.

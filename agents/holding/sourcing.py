@@ -9,15 +9,16 @@ from collections.abc import Mapping, Sequence
 from math import ceil
 
 from agents.holding.rates import Rates
+from agents.shop.inventory import Inventory
 from agents.shop.messages import places_of
+from schemas.events import MAX_LINES
 from schemas.inventory import Stock
 from schemas.orders import Order, Pick
 from schemas.settings import Settings
-from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
-MAX_LOCATIONS = 1000
-"""The most locations kept for one SKU, so that its row fits in a Kafka record."""
+MAX_PLACES = 50
+"""The most places among which an order is split. With `MAX_LINES` picks, it keeps the release within a Kafka record."""
 
 Claims = Counter[tuple[str, str]]
 """By SKU and place, the units that go to other orders of the same release."""
@@ -30,44 +31,41 @@ def reads_inventory(settings: Settings) -> bool:
 
 class Sourcing:
     def __init__(self, context: Context, rates: Rates) -> None:
-        settings, state = context.settings, context.state
-        self._rates, self._counts = rates, context.counts
+        settings = context.settings
+        self._rates, self._counts, self._inventory = rates, context.counts, Inventory(context)
         self._has_accept, self._reads_inventory = settings.accept.enabled, reads_inventory(settings)
-        self._stock = state.table("stock", dict[str, tuple[int, int]])
-        """By SKU and location: the units on hand, and when they were last counted."""
-        self._changes = DedupStore(state, "stock_changes", bool, settings.remember_orders)
+        self._pick_within = settings.accept.pick_within
 
     def note(self, stock: Stock) -> None:
         """Apply an inventory record."""
-        if skip := self._apply(stock):
-            self._counts[f"skipped:{skip}"] += 1
-
-    def _apply(self, stock: Stock) -> str | None:
-        """Apply an inventory record, or say why it is skipped."""
-        levels = self._stock.get(stock.id) or {}
-        if not self._rates.covers(stock.location) or (stock.location not in levels and len(levels) >= MAX_LOCATIONS):
-            return "stock_elsewhere"
-        on_hand, counted = levels.get(stock.location, (0, -1))
-        time = min(stock.time, stock.at)  # a count dated in the future would overrule every later one
-        if time < counted or (time == counted and stock.on_hand is None):
-            return "stale_stock"
-        if stock.on_hand is not None:
-            levels[stock.location] = stock.on_hand, time
+        if self._rates.covers(stock.location):
+            self._inventory.apply(stock)
         else:
-            if stock.event_id is not None:
-                if self._changes.get(change := repr((stock.id, stock.location, stock.event_id))):
-                    return "duplicate_stock"
-                self._changes.remember(change, True, stock.at)
-            levels[stock.location] = on_hand + (stock.delta or 0), counted
-        self._stock.put(stock.id, levels)
-        return None
+            self._counts["skipped:stock_elsewhere"] += 1
 
-    def places(self, order: Order) -> tuple[str, ...]:
+    def places(self, order: Order, now: int | None = None) -> tuple[str, ...]:
         """The places with rates that can each ship the whole order, in the order of the rate card.
 
         Empty if it must be split, or can ship only from places that have no rates. It then has nothing to wait for.
         """
-        return self._rates.choices(self._able(order, Counter()))
+        return self._rates.choices(self._able(order, Counter()), now)
+
+    def short(self, orders: Sequence[Order], place: str) -> set[str]:
+        """The ids of those that must now go from elsewhere, since the place lacks their units after the others'."""
+        claims: Claims = Counter()
+        short = set()
+        for order in orders if self._reads_inventory else ():
+            if len(self._named(order)) == 1 or place in self._able(order, claims, place):
+                claims.update({(sku, place): units for sku, units in _wanted(order).items()})
+            else:
+                short.add(order.id)
+        return short
+
+    def choose(self, order: Order, place: str) -> None:
+        """Have a whole order go from a place."""
+        if not self._has_accept and (order.picks or order.warehouse != place):
+            order.picks = []  # so that a later check can tell this choice from the shop's
+        order.warehouse = place
 
     def parcels(self, orders: Sequence[Order], place: str | None, now: int) -> list[list[Order]]:
         """Set the `warehouse` of orders that are to leave together, or the `picks` of one that must be split.
@@ -79,12 +77,10 @@ class Sourcing:
         by_place: dict[str, list[Order]] = {} if place is None else {place: []}
         split = []
         for order in orders:
-            if able := self._able(order, claims):
+            if able := self._able(order, claims, place):
                 chosen = next((name for name in by_place if name in able), None) or self._best(able, order, now)
                 by_place.setdefault(chosen, []).append(order)
-                if not self._has_accept and (order.picks or order.warehouse != chosen):
-                    order.picks = []  # so that a later check can tell this choice from the shop's
-                order.warehouse = chosen
+                self.choose(order, chosen)
             else:
                 split.append([order])
                 if not self._has_accept:
@@ -97,39 +93,38 @@ class Sourcing:
         """Keep a released parcel's units from other orders, until the inventory feed shows that they have left."""
         for order in parcel if self._reads_inventory else ():
             for (sku, place), units in _units_by_place(order).items():
-                if (levels := self._stock.get(sku)) and place in levels:
-                    levels[place] = levels[place][0] - units, levels[place][1]
-                    self._stock.put(sku, levels)
+                self._inventory.take(sku, place, units, now + self._pick_within)
 
-    def _able(self, order: Order, claims: Claims) -> Sequence[str]:
-        """The places that have as much of the order as all places together. Empty if it must be split."""
+    def _able(self, order: Order, claims: Claims, otherwise: str | None = None) -> Sequence[str]:
+        """The places that have as much of the order as all places together. Empty if it must be split.
+
+        `otherwise` is the place for an order that names none and that no place has.
+        """
         if self._has_accept and (reserved := places_of(order.picks)):
             return reserved if len(reserved) == 1 else ()
         named = self._named(order)
-        if len(named) == 1 or not (stock := self._in_stock(order, claims)):
-            return named or self._rates.anywhere
+        if len(named) == 1 or not (stock := self._in_stock(order, named, claims)):
+            return named or (self._rates.anywhere if otherwise is None else [otherwise])
         wanted = _wanted(order)
         findable = {sku: min(wanted[sku], sum(levels.values())) for sku, levels in stock.items()}
         candidates = min(stock.values(), key=len)
         return [name for name in candidates if all(stock[sku].get(name, 0) >= findable[sku] for sku in stock)]
 
     def _named(self, order: Order) -> Sequence[str]:
-        """The places that the shop allows. Empty if it allows any."""
+        """The places that the shop or accept allows. Empty if they allow any."""
+        if order.warehouse and (self._has_accept or not (order.warehouses or order.picks is not None)):
+            return [order.warehouse]
         if order.warehouses:
-            return self._rates.choices(order.warehouses) or [order.warehouse or order.warehouses[0]]
-        return [order.warehouse] if order.warehouse and (self._has_accept or order.picks is None) else ()
+            return [name for name in order.warehouses if self._rates.covers(name)] or order.warehouses
+        return ()
 
-    def _in_stock(self, order: Order, claims: Claims) -> dict[str, dict[str, int]]:
+    def _in_stock(self, order: Order, named: Sequence[str], claims: Claims) -> dict[str, dict[str, int]]:
         """By SKU and place, the free units. It leaves out SKUs of which no allowed place has any."""
-        named, stock = self._named(order), {}
+        is_allowed, stock = set(named).__contains__ if named else self._rates.covers, {}
         for sku in _wanted(order) if self._reads_inventory else ():
-            levels = {
-                place: free
-                for place, (on_hand, _) in (self._stock.get(sku) or {}).items()
-                if (free := on_hand - claims[sku, place]) > 0
-                and (place in named if named else self._rates.covers(place))
-            }
-            if levels:
+            shelves = self._inventory.shelves(sku).items()
+            free = ((name, shelf.level - claims.get((sku, name), 0)) for name, shelf in shelves if is_allowed(name))
+            if levels := {name: units for name, units in free if units > 0}:
                 stock[sku] = levels
         return stock
 
@@ -139,20 +134,21 @@ class Sourcing:
 
     def _split(self, order: Order, claims: Claims, now: int) -> list[Pick]:
         """Greedily, so as to use few places: each in turn is the one that has most of what is left."""
-        stock, left = self._in_stock(order, claims), _wanted(order)
+        stock, left = self._in_stock(order, self._named(order), claims), _wanted(order)
         picks: list[Pick] = []
-        while True:
+        for _ in range(MAX_PLACES):
             offered: Counter[str] = Counter()
             for sku, levels in stock.items():
                 for name, free in levels.items():
                     offered[name] += min(free, left[sku])
-            if not (most := max(offered.values(), default=0)):
-                return picks
+            if not (most := max(offered.values(), default=0)) or len(picks) >= MAX_LINES:
+                break
             place = self._best([name for name, units in offered.items() if units == most], order, now)
             for sku, levels in stock.items():
                 if units := min(levels.pop(place, 0), left[sku]):
                     picks.append(Pick(sku, place, units))
                     left[sku] -= units
+        return picks
 
 
 def _wanted(order: Order) -> Counter[str]:

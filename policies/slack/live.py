@@ -4,14 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
 from math import exp, log
 from typing import Literal
 
 import numpy as np
 
 from policies.slack.optimum import Cell, solve
-from policies.slack.packages import split_packages
 from policies.slack.problem import Kind, Problem
 from policies.slack.rules import Backlog
 from policies.slack.thresholds import kind_thresholds
@@ -30,28 +28,24 @@ _table = lru_cache(maxsize=1024)(solve)  # At most 128 kB each.
 
 @dataclass(frozen=True)
 class PendingOrder:
-    """`slack` is the whole periods left to the promise; below 1 the order is late. A shop rule sets `must_leave`."""
+    """An order, or `count` like orders.
 
-    order_id: str
+    `slack` is the whole periods left to the promise; below 1 the order is late. A shop rule sets `must_leave`.
+    """
+
+    name: str
     slack: int
     warehouses: frozenset[str]
     must_leave: bool = False
-
-
-@dataclass(frozen=True)
-class Package:
-    warehouse: str
-    service: str
-    service_periods: int
-    order_ids: tuple[str, ...]
-    cost: float
+    count: int = 1
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """The packages that leave now. Any other order waits: decide again after a period, or when an order arrives."""
+    """What leaves now. Any other order waits: decide again after a period, or when an order arrives."""
 
-    packages: tuple[Package, ...]
+    warehouses: Mapping[str, str]
+    """By the name of each order that leaves."""
     method: Method
 
 
@@ -62,7 +56,7 @@ def decide(
     deadline: int | None = None,
     max_table_cells: int = MAX_TABLE_CELLS,
 ) -> Shipment:
-    """Choose the packages that leave now, by the exact policy where a table covers the state and by WB++ otherwise.
+    """Choose what leaves now and from where, by the exact policy if a table covers the state and by WB++ otherwise.
 
     `arrivals` is the chance per period of a new order, by the warehouses that could ship it, and `deadline` is the
     slack such an order usually brings (by default, the slowest service). The first call for a set of rates may build
@@ -70,27 +64,27 @@ def decide(
     the card can ship.
     """
     if not orders:
-        return Shipment((), "optimal")
+        return Shipment({}, "optimal")
     # An order with more time than usual can afford a slower service, so the plan has to reach that far.
     horizon = max(deadline or card.slowest_service, min(max(order.slack for order in orders), card.slowest_service), 1)
     grouped: dict[tuple[Kind, int], list[PendingOrder]] = defaultdict(list)
     for order in orders:
         if not (kind := _kind(order.warehouses, card)):
-            raise TarryError(f"Order {order.order_id!r}: none of {sorted(order.warehouses)} is on the rate card.")
+            raise TarryError(f"Order {order.name!r}: none of {sorted(order.warehouses)} is on the rate card.")
         grouped[kind, min(max(order.slack, 1), horizon)].append(order)
     cells = {
-        Cell(*key, len(members), any(order.must_leave for order in members)): members
+        Cell(*key, sum(order.count for order in members), any(order.must_leave for order in members)): members
         for key, members in sorted(grouped.items())
     }
     problem = _problem(card, arrivals, {cell.kind for cell in cells}, horizon)
     departures, method = _departures(problem, tuple(cells), max_table_cells)
-    packages = []
+    chosen: dict[str, str] = {}
     for warehouse in sorted(set(departures.values())):
         leaving = [order for cell, at in departures.items() if at == warehouse for order in cells[cell]]
         # Orders with slack beyond the horizon lose nothing by waiting, so they ship only along with another order.
         if any(order.slack <= horizon or order.must_leave for order in leaving):
-            packages += _pack(card, warehouse, leaving)
-    return Shipment(tuple(packages), method)
+            chosen |= {order.name: card.warehouses[warehouse].name for order in leaving}
+    return Shipment(chosen, method)
 
 
 def quantise(chance: float) -> float:
@@ -136,12 +130,3 @@ def _warehouse_plus(problem: Problem, cells: tuple[Cell, ...]) -> dict[Cell, int
         if departure.leaves[index, 0]
         for cell in members
     }
-
-
-def _pack(card: RateCard, warehouse: int, orders: list[PendingOrder]) -> list[Package]:
-    rates = card.warehouses[warehouse]
-    by_urgency = iter(order.order_id for order in sorted(orders, key=lambda order: (order.slack, order.order_id)))
-    return [
-        Package(rates.name, rates.service_name(service), service, tuple(islice(by_urgency, size)), cost)
-        for size, service, cost in split_packages(rates, [max(order.slack, 1) for order in orders])
-    ]

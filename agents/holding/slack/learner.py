@@ -58,7 +58,10 @@ class SlackLearner:
     def _arrivals(self, history: History) -> tuple[list[Arrival], int]:
         """The orders of the commonest kinds that came in whole periods, and the last such period."""
         events = history.events(ORDERS, INVENTORY) if self._slack.use_inventory else history.events(ORDERS)
-        sourcing = Sourcing(Context(self._settings), Rates(self._settings, Calendars(self._settings)))
+        # Accept prefers the place of an open parcel, so under it too an order can join one wherever its units are.
+        accept = self._settings.accept.model_copy(update={"enabled": False})
+        settings = self._settings.model_copy(update={"accept": accept})
+        sourcing = Sourcing(Context(settings), Rates(settings, Calendars(settings)))
         last = events[-1].at // self._slack.period - 1 if events else 0
         found: dict[str, Arrival] = {}
         for event in events:

@@ -1,25 +1,25 @@
 """The slack state machine.
 
 Orders that could travel together form a group. A group is reviewed when a shop rule forces one of its orders out, and
-when the most urgent order of any kind is about to need a faster service. An order's kind is the set of warehouses that
-can ship it.
+when the most urgent order of any kind is about to need a faster service. An order's kind is the set of places that can
+ship it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
-from operator import attrgetter
+from collections import deque
+from collections.abc import Callable, Container, Iterator, Sequence
+from functools import partial
 
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import publish_hold
 from agents.holding.deferred import reason_to_leave_alone
 from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
+from agents.holding.slack.groups import Group, Kind, Load, Places
 from agents.holding.slack.policy import Policy
 from agents.holding.slack.promises import Pending, Promises
-from agents.holding.slack.releases import publish_packages
+from agents.holding.slack.releases import PricedReleases
+from agents.holding.slack.review import Reviewer
 from agents.holding.sourcing import Sourcing
-from agents.shop.calendar import Calendars
-from policies.slack.live import PendingOrder
 from schemas.commands import Command
 from schemas.events import Event
 from schemas.inventory import Stock
@@ -27,26 +27,24 @@ from schemas.models import Model
 from schemas.orders import Order
 from streams.runtime.machine import Context
 
-Group = tuple[str | None, ...]
-
-_by_arrival = attrgetter("order.at", "order.id")
+GroupKey = tuple[str | None, ...]
 
 
 class SlackMachine:
     def __init__(self, context: Context) -> None:
-        settings = context.settings
-        self._context, self._rules, self._rates = context, ShopRules(settings), Rates(settings, Calendars(settings))
-        self._promises = Promises(settings, self._rules, self._rates)
-        self._sourcing = Sourcing(context, self._rates)
+        self._context, self._rules = context, ShopRules(context.settings)
+        self._rates = Rates(context.settings, self._rules.calendars)
+        self._promises, self._sourcing = Promises(self._rules, self._rates), Sourcing(context, self._rates)
         self._policy = Policy(context, self._rates)
+        self._reviewer = Reviewer(self._policy, self._promises, self._rates, self._rules)
         self._admission = OrderAdmission(context, self, self._rules)
+        self._releases = PricedReleases(context, self._admission, self._rates, self._sourcing)
         self._table = context.state.table("slack", Pending)
         self._waiting = dict(self._table.items())
-        self._groups: dict[Group, dict[str, Pending]] = {}
-        for order_id, pending in self._waiting.items():
-            # The rate card may have changed since the order came.
-            pending.warehouses = self._rates.choices(pending.warehouses) or self._rates.anywhere
-            self._groups.setdefault(self._group_of(pending.order), {})[order_id] = pending
+        self._groups: dict[GroupKey, Group] = {}
+        self._later: deque[Callable[[], None]] = deque()
+        """Work for the end of this event or timer. Done at once, it could change what its caller is going through."""
+        self._index_waiting()
         self.set_timers(self._admission.latest_timer)
 
     def use(self, model: Model | None) -> None:
@@ -63,18 +61,20 @@ class SlackMachine:
             self._admission.on_command(event)
         else:
             self._sourcing.note(event)
+        self._finish()
 
     def on_timer(self, now: int, key: str) -> None:
-        if self._admission.on_timer(now, key) or (pending := self._waiting.get(key)) is None:
-            return
-        group = self._group_of(pending.order)
-        if self._admission.stopped:
-            self._review(group, self._admission.stopped_at, dict.fromkeys(self._groups[group], "kill_switch"))
-        elif pending.review_at <= now:
-            if later := self._postponed(self._groups[group], now):
-                self._context.wake_at(later, key)
-            else:
-                self._review(group, now, {})
+        if not self._admission.on_timer(now, key) and (pending := self._waiting.get(key)) is not None:
+            group = self._groups[self._key(pending.order)]
+            kind = group.kinds[pending.warehouses]
+            if self._admission.stopped:
+                self._review(group, kind, self._admission.stopped_at, group.kinds, "kill_switch")
+            elif pending.review_at <= now:
+                if later := self._postponed(group, kind, now):
+                    self._context.wake_at(later, key)
+                else:
+                    self._review(group, kind, now)
+        self._finish()
 
     def recall(self, event: Event) -> None:
         if isinstance(event, Stock):
@@ -87,123 +87,163 @@ class SlackMachine:
         self._take(order, now, at_once, "edited" if order.status == "moved" else "new_order")
 
     def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
-        self._admission.releases.publish(orders, now, reason, policy, model)
+        """The stock may have moved while the parcel was deferred, to a place that is shut."""
+        place = orders[0].warehouse
+        self._later.append(partial(self._releases.source_and_release, orders, place, now, reason, policy, model))
 
     def find(self, order_id: str) -> Order | None:
         pending = self._waiting.get(order_id)
         return pending.order if pending else None
 
     def replace(self, order_id: str, by: Order | None, now: int) -> None:
-        pending = self._waiting[order_id]
-        self._remove(pending)
-        self._schedule(self._group_of(pending.order), now)
+        self._schedule(self._remove(self._waiting[order_id]), now)
         if by is not None:
             self._take(by, now, reason_to_leave_alone(by), "edited")
 
     def release_order(self, order_id: str, now: int, reason: str) -> None:
         pending = self._waiting[order_id]
-        group = self._group_of(pending.order)
-        companions = [each for name in pending.warehouses for each in self._at(group, name)]
-        self._review(group, now, {order.id: reason for order in companions})
+        self._force(self._groups[self._key(pending.order)], pending.warehouses, now, reason)
 
     def set_timers(self, latest: int) -> None:
         for order_id, pending in self._waiting.items():
             self._context.wake_at(min(pending.review_at, latest), order_id)
 
-    def _postponed(self, members: Mapping[str, Pending], now: int) -> int | None:
-        if not self._context.unread_updates:
-            return None
-        return self._context.postponed(members, now, min(each.latest for each in members.values()))
+    def _index_waiting(self) -> None:
+        for pending in self._waiting.values():
+            if not (self._context.settings.accept.enabled and pending.order.picks):
+                # The rate card may have changed since the order came.
+                pending.warehouses = self._rates.choices(pending.warehouses) or self._rates.anywhere
+            self._groups.setdefault(self._key(pending.order), Group()).add(pending)
+        for group in self._groups.values():
+            for kind in group.kinds.values():
+                for pending in kind.by_promise[1:]:  # two kinds may have become one
+                    pending.review_at = pending.latest
 
-    def _group_of(self, order: Order) -> Group:
+    def _finish(self) -> None:
+        while self._later:
+            self._later.popleft()()
+
+    def _postponed(self, group: Group, first: Kind, now: int) -> int | None:
+        if not (unread := self._context.unread_updates):
+            return None
+        key = self._key(first.by_promise[0].order)
+        members = (each for each in unread if (order := self.find(each)) and self._key(order) == key)
+        deadline = min(kind.by_latest[0].latest for kind in group.around(first.places))
+        return self._context.postponed(members, now, deadline)
+
+    def _key(self, order: Order) -> GroupKey:
         if self._context.settings.slack.by == "region" and order.region:
             return order.region, order.method
         return order.consumer, order.address, order.method
 
-    def _at(self, group: Group, warehouse: str) -> list[Order]:
-        """The orders that could make up one warehouse's parcel. The shop's caps apply to them."""
-        return [each.order for each in self._members(group) if warehouse in each.warehouses]
-
-    def _members(self, group: Group) -> list[Pending]:
-        return sorted(self._groups.get(group, {}).values(), key=_by_arrival)
-
     def _take(self, order: Order, now: int, at_once: str | None, reason: str) -> None:
-        context, policy, group = self._context, self._policy, self._group_of(order)
-        if not (warehouses := self._sourcing.places(order)):
-            context.counts["orders_without_rates"] += 1
-            self._admission.releases.publish([order], now, at_once or "no_rates", policy.name, None)
+        policy = self._policy
+        if at_once or not (places := self._sourcing.places(order, now)):
+            self._releases.source_and_release([order], None, now, at_once, policy.name, policy.model)
             return
-        pending = self._promises.pending(order, warehouses, now)
-        if at_once:
-            self._ship([pending], now, {order.id: at_once})
-            return
-        for name in warehouses:
-            if (parcel := self._at(group, name)) and not self._rules.has_room(parcel, order):
-                self._review(group, now, {each.id: "full" for each in parcel})
-        self._waiting[order.id] = self._groups.setdefault(group, {})[order.id] = pending
-        self._schedule(group, now)
-        parcels = [self._at(group, name) for name in warehouses]
-        full = {each.id: "full" for parcel in parcels if self._rules.is_full(parcel) for each in parcel}
-        if full or pending.review_at <= now:
-            self._review(group, now, full)
+        pending = self._promises.pending(order, places, now)
+        group, kind = self._hold(pending, now)
+        if order.id in self._waiting and pending.review_at <= now:
+            self._review(group, kind, now)
         if order.id in self._waiting:
-            reason = "joined" if reason == "new_order" and any(len(parcel) > 1 for parcel in parcels) else reason
-            publish_hold(context, order.consumer, [order.id], now, pending.latest, reason, policy.name, policy.model)
+            has_joined = reason == "new_order" and any(group.loads[name].orders > 1 for name in kind.places)
+            self._publish_hold(pending, now, "joined" if has_joined else reason)
 
-    def _review(self, group: Group, now: int, forced: Mapping[str, str]) -> None:
-        members = self._members(group)
-        forced = {**forced, **{each.order.id: each.latest_reason for each in members if each.latest <= now}}
-        for pending in self._ship(members, now, forced):
-            self._remove(pending)
-        self._schedule(group, now + 1)
+    def _move(self, order: Order, now: int, forced: str | None) -> None:
+        """Hold an order again, for the places that now have its units. A timer releases all that move and are due."""
+        if not (places := self._sourcing.places(order, now)):
+            self._releases.source_and_release([order], None, now, forced, self._policy.name, self._policy.model)
+            return
+        pending = self._promises.pending(order, places, now)
+        if forced:
+            pending.latest, pending.latest_reason = now, forced
+        self._hold(pending, now)
+        if order.id in self._waiting and pending.latest > now:
+            self._publish_hold(pending, now, "stock_moved")
 
-    def _ship(self, members: list[Pending], now: int, forced: Mapping[str, str]) -> Iterable[Pending]:
-        """Publish what the policy ships now, and return those orders.
+    def _publish_hold(self, pending: Pending, now: int, reason: str) -> None:
+        order, policy = pending.order, self._policy
+        publish_hold(self._context, order.consumer, [order.id], now, pending.latest, reason, policy.name, policy.model)
 
-        `forced` maps the id of each order that must leave to the reason.
-        """
-        slack, counts = self._promises.slack, self._context.counts
-        asked = [
-            PendingOrder(each.order.id, slack(each, now), frozenset(each.warehouses), each.order.id in forced)
-            for each in members
-        ]
-        shipment, policy, model = self._policy.ship(asked, members[0].order)
-        shipped = []
-        for _, of_warehouse in groupby(shipment.packages, attrgetter("warehouse")):
-            packages = list(of_warehouse)
-            packed = {order_id for package in packages for order_id in package.order_ids}
-            leaving = [each for each in members if each.order.id in packed]
-            reason = next((forced[each.order.id] for each in leaving if each.order.id in forced), None)
-            # Waiting is free until an order's next step, so a package leaves only if one of its orders is forced or
-            # due.
-            if reason or any(each.review_at <= now for each in leaving):
-                orders = [each.order for each in leaving]
-                publish_packages(
-                    self._context, self._admission.releases, orders, packages, now, reason or "threshold", policy, model
-                )
-                for each in leaving:
-                    counts["shipping_cost_at_once"] += min(
-                        self._rates.cost(name, each.promise, each.order.at) for name in each.warehouses
-                    )
-                    counts["late_orders"] += slack(each, now) < 1
-                shipped += leaving
-        return shipped
+    def _hold(self, pending: Pending, now: int) -> tuple[Group, Kind]:
+        """The shop's caps apply to all the orders that could make up one place's parcel."""
+        order, key = pending.order, self._key(pending.order)
+        for name in pending.warehouses:
+            group = self._groups.get(key)
+            if group and (load := group.loads.get(name)) and not load.has_room(order, self._rules):
+                self._force(group, (name,), now, "full")
+        group = self._groups.get(key) or self._groups.setdefault(key, Group())
+        self._waiting[order.id], kind = pending, group.add(pending)
+        if kind.by_promise[0] is pending:
+            self._schedule(kind, now)
+        else:
+            self._review_at(pending, pending.latest)
+        if full := tuple(name for name in kind.places if group.loads[name].is_full(self._rules)):
+            self._force(group, full, now, "full")
+        return group, kind
 
-    def _schedule(self, group: Group, since: int) -> None:
-        kinds = set()
-        for pending in sorted(self._members(group), key=attrgetter("promise")):
-            review_at = pending.latest
-            if pending.warehouses not in kinds:
-                kinds.add(pending.warehouses)
-                review_at = min(review_at, self._promises.next_step(pending, since))
-            if review_at != pending.review_at:
-                pending.review_at = review_at
-                self._table.put(pending.order.id, pending)
-                self._context.wake_at(review_at, pending.order.id)
+    def _force(self, group: Group, places: Places, now: int, reason: str) -> None:
+        """Release every order that any of these places can ship."""
+        while forced := group.sharing(places):
+            self._review(group, group.kinds[min(forced)], now, forced, reason)
 
-    def _remove(self, pending: Pending) -> None:
-        order_id, group = pending.order.id, self._group_of(pending.order)
-        del self._waiting[order_id], self._groups[group][order_id]
-        if not self._groups[group]:
-            del self._groups[group]
-        self._table.delete(order_id)
+    def _review(self, group: Group, first: Kind, now: int, forced: Container[Places] = (), reason: str = "") -> None:
+        """`reason` is why the `forced` kinds must leave."""
+        outcome = self._reviewer.review(group, first, now, forced)
+        leaving = [each for parcel in outcome.leaving.values() for each in parcel]
+        reasons = {each.order.id: reason for each in leaving if each.warehouses in forced}
+        reasons |= {each.order.id: each.latest_reason for each in leaving if each.latest <= now}
+        touched = dict.fromkeys((group.kinds[each.warehouses] for each in leaving), now)
+        for place, orders in outcome.leaving.items():
+            for parcel in self._parcels(self._in_stock(place, orders, now, reasons), now, reasons):
+                for pending in parcel:
+                    self._remove(pending)
+                    self._sourcing.choose(pending.order, place)
+                why = next((reasons[each.order.id] for each in parcel if each.order.id in reasons), "threshold")
+                choices = {each.order.id: each.warehouses for each in parcel}
+                self._releases.release([each.order for each in parcel], now, why, *outcome[2:], choices)
+        for kind, since in (touched | dict.fromkeys(outcome.reviewed, now + 1)).items():
+            self._schedule(kind, since)
+
+    def _in_stock(self, place: str, orders: list[Pending], now: int, reasons: dict[str, str]) -> list[Pending]:
+        """Those that the place can still ship. The others are held again, for the places that have their units."""
+        short = self._sourcing.short([each.order for each in orders], place)
+        for pending in orders:
+            if pending.order.id in short:
+                self._remove(pending)
+                self._later.append(partial(self._move, pending.order, now, reasons.get(pending.order.id)))
+        return [each for each in orders if each.order.id not in short]
+
+    def _parcels(self, orders: list[Pending], now: int, reasons: dict[str, str]) -> Iterator[list[Pending]]:
+        """None if the orders that were due have moved. Several only if the caps or the rate card have changed."""
+        if not any(each.order.id in reasons or each.review_at <= now for each in orders):
+            return
+        load, start = Load(), 0
+        for index, pending in enumerate(orders):
+            if not load.has_room(pending.order, self._rules):
+                yield orders[start:index]
+                load, start = Load(), index
+            load.add(pending.order)
+        yield orders[start:]
+
+    def _schedule(self, kind: Kind, since: int) -> None:
+        """Only the most urgent order of a kind is reviewed before its latest time."""
+        for pending in kind.by_promise[:1]:
+            self._review_at(pending, self._promises.next_review(pending, since))
+        for pending in kind.by_promise[1:2]:
+            self._review_at(pending, pending.latest)
+
+    def _review_at(self, pending: Pending, time: int) -> None:
+        if time != pending.review_at:
+            pending.review_at = time
+            self._table.put(pending.order.id, pending)
+            self._context.wake_at(time, pending.order.id)
+
+    def _remove(self, pending: Pending) -> Kind:
+        key = self._key(pending.order)
+        kind = self._groups[key].remove(pending)
+        if not self._groups[key].kinds:
+            del self._groups[key]
+        del self._waiting[pending.order.id]
+        self._table.delete(pending.order.id)
+        return kind

@@ -3,10 +3,10 @@
 Without a model no further order is expected, so an order waits only while waiting costs nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from agents.holding.rates import Rates
-from policies.slack.live import Arrivals, PendingOrder, Shipment, decide
+from policies.slack.live import Arrivals, PendingOrder, decide
 from schemas.models import Model
 from schemas.orders import Order
 from schemas.settings.slack import SlackSettings
@@ -43,20 +43,22 @@ class Policy:
         self._arrivals = rates_of(model, self._settings) if model else None
         self.model = model.name if model else None
 
-    def ship(self, orders: Sequence[PendingOrder], like: Order) -> tuple[Shipment, str, str | None]:
-        """What leaves now, and the names of the policy and the model that decided it."""
+    def ship(self, orders: Sequence[PendingOrder], like: Order) -> tuple[Mapping[str, str], str, str | None]:
+        """The place of each order that leaves now, and the names of the policy and the model that decided it."""
         if self._arrivals is not None:
             try:
                 arrivals = self._arrivals.of(stream_of(like, self._settings))
                 return self._decide(orders, arrivals, self._settings.max_table_cells), "slack", self.model
             except Exception:
                 self._context.policy_failed("slack")
-                self._counts["fallback_decisions"] += len(orders)
+                self._counts["fallback_decisions"] += sum(order.count for order in orders)
         return self._decide(orders, {}, max_table_cells=0), "fallback", None
 
-    def _decide(self, orders: Sequence[PendingOrder], arrivals: Arrivals, max_table_cells: int) -> Shipment:
+    def _decide(self, orders: Sequence[PendingOrder], arrivals: Arrivals, max_table_cells: int) -> Mapping[str, str]:
+        if not orders:
+            return {}
         # Orders that can never share a warehouse with these would only enlarge the table.
         involved = frozenset[str]().union(*(order.warehouses for order in orders))
         arrivals = {kind: chance for kind, chance in arrivals.items() if kind & involved}
         card = self._rates.card(involved.union(*(filter(self._rates.covers, kind) for kind in arrivals)))
-        return decide(orders, card, arrivals, min(self._usual_slack, card.slowest_service), max_table_cells)
+        return decide(orders, card, arrivals, min(self._usual_slack, card.slowest_service), max_table_cells).warehouses

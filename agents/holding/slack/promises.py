@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
 from schemas.orders import Order
-from schemas.settings import Settings
 
 
 class Pending(Struct, array_like=True, gc=False):
@@ -27,29 +26,69 @@ class Pending(Struct, array_like=True, gc=False):
 
 
 class Promises:
-    def __init__(self, settings: Settings, rules: ShopRules, rates: Rates) -> None:
-        self._rules, self._rates = rules, rates
-        self._period, self._usual = settings.slack.period, settings.slack.usual_promise
-        self._margin = settings.promise_margin
+    def __init__(self, rules: ShopRules, rates: Rates) -> None:
+        self._rules, self._rates, self._calendars, self._period = rules, rates, rules.calendars, rates.period
 
-    def pending(self, order: Order, warehouses: tuple[str, ...], now: int) -> Pending:
-        period = self._period
-        promise = (order.placed + self._usual if order.promised_by is None else order.promised_by) - self._margin
-        if promise - period < now:
-            return Pending(order, warehouses, promise, now, "late")
-        # Any of its warehouses may ship it, so it has to make the cut-off of each.
-        rules = (self._rules.deadline(replace(order, warehouse=name)) for name in (order.warehouse, *warehouses))
-        latest, reason = min((promise - period, "promise"), *rules)
+    def pending(self, order: Order, places: tuple[str, ...], now: int) -> Pending:
+        """It keeps the places that open in time for the order, or failing those, the ones that open first."""
+        period, promise = self._period, self._rates.promise(order)
+        deadlines = {name: found for name in places if (found := self._deadline(order, name, promise, now))}
+        if not deadlines:
+            opening, places = self.first_to_open(places, now)
+            return Pending(order, places, promise, opening, "late" if opening > promise - period else "opening")
+        # Any of its places may ship it, so it has to make the cut-off of each.
+        places, strictest = tuple(deadlines), min(deadlines, key=deadlines.__getitem__)
+        (latest, reason), calendar = deadlines[strictest], self._calendars.of(strictest)
         # The policy may pay for a faster service to gain a whole period. Part of a period is not worth that price.
         step = latest - (latest - promise) % period
-        if now <= step < latest and promise - step <= self._rates.slowest_service(warehouses) * period:
-            latest, reason = step, "cheaper_service"
-        return Pending(order, warehouses, promise, latest, reason)
+        is_paid_for = now <= step < latest and promise - step <= self._rates.slowest_service(places) * period
+        if is_paid_for and calendar.next_open(latest + 1) <= step + period:
+            cheaper = calendar.last_open(now, step)
+            latest, reason = (latest, reason) if cheaper is None else (cheaper, "cheaper_service")
+        return Pending(order, places, promise, max(latest, now), reason)
 
-    def slack(self, pending: Pending, now: int) -> int:
-        return (pending.promise - now) // self._period
+    def first_to_open(self, places: tuple[str, ...], now: int) -> tuple[int, tuple[str, ...]]:
+        """When the first of the places is open, and all that are open then."""
+        if not self._calendars.any_shuts:
+            return now, places
+        openings = {name: self._calendars.of(name).next_open(now) for name in places}
+        first = min(openings.values())
+        return first, tuple(name for name in places if openings[name] == first)
+
+    def next_review(self, pending: Pending, since: int) -> int:
+        """The first time from `since` on that one of the order's places is open for the last time before a step."""
+        opening, _ = self.first_to_open(pending.warehouses, since)
+        step = self.next_step(pending, opening)
+        if not self._calendars.any_shuts or opening >= pending.latest:
+            return min(step, pending.latest)
+        moments = (self._calendars.of(name).last_open(since, step) for name in pending.warehouses)
+        return min([pending.latest, *(moment for moment in moments if moment is not None)])
 
     def next_step(self, pending: Pending, since: int) -> int:
         """The first step at or after `since` beyond which one more service is too slow for the order."""
-        services = min(self.slack(pending, since), self._rates.slowest_service(pending.warehouses))
+        services = min(self._rates.slack(pending.promise, since), self._rates.slowest_service(pending.warehouses))
         return pending.promise - services * self._period
+
+    def slack_as_of(self, pending: Pending, places: tuple[str, ...], now: int) -> int:
+        """The time from which to count slack, when an order's review is due and these places are open.
+
+        The policy weighs leaving now against leaving one period later. If the cheapest place is shut for longer, the
+        policy is asked as of one period before it opens again.
+        """
+        cheapest = min(places, key=lambda name: self._rates.cost(name, pending.promise, now))
+        reopening = self._calendars.of(cheapest).next_open(self.next_step(pending, pending.review_at) + 1)
+        return max(now, reopening - self._period)
+
+    def is_last_chance(self, pending: Pending, place: str, now: int) -> bool:
+        """Whether a place will not be open again before the step for which the order is being reviewed."""
+        return self._calendars.of(place).next_open(now + 1) > self.next_step(pending, pending.review_at)
+
+    def _deadline(self, order: Order, place: str, promise: int, now: int) -> tuple[int, str] | None:
+        """The last moment for an order to leave a place, and the rule that says so. None if that cannot be kept."""
+        calendar, last_in_time = self._calendars.of(place), promise - self._period
+        deadline, reason = min((last_in_time, "promise"), self._rules.deadline(replace(order, warehouse=place)))
+        opening = calendar.next_open(now)
+        if opening > last_in_time or (opening > now and (opening > deadline or reason == "opening")):
+            return None
+        closing = calendar.last_open(now, deadline) if calendar.ever_shuts else None
+        return (deadline, reason) if closing is None or closing == deadline else (closing, "closing")
