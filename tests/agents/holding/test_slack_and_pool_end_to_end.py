@@ -68,8 +68,9 @@ def day_until_now(policy):
             clicks.append({"consumer_id": consumer, "time": iso(at + 10_000), "kind": "cart"})
             place(consumer, at + int(random.integers(MINUTE, 15 * MINUTE)))
     orders[-1]["time"] = iso(end)
+    # Plenty, since a partition knows only the units that its own releases took.
     stock = [
-        {"sku": f"s{sku}", "location": name, "time": iso(end - 2 * DAY), "on_hand": int(sku % 3 != out)}
+        {"sku": f"s{sku}", "location": name, "time": iso(end - 2 * DAY), "on_hand": 1000 * (sku % 3 != out)}
         for sku in range(30)
         for out, name in enumerate(["east", "west"])
     ]
