@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from agents.accept.bookings import Booking, Reservation
-from agents.accept.shelf import Item, ItemRow, enter_cycle
+from agents.accept.shelf import Item, ItemRow
 from agents.accept.stores import Stores
 from agents.shop.cycles import CyclesOfDay
 from agents.shop.inventory import Inventory, Shelf
@@ -21,7 +21,8 @@ class InventoryStore:
         self.cycles = CyclesOfDay(context.settings.accept.cycle, context.settings.accept.day_ends)
         self.stores = Stores(context.settings.accept, context.state)
         self._counts, self._inventory = context.counts, Inventory(context, _take_over)
-        self._rows = context.state.table(_ITEMS, ItemRow)
+        self._table = context.state.table(_ITEMS, ItemRow)
+        self._rows = dict(self._table.items())
         self.shelf = self._inventory.shelf
 
     def item(self, sku: str, now: int) -> Item | None:
@@ -30,16 +31,13 @@ class InventoryStore:
     def observe(self, record: Stock) -> bool:
         """Apply an inventory record. Returns whether an order that was short might now be filled."""
         if (row := self._row(sku := record.id, record.at)) is None:
-            self._rows.put(sku, row := ItemRow(self.cycles.end(record.at)))
-        self._enter(row, sku, record.location)
-        if self._inventory.apply(record):
+            row = self._rows[sku] = ItemRow(self.cycles.end(record.at))
+            self._table.put(sku, row)
+        if self._inventory.apply(record, row.cycle):
             return False
-        if (shelf := self._enter(row, sku, record.location)) and shelf.level > shelf.opening:
-            shelf.opening = shelf.level
-            self._inventory.save(sku, record.location, shelf)
         if record.category and (category := record.category.strip("/")) and category != row.category:
             row.category = category
-            self._rows.put(sku, row)
+            self._table.put(sku, row)
         self._counts["stock_records"] += 1
         return record.on_hand is not None or (record.delta or 0) > 0
 
@@ -89,13 +87,14 @@ class InventoryStore:
 
     def _row(self, sku: str, now: int) -> ItemRow | None:
         if (row := self._rows.get(sku)) and now > row.cycle:
-            self._rows.put(sku, row := ItemRow(self.cycles.end(now), row.category))
+            row.cycle, row.accepted = self.cycles.end(now), 0
+            self._table.put(sku, row)
         return row
 
     def _enter(self, row: ItemRow, sku: str, store: str) -> Shelf | None:
         """Bring a shelf into its SKU's cycle, as must be done before it changes."""
         if (shelf := self.shelf(sku, store)) and shelf.cycle < row.cycle:
-            enter_cycle(shelf, row.cycle)
+            shelf.enter(row.cycle)
             self._inventory.save(sku, store, shelf)
         return shelf
 
@@ -107,7 +106,7 @@ class InventoryStore:
                 self._inventory.save(sku, origin, shelf)
             else:
                 row.accepted = max(row.accepted + units, 0)
-                self._rows.put(sku, row)
+                self._table.put(sku, row)
 
     def _move(self, order: Order, booking: Booking, units: int, due: int, since: int | None = None) -> None:
         if (row := self._rows.get(sku := booking.sku)) is None:

@@ -4,7 +4,6 @@ A shelf enters a new cycle only when it next changes, so that a cycle's start re
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -20,7 +19,7 @@ class ItemRow(Struct, array_like=True, gc=False):
     """The units accepted in this cycle for orders of unknown origin."""
 
 
-class Item(NamedTuple):
+class Item(Struct, gc=False):
     """One SKU in all stores. It is good until the stock next changes."""
 
     shelves: Mapping[str, Shelf]
@@ -39,7 +38,3 @@ class Item(NamedTuple):
         """The units accepted in this cycle, by origin. An unknown origin has the empty name."""
         cycle = self.row.cycle
         return {name: s.accepted for name, s in self.shelves.items() if s.cycle == cycle} | {"": self.row.accepted}
-
-
-def enter_cycle(shelf: Shelf, cycle: int) -> None:
-    shelf.cycle, shelf.opening, shelf.accepted = cycle, max(shelf.level, 0), 0

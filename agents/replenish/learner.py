@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.accept.learning.log import valid
 from agents.orders.replay import OrderReplay
 from agents.replenish.item import Item
 from agents.replenish.policy import daily_sales, fallback_demand
@@ -18,13 +19,14 @@ from policies.arrays import BoolArray, FloatArray
 from policies.replenishment.demand import Demand, from_model, to_model
 from policies.replenishment.fit import fit_demand
 from policies.replenishment.recent import log_likelihood, or_else
+from schemas.acceptances import ACCEPTANCES, Acceptance
 from schemas.events import Event, in_time_order
 from schemas.inventory import INVENTORY, Stock
 from schemas.models import Model
 from schemas.orders import ORDERS, Order
 from schemas.replenishment import DemandModel
 from schemas.settings import Settings
-from schemas.times import DAY, NEVER
+from schemas.times import DAY, NEVER, from_iso
 from streams.runtime.machine import Context, History, Proposal
 
 DAYS_READ = 182
@@ -34,7 +36,7 @@ TRIAL_DAYS = 7
 
 
 class Sales(NamedTuple):
-    """Sales and sold-out days, with a row for each item and a column for each whole day."""
+    """Sales, refused units included, and sold-out days, with a row for each item and a column for each whole day."""
 
     items: dict[str, Item]
     days: range
@@ -46,6 +48,11 @@ class Sales(NamedTuple):
         demand = fit_demand(self.units[:, :days], self.sold_out[:, :days], weekday(self.days.start))
         # Rounding halves the model, which must fit in one Kafka record.
         return to_model(list(self.items), Demand(*(column.round(4) for column in demand)))
+
+
+class _Refusal(NamedTuple):
+    time: int
+    units: dict[str, int]
 
 
 class ReplenishLearner:
@@ -94,10 +101,14 @@ class ReplenishLearner:
         gaps: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         recent = bisect_right(events, self._days.end(days.start - 1), key=attrgetter("at"))
         earlier_stock = (each for each in events[:recent] if isinstance(each, Stock))
+        refused = _refused(history) if self._settings.accept.enabled else {}
         for event in [*earlier_stock, *OrderReplay(self._settings).run(events[recent:])]:
             assert isinstance(event, Order | Stock)
             if isinstance(event, Order):
                 inventory.open((line.sku for line in event.lines), event.at)
+                if refusal := refused.get(event.id):
+                    event.lines = [line for line in event.ordered_lines or event.lines if line.sku not in refusal.units]
+                    event.ordered_lines = None
             for sku, item in inventory.apply(event):
                 if item.is_counted and item.on_hand <= 0:
                     empty_since.setdefault(sku, event.at)
@@ -111,7 +122,21 @@ class ReplenishLearner:
         # With backorders, an empty shelf hides no demand.
         for row, sku in enumerate(() if self._settings.replenish.backorders else items):
             sold_out[row, [day - days.start for day in _sold_out_days(gaps[sku], self._days) if day in days]] = True
-        return Sales(items, days, daily_sales(items.values(), days), sold_out)
+        demand, rows = daily_sales(items.values(), days), {sku: row for row, sku in enumerate(items)}
+        for time, units in refused.values():
+            for sku in units.keys() & rows.keys() if (day := self._days.of(time)) in days else ():
+                demand[rows[sku], day - days.start] += units[sku]
+        return Sales(items, days, demand, sold_out)
+
+
+def _refused(history: History) -> dict[str, _Refusal]:
+    """By order, what accept refused. The machine never gets that, so it leaves the stock alone, but it was demand."""
+    latest = {verdict["order_id"]: verdict for verdict in valid(Acceptance, history.decisions(ACCEPTANCES))}
+    return {
+        order_id: _Refusal(from_iso(verdict["time"]), units)
+        for order_id, verdict in latest.items()
+        if (units := {line["sku"]: line["quantity"] for line in verdict["lines"] if not line["accepted"]})
+    }
 
 
 def _orders_and_stock(history: History) -> list[Event]:

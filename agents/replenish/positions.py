@@ -81,9 +81,9 @@ class Positions:
         return [(stock.id, item)]
 
     def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
-        """Make the order's sale what the order table now says."""
+        """Make the order's sale what the stage before now says. The same message may come any number of times."""
         known = self._sales.get(order.id)
-        if order.status in ("leaving", "void") or (order.status == "done" and known and known.units):
+        if order.status in ("leaving", "void", "adjusted") or (order.status == "done" and known and known.units):
             return []
         if known is None and order.status not in ("placed", "done") and order.at - order.placed > self._span:
             return []  # its sale is forgotten, and must not count again
@@ -95,7 +95,9 @@ class Positions:
         if known is None and not units:
             return []
         placed = known.placed if known and known.units else min(order.placed, order.at)
-        self._sales.remember(order.id, Sale(placed, order.version, dict(units)), order.at)
+        if (sale := Sale(placed, order.version, dict(units))) == known:
+            return []
+        self._sales.remember(order.id, sale, order.at)
         if len(units) > _MANY_SKUS:
             self._sales.end_page()
         if known:

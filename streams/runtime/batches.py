@@ -10,7 +10,8 @@ from schemas.events import Event
 from streams.records import Outgoing, partition_of
 from streams.runtime.watermarks import Watermark
 
-BATCH_FORMAT = 3
+BATCH_FORMAT = 4
+"""From 4, replenishment gets its orders from accept. An earlier accept would not send them on, so it must stop."""
 ORDER_TABLE_FORMAT = 3
 """The first format, of batches and of state, in which orders pass the order table."""
 

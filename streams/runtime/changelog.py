@@ -19,7 +19,7 @@ from streams.runtime.log import Log, NeedsOperatorError, TransactionalWriter
 from streams.runtime.size_limits import SizeLimits
 from streams.runtime.tables import Rows
 
-STATE_FORMAT = 3
+STATE_FORMAT = 4
 
 _TRANSACTION_TIMEOUT = 60.0
 _REWRITE_TIMEOUT = 300.0

@@ -42,7 +42,7 @@ class Shelf(Struct, array_like=True, omit_defaults=True, gc=False):
     counted_at: int = -1
     """The time of the latest snapshot. It allows for everything up to then, so earlier records are ignored."""
     opening: int = 0
-    """The highest `level` in `cycle`."""
+    """The highest `level` in `cycle`, if there is one."""
     reserved: int = 0
     shown: int = 0
     taken: dict[int, int] | None = None
@@ -62,6 +62,9 @@ class Shelf(Struct, array_like=True, omit_defaults=True, gc=False):
     def owed(self) -> int:
         """The units that are reserved or taken."""
         return self.reserved + sum(self.taken.values()) if self.taken else self.reserved
+
+    def enter(self, cycle: int) -> None:
+        self.cycle, self.opening, self.accepted = cycle, max(self.level, 0), 0
 
     def take(self, units: int, due: int) -> None:
         taken = self.taken = self.taken or {}

@@ -1,6 +1,5 @@
 """The table of shelves, with an index by SKU. The index is not stored, so that a shelf's change writes one row."""
 
-from bisect import bisect_left, insort
 from collections import OrderedDict, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,16 +16,12 @@ MAX_DECODED = 100_000
 class Sku:
     """Where one SKU is stocked, and its totals over those shelves."""
 
-    locations: list[str] = field(default_factory=list)
-    """Sorted, so that they are the same after a restart."""
+    keys: dict[str, str] = field(default_factory=dict)
+    """The key of each location's row."""
     reserved: int = 0
     owed: int = 0
     shown: int = 0
     shown_at: set[str] | None = None
-
-    def __contains__(self, location: object) -> bool:
-        index = bisect_left(self.locations, str(location))
-        return self.locations[index : index + 1] == [location]
 
     def note_shown(self, location: str, shelf: Shelf, change: int) -> None:
         self.shown += change
@@ -42,26 +37,26 @@ class Shelves:
         skus: defaultdict[str, Sku] = defaultdict(Sku)
         for key, shelf in self._table.items():
             name, location = sku_and_location(key)
-            (sku := skus[name]).locations.append(location := intern(location))
+            (sku := skus[name]).keys[location := intern(location)] = key
             if shelf.reserved or shelf.taken:
                 sku.reserved, sku.owed = sku.reserved + shelf.reserved, sku.owed + shelf.owed
             if shelf.shown:
                 sku.note_shown(location, shelf, shelf.shown)
-        for sku in skus.values():
-            sku.locations.sort()
         self.skus = dict(skus)
 
     def get(self, sku: str, location: str) -> Shelf | None:
-        decoded = self._decoded.get(sku)
-        return self._table.get(shelf_key(sku, location)) if decoded is None else decoded.get(location)
+        if (decoded := self._decoded.get(sku)) is not None:
+            return decoded.get(location)
+        return self._table.get(key) if (known := self.skus.get(sku)) and (key := known.keys.get(location)) else None
 
     def of(self, sku: str) -> Mapping[str, Shelf]:
+        """Sorted by location, so that their order is the same after a restart."""
         if (decoded := self._decoded.get(sku)) is not None:
             self._decoded.move_to_end(sku)
             return decoded
         if sku not in self.skus:
             return {}
-        decoded = {name: shelf for name in self.skus[sku].locations if (shelf := self.get(sku, name))}
+        decoded = {name: shelf for name, key in sorted(self.skus[sku].keys.items()) if (shelf := self._table.get(key))}
         self._room -= len(decoded)
         while self._room < 0 and self._decoded:
             self._room += len(self._decoded.popitem(last=False)[1])
@@ -70,10 +65,12 @@ class Shelves:
 
     def put(self, sku: str, location: str, shelf: Shelf) -> None:
         """Store the changes to a shelf that `get` has just returned."""
-        self._table.put(shelf_key(sku, location), shelf)
+        self._table.put(self.skus[sku].keys[location], shelf)
 
     def add(self, sku: str, location: str) -> Shelf:
-        insort((self.skus.get(sku) or self.skus.setdefault(sku, Sku())).locations, intern(location))
-        self._room += len(self._decoded.pop(sku, ()))
-        self.put(sku, location, shelf := Shelf())
+        known = self.skus.get(sku) or self.skus.setdefault(sku, Sku())
+        key = known.keys[intern(location)] = shelf_key(sku, location)
+        if sku in self._decoded:
+            self._room += len(self._decoded.pop(sku))
+        self._table.put(key, shelf := Shelf())
         return shelf

@@ -11,7 +11,7 @@ from collections.abc import Callable, Container
 from typing import Literal
 
 from agents.shop.inventory.earlier import take_over_from_slack
-from agents.shop.inventory.rows import APPLIED, HISTORIES, History, Shelf, event_key, shelf_key
+from agents.shop.inventory.rows import APPLIED, HISTORIES, History, Shelf, event_key
 from agents.shop.inventory.shelves import Shelves
 from schemas.inventory import Stock
 from schemas.times import MINUTE, NEVER
@@ -55,11 +55,11 @@ class Inventory:
         """`save(sku, location, shelf)`, after a change to the fields that belong to accept's cycle."""
 
     def locations(self, sku: str) -> Container[str]:
-        return self._skus.get(sku, ())
+        return self._skus[sku].keys if sku in self._skus else ()
 
-    def apply(self, record: Stock) -> Skip | None:
-        """Apply an inventory record. If it is skipped, this counts that and returns the reason."""
-        if skip := self._apply(record):
+    def apply(self, record: Stock, cycle: int = 0) -> Skip | None:
+        """Apply an inventory record, in one of accept's cycles. If it is skipped, count that and return the reason."""
+        if skip := self._apply(record, cycle):
             self._counts[f"skipped:{skip}"] += 1
         return skip
 
@@ -81,7 +81,7 @@ class Inventory:
             dated_from = due if self._picks_are_reported else -1
             if shelf.updated_at > since and shelf.updated_at >= dated_from:
                 units -= self._match_shown(sku, location, shelf, units)
-            if (history := self._histories.get(key := shelf_key(sku, location))) and history.falls:
+            if (history := self._histories.get(key := self._skus[sku].keys[location])) and history.falls:
                 units -= history.claim_falls(units, since, dated_from)
                 self._keep(key, history)
         if units > 0 and (since is None or shelf.counted_at < due):
@@ -121,27 +121,33 @@ class Inventory:
         totals.owed -= units
         return units
 
-    def _apply(self, record: Stock) -> Skip | None:
+    def _apply(self, record: Stock, cycle: int) -> Skip | None:
         sku, location, time = record.id, record.location, time_of(record.at, record.time)
         if (shelf := self.shelf(sku, location)) is None:
-            if sku in self._skus and len(self._skus[sku].locations) >= MAX_LOCATIONS:
+            if sku in self._skus and len(self._skus[sku].keys) >= MAX_LOCATIONS:
                 return "too_many_locations"
             shelf = self._shelves.add(sku, location)
         if record.event_id is not None:
             if self._applied.get(name := event_key(sku, location, record.event_id)):
                 return "duplicate_stock"
             self._applied.remember(name, True, record.at)
-        history, before = self._histories.get(key := shelf_key(sku, location)), shelf.on_hand
+        totals = self._skus[sku]
+        history, before = self._histories.get(key := totals.keys[location]), shelf.on_hand
         if record.on_hand is None:
-            if time <= shelf.counted_at:
-                return "stale_stock"
+            is_stale = time <= shelf.counted_at
+        else:
+            is_stale = time < shelf.counted_at or (history is not None and time < history.complete_from)
+        if is_stale:
+            return "stale_stock"
+        if cycle > shelf.cycle:
+            shelf.enter(cycle)
+        if record.on_hand is None:
             (history := history or History()).add_change(time, record.delta or 0)
             shelf.on_hand += record.delta or 0
-        elif time < shelf.counted_at or (history and time < history.complete_from):
-            return "stale_stock"
         else:
             shelf.on_hand, shelf.counted_at = record.on_hand + (history.count(time) if history else 0), time
-        shelf.updated_at, totals = max(shelf.updated_at, time), self._skus[sku]
+        if time > shelf.updated_at:
+            shelf.updated_at = time
         fall = self._match_picks(record, shelf, time, before - shelf.on_hand) if totals.owed else 0
         if fall > 0 and totals.reserved:
             (history := history or History()).add_fall(record.at, time, fall)
@@ -149,6 +155,9 @@ class Inventory:
             history.falls = history.falls if totals.reserved else []
             self._keep(key, history)
         self._settle(sku, location, shelf)
+        if cycle and (level := shelf.level) > shelf.opening:
+            shelf.opening = level
+            self.save(sku, location, shelf)
         return None
 
     def _match_picks(self, record: Stock, shelf: Shelf, time: int, fall: int) -> int:
@@ -183,8 +192,7 @@ class Inventory:
         totals = self._skus[sku]
         if totals.shown > totals.owed:
             self._trim_shown(sku, location)
-        if totals.shown > totals.owed:
-            for other in sorted(totals.shown_at or ()):
+            for other in sorted(totals.shown_at or ()) if totals.shown > totals.owed else ():
                 self._trim_shown(sku, other)
 
     def _trim_shown(self, sku: str, location: str) -> None:
