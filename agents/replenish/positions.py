@@ -39,6 +39,8 @@ class Positions:
         self.items = state.table(ITEMS, Item)
         self._skus = set(self.items.keys())
         self._span = settings.remember_orders
+        self._may_lack_lines = settings.accept.enabled and not settings.accept.all_or_nothing
+        """Then an order with none of these items is remembered too, since its `done` may list the refused lines."""
         self._sales = DedupStore(state, "sales", Sale, self._span)
 
     def __len__(self) -> int:
@@ -83,7 +85,7 @@ class Positions:
     def _apply_order(self, order: Order) -> list[tuple[str, Item]]:
         """Make the order's sale what the stage before now says. The same message may come any number of times."""
         known = self._sales.get(order.id)
-        if order.status in ("leaving", "void", "adjusted") or (order.status == "done" and known and known.units):
+        if order.status in ("leaving", "void", "adjusted") or (order.status == "done" and known):
             return []
         if known is None and order.status not in ("placed", "done") and order.at - order.placed > self._span:
             return []  # its sale is forgotten, and must not count again
@@ -92,7 +94,7 @@ class Positions:
             for line in order.ordered_lines or order.lines:
                 if line.sku in self._skus:
                     units[line.sku] += ceil(line.quantity)
-        if known is None and not units:
+        if known is None and not (units or self._may_lack_lines):
             return []
         placed = known.placed if known and known.units else min(order.placed, order.at)
         if (sale := Sale(placed, order.version, dict(units))) == known:

@@ -37,6 +37,13 @@ SHOPS = {
     "slack": ({"policy": "slack"}, [model_of("slack", {"period": 86_400_000, "by": "consumer", "rates": RATES})]),
     "pool": ({"policy": "pool"}, [pool_model()]),
 }
+STOCKED_SHOPS = {
+    "stock": {"accept": {"enabled": True}, "replenish": {"enabled": True}, "dwell": {"enabled": False}},
+    "slack_stock": {
+        "policy": "slack",
+        "slack": {"rates": [{"name": "north", "fixed_cost": [6]}, {"name": "south", "fixed_cost": [5]}]},
+    },
+}
 
 
 def shop_sample(settings, models):
@@ -53,6 +60,24 @@ def shop_sample(settings, models):
     shop.cancel("C", "10:01")
     rows = {task.role: task.state.rows for task in shop.tasks(ORDER_TABLE) + shop.tasks()}
     return {"settings": settings, "models": [model.model_dump_json() for model in models], "rows": rows}
+
+
+def stock_story(settings):
+    """Yesterday 4 of 10 mugs were sold, so they are assigned and more are on order. Today 3 more are reserved."""
+    shop = Shop(**settings, topics={"partitions": 1})
+    shop.send("inventory", "2026-03-01T09:00Z", sku="mug", location="north", on_hand=10, category="home")
+    if "accept" in settings:
+        shop.order("yesterday", "2026-03-01T10:00Z", lines=[{"sku": "mug", "quantity": 4}], region="north")
+    shop.send("inventory", "09:00", sku="mug", location="south", on_hand=7)
+    shop.send("inventory", "09:30", sku="mug", location="south", delta=-1, reason="damage", event_id="e1")
+    if "accept" in settings:
+        shop.order("today", "10:00", lines=[{"sku": "mug", "quantity": 3}], region="south")
+    return shop
+
+
+def stock_sample(settings):
+    shop = stock_story(settings)
+    return {"settings": settings, "rows": {t.role: t.state.rows for t in shop.tasks(ORDER_TABLE) + shop.tasks()}}
 
 
 def spine_sample():
@@ -75,7 +100,6 @@ def spine_sample():
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
-    for name, sample in (
-        {name: shop_sample(*shop) for name, shop in SHOPS.items()} | {"spine": spine_sample()}
-    ).items():
+    samples = {name: shop_sample(*shop) for name, shop in SHOPS.items()} | {"spine": spine_sample()}
+    for name, sample in (samples | {name: stock_sample(each) for name, each in STOCKED_SHOPS.items()}).items():
         (folder / f"{name}.json").write_text(json.dumps(msgspec.to_builtins(sample), indent=1) + "\n")

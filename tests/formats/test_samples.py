@@ -30,7 +30,7 @@ def test_the_present_format_has_a_sample():
     assert str(STATE_FORMAT) in {folder.name for folder in VERSIONS}
 
 
-def left_by(version, sample, unread=None):
+def left_by(version, sample, unread=None, *, start=True):
     """A shop whose worker starts on the sample's state. `unread` has events that wait in each stage's topic."""
     shop = Shop(**sample["settings"], topics={"partitions": 1})
     settings, number = shop.sandbox.settings, int(version.name)
@@ -46,7 +46,8 @@ def left_by(version, sample, unread=None):
         batch = EventBatch(number, "earlier-0", Watermark(), 1, msgspec.msgpack.encode(events))
         log.append(Outgoing(settings.internal_topic(stage), None, msgspec.msgpack.encode(batch), 0))
     shop.sandbox._clock.time = from_iso(instant("10:01"))
-    shop.sandbox.restart(settings)
+    if start:
+        shop.sandbox.restart(settings)
     return shop
 
 
@@ -73,7 +74,7 @@ def test_settings_models_and_state_carry_on(version, holder):
     if "accept" in stages:
         assert [each["reason"] for each in shop.decided("reject")] == ["cancelled", "out_of_stock"]
         assert {each["order_id"] for each in shop.decided("assign")} == {"A", "B"}
-        assert {each["order_id"] for each in shop.decided("dispatch")} >= {"A", "B"}
+        assert {name for each in shop.decided("dispatch") for name in each["order_ids"]} >= {"A", "B"}
 
 
 @pytest.mark.parametrize("holder", ["dwell", "slack", "pool"])
