@@ -9,6 +9,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.simulation import simulate
+from benchmarks.simulation.coverage import coverage
 
 
 def main() -> int:
@@ -20,7 +21,13 @@ def main() -> int:
     logging.basicConfig(level=logging.CRITICAL if arguments.seed is None else logging.INFO, format="%(message)s")
     if arguments.seed is not None:
         result = simulate(arguments.seed)
-        print(*result.story, *(result.violations or ["No violation."]), f"Digest: {result.digest:08x}", sep="\n")
+        print(
+            result.combination,
+            *result.story,
+            *(result.violations or ["No violation."]),
+            f"Digest: {result.digest:08x}",
+            sep="\n",
+        )
         return bool(result.violations)
     started = time.monotonic()
     with ProcessPoolExecutor(initializer=logging.disable) as pool:
@@ -30,6 +37,7 @@ def main() -> int:
         "seeds": len(results),
         "orders": sum(result.orders for result in results),
         "judged_exactly": sum(result.exact for result in results),
+        "covered": coverage(results),
         "steps": dict(sum((Counter(result.steps) for result in results), Counter[str]()).most_common()),
         "faults": faults.total(),
         "by_kind": dict(sorted(faults.items())),

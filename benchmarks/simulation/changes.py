@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 import msgspec
 
 from agents.topology import topology
+from benchmarks.simulation.combinations import POLICIES
 from benchmarks.simulation.group import Group
-from benchmarks.simulation.shop import POLICIES, Shop
+from benchmarks.simulation.shop import Shop
 from schemas.settings import Settings
 from schemas.status import TaskStatus
 from schemas.times import SECOND
@@ -29,13 +30,16 @@ class Operator:
         next(self._work, None)
 
     def _run(self) -> Iterator[None]:
-        for _ in range(self._draw.choice([0, 0, 0, 1, 1, 2])):
+        for _ in range(self._draw.choice([0, 0, 0, 0, 1, 2]) if self._group.settings.dwell.enabled else 0):
             yield from self._pause(self._draw.randrange(2 * SECOND, 14 * SECOND))
             yield from _until(lambda: self._group.has_started and not self._shop.is_kill_switch_on)
             old = self._group.settings
             if self._draw.random() < 0.4:
                 is_on = not old.accept.enabled
-                name, new = f"accept_{'on' if is_on else 'off'}", old.but(accept={"enabled": is_on, "assign": False})
+                name, new = (
+                    f"accept_{'on' if is_on else 'off'}",
+                    old.but(accept=old.plain()["accept"] | {"enabled": is_on}),
+                )
             else:
                 policy = self._draw.choice([each for each in POLICIES if each != old.policy])
                 name, new = f"policy_to_{policy}", old.but(policy=policy)

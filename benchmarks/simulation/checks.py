@@ -1,13 +1,16 @@
 """Safety by `tarry verify` and the reference model, and liveness by deadlines on the true clock."""
 
+from typing import NamedTuple
+
 from benchmarks.simulation.agreement import Agreement
+from benchmarks.simulation.combinations import START, Shut
 from benchmarks.simulation.group import Group
 from benchmarks.simulation.observer import MAX_DELAY, Observer
 from benchmarks.simulation.reference import outcome
 from benchmarks.simulation.shop import POISON, Shop
 from benchmarks.simulation.snapshot import MemorySnapshot
 from benchmarks.simulation.timing import Timing
-from schemas.times import SECOND
+from schemas.times import NEVER, SECOND
 from tarry.operations.verify import verify_topics
 
 MAX_OUTAGE = 30 * SECOND
@@ -19,17 +22,27 @@ def all_decided(shop: Shop, seen: Observer) -> bool:
     last = max((life.last_visible_at for life in shop.orders.values()), default=0)
     if not seen.is_settled or shop.clock.time <= last + MAX_DELAY:
         return False
-    unfinished = shop.orders.keys() - seen.released.keys() - seen.rejected - _declined(shop, seen)
-    is_quiet = all(shop.clock.time > each.at + SECOND for each in seen.released.values())
-    return is_quiet and all(outcome(shop.orders[name].steps).state != "ready" for name in unfinished)
+    if not shop.settings.dwell.enabled and shop.clock.time <= last + MAX_DELAY + shop.settings.accept.cycle:
+        return False  # an edit may yet get its assignment
+    if shop.clock.time <= seen.last_decision_at + SECOND:
+        return False
+    unfinished = {name for name in shop.orders if not _is_finished(name, shop, seen)} - _declined(shop, seen)
+    return all(outcome(shop.orders[name].steps).state != "ready" for name in unfinished)
 
 
-def judge(shop: Shop, group: Group, seen: Observer) -> tuple[list[str], int]:
-    """The violations, and how many orders the reference model judged exactly."""
+class Judgement(NamedTuple):
+    violations: list[str]
+    exact: int
+    """The orders for which the reference model allowed one outcome only."""
+    stock_checks: int
+
+
+def judge(shop: Shop, group: Group, seen: Observer, shut: Shut) -> Judgement:
     found = [f"refusal: {refusal}" for refusal in group.refusals[:1]]
     if seen.longest_outage > MAX_OUTAGE:
         found.append(f"outage: the group took {seen.longest_outage / SECOND:g} s to recover")
-    report = verify_topics(MemorySnapshot(shop.log, group.settings, shop.written_at), drained=True)
+    topics = MemorySnapshot(shop.log, group.settings, shop.written_at)
+    report = verify_topics(topics, drained=True, stock_grace=_stock_grace(shop, seen))
     for kind, examples in report.examples.items():
         # The verifier reads lateness from the decisions' dates, which the workers' clocks gave them.
         if not (seen.had_wrong_clock and kind == "late_release"):
@@ -38,14 +51,37 @@ def judge(shop: Shop, group: Group, seen: Observer) -> tuple[list[str], int]:
         found.append(f"unjudged: the verifier found {judged} of {len(shop.orders)} orders")
     if poisoned := [name for name in (*seen.held, *seen.released) if name.startswith(POISON)]:
         found.append(f"half_decided: {poisoned[0]} was quarantined, but has a decision")
-    timing, declined, exact = Timing(shop, seen, group.all_settings), _declined(shop, seen), 0
+    timing, declined, exact = Timing(shop, seen, group.all_settings, shut), _declined(shop, seen), 0
     for name, life in shop.orders.items():
         if name in declined:
             continue
-        agreement = Agreement(name, life, seen)
+        agreement = Agreement(name, life, seen, shop.settings)
         found += (*agreement.violations(), *timing.violations(name, life))
         exact += agreement.is_exact
-    return found, exact
+    return Judgement(found, exact, report.counts["stock_checks"])
+
+
+def _is_finished(name: str, shop: Shop, seen: Observer) -> bool:
+    """Whether an order has had every decision that it needs, if it is ready."""
+    settings, packages = shop.settings, 1
+    if seen.is_refused(name):
+        return True
+    if settings.dwell.enabled:
+        if name not in seen.released:
+            return False
+        packages = sum(name in each["order_ids"] for each in seen.released[name].decision.get("packages", ())) or 1
+    elif settings.accept.enabled and name not in (seen.assigned if settings.accept.assign else seen.judged):
+        return False
+    return not settings.offers.enabled or seen.dispatches[name] >= packages
+
+
+def _stock_grace(shop: Shop, seen: Observer) -> int:
+    """The longest that an inventory record can have waited. A worker with a wrong clock may misdate it and skip it."""
+    if seen.had_wrong_clock:
+        return NEVER
+    records = (each for each in shop.stock_records if each.written_at > START)  # workers begin with the others
+    waits = (min(seen.deadline(each.visible_at), shop.clock.time) - each.written_at for each in records)
+    return max(waits, default=MAX_DELAY)
 
 
 def _declined(shop: Shop, seen: Observer) -> set[str]:

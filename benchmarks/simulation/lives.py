@@ -4,7 +4,9 @@ import random
 from dataclasses import dataclass, field
 from typing import Any
 
-from schemas.times import NEVER, SECOND
+from benchmarks.simulation.combinations import REGIONS, STORES, WINDOWS
+from schemas.settings import Settings
+from schemas.times import NEVER, SECOND, iso
 
 SKUS = ("mug", "tea", "rope")
 
@@ -63,6 +65,8 @@ class Life:
     """In the order in which they happen, which is not always the order in which their records are written."""
     slow_by: int = 0
     """How far behind the clock was that dated its records, at most."""
+    terms: dict[str, Any] = field(default_factory=dict)
+    """The fields that never change, and that come with each record of the whole order."""
 
     @property
     def copies(self) -> list[Copy]:
@@ -92,6 +96,17 @@ def draw_life(draw: random.Random, now: int, consumers: int) -> Life:
         state, words = _SAYS.get(name, (state, ("updated",)))
         steps.append(Step(name, now, draw.choice(words), row if sends_rows else change))
     return Life(steps)
+
+
+def draw_terms(draw: random.Random, now: int, settings: Settings) -> dict[str, Any]:
+    chances = [
+        ("region", 0.7, draw.choice(REGIONS)),
+        ("warehouse", 0.4, draw.choice(STORES)),
+        ("window", 0.5 * settings.offers.enabled, draw.choice(WINDOWS)),
+        ("ship_by", 0.08, iso(now + draw.randrange(20 * SECOND))),
+        ("promised_by", 0.08, iso(now + draw.randrange(40 * SECOND))),
+    ]
+    return {name: value for name, chance, value in chances if draw.random() < chance}
 
 
 def _draw_lines(draw: random.Random) -> list[dict[str, Any]]:

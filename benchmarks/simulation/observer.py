@@ -1,12 +1,13 @@
 """What only a simulation can see: by the true clock, when each decision came and when the group was well."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import orjson
 
 from benchmarks.simulation.group import Group
 from benchmarks.simulation.shop import Shop
+from benchmarks.simulation.stores import Stores
 from schemas.times import NEVER, SECOND
 from streams.records import Partition
 
@@ -23,13 +24,28 @@ class Seen(NamedTuple):
 
 
 class Observer:
-    def __init__(self, shop: Shop, group: Group) -> None:
+    def __init__(self, shop: Shop, group: Group, stores: Stores) -> None:
         self.held: dict[str, int] = {}
         self.released: dict[str, Seen] = {}
         self.notices: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
         self.rejected: set[str] = set()
+        self.judged: dict[str, int] = {}
+        """When each order had its first verdict."""
+        self.refused: defaultdict[str, set[str]] = defaultdict(set)
+        """The SKUs that a verdict or an assignment has taken out of each order."""
+        self.assigned: dict[str, Seen] = {}
+        """Each order's latest assignment."""
+        self.cancelled: dict[str, int] = {}
+        """When an order was cancelled for want of stock."""
+        self.recalled: dict[str, int] = {}
+        """When an order last began to wait for the accept stage's answer."""
+        self.picked = stores.reported
+        self.dispatches: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter()
+        """Decisions, by action and reason."""
         self.had_wrong_clock = False
-        self.longest_outage = 0
+        self._stores = stores
+        self.longest_outage = self.last_decision_at = 0
         self._shop, self._group, self._clock = shop, group, shop.clock
         self._positions: dict[Partition, int] = {}
         self._healthy: list[list[int]] = []
@@ -41,6 +57,10 @@ class Observer:
     def is_settled(self) -> bool:
         """Whether the group has been healthy for long enough to do all that was due."""
         return self._was_healthy and self._clock.time - self._healthy[-1][0] > MAX_DELAY
+
+    def is_refused(self, name: str) -> bool:
+        """Whether Tarry has said that there is no stock for an order."""
+        return name in self.rejected or name in self.cancelled
 
     def released_at(self, name: str) -> int:
         return self.released[name].at if name in self.released else NEVER
@@ -81,20 +101,37 @@ class Observer:
 
     def _read_decisions(self, now: int) -> None:
         log = self._shop.log
-        for topic in map(self._shop.settings.output_topic, ("holds", "acceptances", "notices")):
+        for topic in map(
+            self._shop.settings.output_topic, ("holds", "acceptances", "assignments", "offers", "notices")
+        ):
             for at, end in log.ends(Partition(topic, n) for n in range(log.topics().get(topic, 0))).items():
                 for record in log.read(at, self._positions.get(at, 0), end):
                     self._note(orjson.loads(record.value or b""), now)
                 self._positions[at] = end
 
     def _note(self, decision: dict[str, Any], now: int) -> None:
-        action = decision["action"]
-        for name in decision.get("order_ids", ()):
+        action, reason, name = decision["action"], decision.get("reason"), decision.get("order_id", "")
+        self.counts[f"{action}:{reason}"] += 1
+        self.last_decision_at = now
+        for each in decision.get("order_ids", ()):
             if action == "release":
-                self.released.setdefault(name, Seen(now, decision))
+                self.released.setdefault(each, Seen(now, decision))
+            elif action == "dispatch":
+                self.dispatches[each] += 1
             else:
-                self.held.setdefault(name, now)
-        if action == "reject" and decision["reason"] != "cancelled":
-            self.rejected.add(decision["order_id"])
+                self.held.setdefault(each, now)
+                if reason == "awaiting_stock":
+                    self.recalled[each] = now
+        if action == "accept":
+            self.judged.setdefault(name, now)
+            self.refused[name] |= {line["sku"] for line in decision["lines"] if not line["accepted"]}
+        elif action == "reject" and reason != "cancelled":
+            self.rejected.add(name)
+        elif action == "assign":
+            self.assigned[name] = Seen(now, decision)
+            self.refused[name] |= {line["sku"] for line in decision["cancelled"]}
+            self._stores.pick(name, decision["picks"])
+        elif action == "cancel":
+            self.cancelled.setdefault(name, now)
         elif action == "notice":
-            self.notices[decision["order_id"]].append(decision)
+            self.notices[name].append(decision)

@@ -17,11 +17,13 @@ _STATES = {
     **dict.fromkeys(("shipped", "fulfilled"), "done"),
 }
 
+Lines = tuple[tuple[str, float], ...]
+
 
 class Content(NamedTuple):
     consumer: str | None
     address: str | None
-    lines: tuple[tuple[str, float], ...]
+    lines: Lines
 
 
 class Outcome(NamedTuple):

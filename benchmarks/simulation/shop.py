@@ -11,7 +11,7 @@ from typing import Any
 
 import orjson
 
-from benchmarks.simulation.lives import SKUS, Copy, Life, Step, draw_life
+from benchmarks.simulation.lives import Copy, Life, Step, draw_life, draw_terms
 from schemas.settings import Settings
 from schemas.times import SECOND, iso
 from streams.memory.clock import ManualClock
@@ -22,16 +22,7 @@ from streams.runtime.log import TopicSpec
 POISON = "poison"
 """The simulation's machines raise on an order whose id begins so."""
 
-POLICIES = ("fixed", "fixed", "fixed", "auto", "slack", "pool")
-
-
-def draw_settings(draw: random.Random) -> Settings:
-    policy = draw.choice(POLICIES)
-    accept = {"enabled": draw.random() < 0.3, "assign": False}
-    topics = {"partitions": draw.randint(1, 3)}
-    return Settings.model_validate(
-        {"policy": policy, "hold": "5s", "max_hold": "16s", "accept": accept, "topics": topics}
-    )
+_SOURCES = ("orders", "clicks", "inventory", "fulfilments", "checkouts")
 
 
 @dataclass
@@ -55,15 +46,15 @@ class Shop:
         """By topic, partition and offset. For an order behind an open transaction, when that ended."""
         self._partitions = draw.randint(1, 3)
         self._busy_partitions = draw.randint(1, self._partitions)  # the others stay idle
-        self._rate, self._app_share = draw.choice([1, 2, 4, 8]), draw.choice([0, 0, 0.3])
+        self.rate, self._app_share = draw.choice([1, 2, 4, 8]), draw.choice([0, 0, 0.3])
         self._agenda: list[tuple[int, int, Callable[[], None]]] = []
         self._sequence = count()
-        self._hidden: list[Copy] = []
-        sources = [TopicSpec(source, self._partitions) for source in ("orders", "clicks", "inventory")]
+        self._hidden: list[tuple[str, Copy]] = []
+        self.stock_records: list[Copy] = []
+        sources = [TopicSpec(source, self._partitions) for source in _SOURCES]
         log.create(
             [*sources, TopicSpec(settings.source_topic("commands"), 1), TopicSpec(settings.output_topic("holds"), 1)]
         )
-        self._stock()
 
     @property
     def is_done(self) -> bool:
@@ -74,7 +65,7 @@ class Shop:
         return len(self.kill_switch_at) > len(self.resumed_at)
 
     def trade(self, duration: int) -> None:
-        habits = [(self._rate, self._order), (1, self._click), (0.2, self._stock), (0.05, self._garbage)]
+        habits = [(self.rate, self._order), (1, self._click), (0.05, self._garbage)]
         for rate, habit in habits:
             if self._draw.random() < rate * duration / SECOND:
                 habit()
@@ -83,14 +74,35 @@ class Shop:
         while self._agenda and self._agenda[0][0] <= self.clock.time:
             heapq.heappop(self._agenda)[2]()
         hidden, self._hidden = self._hidden, []
-        for copy in hidden:
-            if copy.offset < self.log.ends([at := Partition("orders", copy.partition)])[at]:
-                self.written_at["orders", copy.partition, copy.offset] = copy.visible_at = self.clock.time
-            else:
-                self._hidden.append(copy)
+        for topic, copy in hidden:
+            if copy.offset >= self.log.ends([at := Partition(topic, copy.partition)])[at]:
+                self._hidden.append((topic, copy))
+                continue
+            copy.visible_at = self.clock.time
+            if topic == "orders":
+                self.written_at[topic, copy.partition, copy.offset] = copy.visible_at
 
     def later(self, delay: int, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (self.clock.time + delay, next(self._sequence), action))
+
+    def report(self, source: str, fields: dict[str, Any], draw: random.Random) -> None:
+        """A store's record. Like an order's, it may be delayed, sent twice or sent to any partition."""
+        producer = replace(self.producers["inventory"])
+        record = fields | {"time": iso(self.clock.time + producer.clock_error)}
+
+        def send() -> None:
+            to = draw.randrange(self._busy_partitions)
+            copy = Copy(to, self._write(source, to, record, producer), self.clock.time)
+            if source == "inventory":
+                self.stock_records.append(copy)
+                self._hidden.append((source, copy))
+
+        if draw.random() < 0.05:
+            self.later(draw.randrange(2 * SECOND), send)
+        else:
+            send()
+        if draw.random() < 0.05:
+            self.later(draw.randrange(4 * SECOND), send)
 
     def open_transaction(self, duration: int) -> None:
         """Another producer's, which hides whatever follows it in one partition. Its own record is aborted."""
@@ -116,19 +128,24 @@ class Shop:
     def _order(self) -> None:
         draw, name, now = self._draw, f"o{len(self.orders)}", self.clock.time
         producer = self.producers["app" if draw.random() < self._app_share else "web"]
-        life = self.orders[name] = draw_life(draw, now, 12 * self._rate)
+        life = self.orders[name] = draw_life(draw, now, 12 * self.rate)
+        life.terms = draw_terms(draw, now + producer.clock_error, self.settings)
         # Tarry can only go by the shop's dates. A jump of its clock may hide the order of two changes, but not that
         # a lone cancellation or edit follows its order, so only such lives are exposed to one.
         has_one_change = len(life.steps) == 2 and life.steps[1].name in ("cancelled", "edited", "moved")
         if not (has_one_change and life.steps[1].content):
             producer = replace(producer)
         fields = {"order_id": name, "time": iso(now + producer.clock_error)}
+        if "window" in life.terms:
+            self._write("checkouts", 0, {"checkout_id": name, "time": fields["time"], "basket_value": 50}, producer)
+            life.terms["checkout_id"] = name
         partition = draw.randrange(self._busy_partitions)
         for step in life.steps:
             self.later(step.at - now, partial(self._happen, life, step, fields, producer, partition))
 
     def _happen(self, life: Life, step: Step, fields: dict[str, Any], producer: Producer, partition: int) -> None:
         draw, record = self._draw, fields | step.content
+        record |= life.terms if step.content.keys() >= life.steps[0].content.keys() else {}
         self.steps[step.name] += 1
         life.slow_by = max(life.slow_by, -producer.clock_error)
         record |= {"status": step.status} if step.status else {}
@@ -143,26 +160,21 @@ class Shop:
         def send() -> None:
             to = draw.choice([partition, draw.randrange(self._busy_partitions)])
             step.copies.append(copy := Copy(to, self._write("orders", to, record, producer), self.clock.time))
-            self._hidden.append(copy)
+            self._hidden.append(("orders", copy))
 
         self.later(draw.randrange(2 * SECOND) if self._odd("reordering", 0.08) else 0, send)
         if self._odd("redelivery", 0.08):
             self.later(draw.randrange(SECOND, 12 * SECOND), send)
 
     def _click(self) -> None:
-        self._event("clicks", {"consumer_id": f"c{self._draw.randrange(12 * self._rate)}"})
-
-    def _stock(self) -> None:
-        for sku in SKUS:
-            self._event("inventory", {"sku": sku, "location": "north", "on_hand": 10_000})
+        producer, consumer = self.producers["clicks"], f"c{self._draw.randrange(12 * self.rate)}"
+        self._write(
+            "clicks", 0, {"consumer_id": consumer, "time": iso(self.clock.time + producer.clock_error)}, producer
+        )
 
     def _garbage(self) -> None:
         self.oddities["unreadable_record"] += 1
         self._write("orders", 0, self._draw.randbytes(20))
-
-    def _event(self, source: str, fields: dict[str, Any]) -> None:
-        producer = self.producers[source]
-        self._write(source, 0, fields | {"time": iso(self.clock.time + producer.clock_error)}, producer)
 
     def _odd(self, name: str, chance: float) -> bool:
         if happens := self._draw.random() < chance:

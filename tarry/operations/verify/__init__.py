@@ -1,8 +1,8 @@
 """Checks the promises from the topics alone.
 
 It shares the settings, the connection and the status words with the workers, and no other code: it reads Kafka, JSON,
-times and an order's life in its own way, so that one mistake cannot be made on both sides. `mapped.py` is the one
-exception, and says when it is used.
+times, calendars, stock and an order's life in its own way, so that one mistake cannot be made on both sides.
+`mapped.py` is the one exception, and says when it is used.
 """
 
 from schemas.base import TarryError
@@ -30,7 +30,15 @@ def verify(settings: Settings, *, since: int | None = None, drained: bool = Fals
         return verify_topics(snapshot, since=since, drained=drained, grace=grace)
 
 
-def verify_topics(topics: Topics, *, since: int | None = None, drained: bool = False, grace: int = GRACE) -> Report:
+def verify_topics(
+    topics: Topics,
+    *,
+    since: int | None = None,
+    drained: bool = False,
+    grace: int = GRACE,
+    stock_grace: int | None = None,
+) -> Report:
+    """A caller that knows how soon the workers read each inventory record can give that time as `stock_grace`."""
     report, activity, settings = Report(), Activity(grace, drained), topics.settings
     if not topics.has(orders := settings.source_topic("orders")):
         raise TarryError(f"There is no topic {orders}. Give `tarry verify` the workers' settings.")
@@ -39,13 +47,13 @@ def verify_topics(topics: Topics, *, since: int | None = None, drained: bool = F
         since = 0 if settings.start is None else instant(settings.start)
         if "orders" not in activity.binding.get("start_offsets", {}):
             since = max(since, activity.binding.get("start_times", {}).get("orders", activity.binding.get("start", 0)))
-    for output in ("holds", "acceptances", "notices", "dead-letters"):
+    for output in ("holds", "acceptances", "assignments", "offers", "notices", "dead-letters"):
         if (horizon := topics.whole_since(settings.output_topic(output))) > since:
             since = horizon
             report.notes.append(f"Retention has trimmed {output}, so inputs before {iso(since)} are not judged.")
     decisions = Decisions(topics, activity, report)
     inputs = Inputs(topics, since, decisions, activity, report)
-    check_orders(topics, inputs, decisions, activity, report)
+    check_orders(topics, inputs, decisions, activity, report, grace if stock_grace is None else stock_grace)
     check_skips(inputs, activity, report)
     check_lost_inputs(topics, activity.binding, report)
     check_plain_data(topics, decisions.models, report)

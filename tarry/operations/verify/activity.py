@@ -1,7 +1,7 @@
 """When the workers ran, and how far they had got: this is what tells a broken promise from an outage.
 
 Every decision about holding, and every status of a holding task, is a sign of life. It has a time by the wall clock,
-and an event time that the workers had reached by then.
+and an event time that the workers had reached by then. With holding off, the accept stage or the order table stands in.
 """
 
 from bisect import bisect_left
@@ -17,6 +17,7 @@ from tarry.operations.verify.values import UNREADABLE
 
 GRACE = 30_000
 """Milliseconds of running time in which work must be done. A dead worker's partitions move within it."""
+_LAST_COMMITS = 2000
 
 
 class _Status(NamedTuple):
@@ -45,6 +46,8 @@ class Activity:
 
     def read(self, snapshot: Topics) -> None:
         self._now = snapshot.at
+        settings = snapshot.settings
+        stand_in = None if settings.dwell.enabled else "accept" if settings.accept.enabled else "order-table"
         counts: dict[str, dict[str, float]] = {}
         latest: defaultdict[str, deque[_Status]] = defaultdict(lambda: deque(maxlen=3))
         for message in snapshot.read(snapshot.settings.internal_topic("status")):
@@ -53,7 +56,7 @@ class Activity:
                 if message.key() == b"!binding":
                     self.binding = status
                 counts[status["task"]] = {name: float(count) for name, count in status["counts"].items()}
-                if "open_holds" in status["gauges"]:
+                if status["stage"] == stand_in if stand_in else "open_holds" in status["gauges"]:
                     seen = _Status(status["stage"], int(status["reported_at"]), int(status["clock"]))
                     latest[status["task"]].append(seen)
                     self.add(seen.reported_at, seen.clock)
@@ -91,6 +94,13 @@ class Activity:
             return False
         # Nobody is running. With no status at all, nothing suggests that work is merely waiting for a worker.
         return moment < self.reached if self.has_statuses else moment + self.grace < self._now
+
+    def has_ended(self, cycle_end: int) -> bool:
+        """Whether a cycle's decisions must be on the topics by now. Draining does not end a cycle."""
+        if self._drained:
+            return cycle_end + _LAST_COMMITS < (self.reached if self.has_statuses else self._now)
+        # The stage that ends it may be behind those whose statuses are followed here.
+        return self.should_be_done(cycle_end + self.grace)
 
     def _look_for_stall(self, task: str, status: _Status) -> None:
         now, lag = status.reported_at, status.reported_at - status.clock

@@ -1,38 +1,34 @@
 """The latest time at which an order may leave."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
-from schemas.settings.shop import WEEKDAYS, Warehouse
+from tarry.operations.verify.calendar import Calendar
 from tarry.operations.verify.orders import Arrival, OrderRecord
+from tarry.operations.verify.values import NEVER
 
 
-def deadline(settings: Settings, ready_at: int, start: OrderRecord, history: Sequence[Arrival]) -> int:
-    """By `max_hold`, the promise and the cut-off. If edits differ, the most lenient of them counts.
+def allowed_until(settings: Settings, ready_at: int, start: OrderRecord, history: Sequence[Arrival]) -> int:
+    """By `max_hold`, `promised_by` and `ship_by`. If edits differ, the most lenient of them counts.
 
     `start` is the record that made the order ready.
     """
-    latest = 0
-    for record in (start, *(each.record for each in history if each.record.state not in ("withdrawn", "done"))):
-        due = ready_at + settings.max_hold
-        if (promised_by := record.promised_by or start.promised_by) is not None:
-            due = min(due, promised_by - settings.promise_margin)
-        name = record.warehouse or start.warehouse or ""
-        warehouse = settings.warehouses.get(name) or settings.warehouses.get("default")
-        if warehouse and warehouse.cutoffs:
-            due = min(due, _next_cutoff(warehouse, -(-ready_at // 1000)) * 1000)
-        latest = max(latest, due)
-    return latest
+    promise = max(
+        min(record.promised_by or start.promised_by or NEVER, record.ship_by or start.ship_by or NEVER)
+        for record in _versions(start, history)
+    )
+    return min(ready_at + settings.max_hold, promise - settings.promise_margin)
 
 
-@lru_cache(maxsize=1024)
-def _next_cutoff(warehouse: Warehouse, second: int) -> int:
-    zone = ZoneInfo(warehouse.timezone)
-    today = datetime.fromtimestamp(second, zone).date()
-    days = (today, today + timedelta(days=1))
-    clocks = ((day, clock) for day in days for clock in warehouse.cutoffs_on(WEEKDAYS[day.weekday()]))
-    cutoffs = (datetime.combine(day, clock, zone).timestamp() for day, clock in clocks)
-    return int(min(cutoff for cutoff in cutoffs if cutoff >= second))
+def deadline(calendar: Calendar, ready_at: int, until: int) -> int:
+    """In time for the next carrier, and while the place is open. If it is shut all that time, at its opening."""
+    return calendar.last_open(ready_at, min(until, calendar.next_cutoff(ready_at)))
+
+
+def named_places(start: OrderRecord, history: Sequence[Arrival]) -> set[str | None]:
+    """The warehouses that the shop has named for an order. None stands for no name."""
+    return {record.warehouse or start.warehouse for record in _versions(start, history)}
+
+
+def _versions(start: OrderRecord, history: Sequence[Arrival]) -> tuple[OrderRecord, ...]:
+    return start, *(each.record for each in history if each.record.state not in ("withdrawn", "done"))

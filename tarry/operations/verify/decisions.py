@@ -1,14 +1,18 @@
 """What Tarry published, read as committed data and again with the aborted records: the second promise."""
 
 from collections import defaultdict
+from sys import intern
 from typing import Any, NamedTuple
 
 import orjson
 
 from tarry.operations.verify.activity import Activity
+from tarry.operations.verify.packages import Part, packing_fault, parts_of, place_of
 from tarry.operations.verify.report import Report
 from tarry.operations.verify.snapshot import OUTPUTS, Message, Topics, place
-from tarry.operations.verify.values import UNREADABLE, contents, identifier, instant
+from tarry.operations.verify.values import NEVER, UNREADABLE, contents, identifier, instant
+
+_NEW_REASONS = ("released", "split", "opening", "warehouse_shut", "awaiting_stock")
 
 
 class Departure(NamedTuple):
@@ -21,6 +25,51 @@ class Departure(NamedTuple):
     contents: int
     consumer: str | None
     address: str | None
+    parcel_id: str | None
+    parts: tuple[Part, ...]
+    is_forced: bool
+    """Whether an operator released it, by a command or the kill switch."""
+
+    @property
+    def places(self) -> set[str | None]:
+        return {part.place for part in self.parts}
+
+
+class Held(NamedTuple):
+    """An order's holds. Times are event times."""
+
+    first: int
+    last: int
+    published: int
+    """The last, by the wall clock."""
+    release_at: int
+    """What the last one planned."""
+    shut_until: int = 0
+    """The latest opening that it has waited for."""
+    recalled_at: int = 0
+    """When it first waited for the accept stage's answer, if it has."""
+    last_recall_published: int = 0
+
+
+class Assignment(NamedTuple):
+    ships: bool
+    time: int
+    published: int
+    picks: tuple[tuple[str, str, float], ...]
+    """Each is a SKU, a place and a quantity."""
+
+    @property
+    def places(self) -> set[str | None]:
+        return {place for _, place, _ in self.picks}
+
+
+class Dispatch(NamedTuple):
+    decision_id: str
+    time: int
+    published: int
+    place: str | None
+    parcel_id: str | None
+    order_ids: tuple[str, ...]
 
 
 class Verdict(NamedTuple):
@@ -28,6 +77,7 @@ class Verdict(NamedTuple):
     time: int
     is_final: bool
     """A rejection is, unless its reason is that the order was cancelled."""
+    published: int
 
 
 class Notice(NamedTuple):
@@ -38,14 +88,17 @@ class Notice(NamedTuple):
 class Decisions:
     def __init__(self, snapshot: Topics, activity: Activity, report: Report) -> None:
         self.departures: dict[str, Departure] = {}
-        self.held: dict[str, int] = {}
-        """The time of each order's first hold."""
+        self.held: dict[str, Held] = {}
+        self.assignments: dict[str, tuple[Assignment, ...]] = {}
+        self.dispatches: dict[str, tuple[Dispatch, ...]] = {}
+        """By each of their orders."""
+        self.first_of_one_plan = NEVER
+        """When the first decision was published that no version without the seventh promise could have written."""
         self.verdicts: dict[str, list[Verdict]] = {}
         self.notices: dict[str, list[Notice]] = {}
-        self.unfilled: set[str] = set()
-        """Accepted orders that no store could fill."""
         self.models: set[str] = set()
         self._activity, self._report = activity, report
+        self._keeps_units = snapshot.settings.accept.enabled
         for output in OUTPUTS:
             topic = snapshot.settings.output_topic(output)
             seen: dict[str, int] = {}
@@ -90,17 +143,49 @@ class Decisions:
             if action == "release":
                 self._take_release(decision, time, published)
             else:
-                for order_id in decision["order_ids"]:
-                    self.held[order_id] = min(time, self.held.get(order_id, time))
+                self._take_hold(decision, time, published)
         elif output == "acceptances":
             is_final = action != "accept" and decision.get("reason") != "cancelled"
-            verdict = Verdict(action == "accept", instant(decision["time"]), is_final)
+            verdict = Verdict(action == "accept", instant(decision["time"]), is_final, published)
             self.verdicts.setdefault(decision["order_id"], []).append(verdict)
         elif output == "notices":
             self.notices.setdefault(decision["order_id"], []).append(Notice(decision["reason"], published))
             self._report.counts["notices"] += 1
-        elif output == "assignments" and action == "cancel":
-            self.unfilled.add(decision["order_id"])
+        elif output == "assignments":
+            self._take_assignment(decision, published)
+        elif action == "dispatch":
+            self._take_dispatch(decision, published)
+        if decision.get("reason") in _NEW_REASONS or (action == "dispatch" and "order_ids" in decision):
+            self.first_of_one_plan = min(self.first_of_one_plan, published)
+
+    def _take_hold(self, hold: dict[str, Any], time: int, published: int) -> None:
+        release_at, reason = instant(hold["release_at"]), hold.get("reason")
+        new = Held(time, time, published, release_at)
+        for order_id in hold["order_ids"]:
+            held = self.held.get(order_id, new)
+            if held is not new:
+                last = new if (time, published) >= (held.last, held.published) else held
+                held = Held(min(held.first, time), last.last, last.published, last.release_at, *held[4:])
+            if reason == "warehouse_shut":
+                held = held._replace(shut_until=max(held.shut_until, release_at))
+            elif reason == "awaiting_stock":
+                first, latest = min(held.recalled_at or time, time), max(held.last_recall_published, published)
+                held = held._replace(recalled_at=first, last_recall_published=latest)
+            self.held[order_id] = held
+
+    def _take_assignment(self, decision: dict[str, Any], published: int) -> None:
+        picks = tuple((intern(each["sku"]), intern(each["location"]), each["quantity"]) for each in decision["picks"])
+        assignment = Assignment(decision["action"] == "assign", instant(decision["time"]), published, picks)
+        self.assignments[decision["order_id"]] = (*self.assignments.get(decision["order_id"], ()), assignment)
+        self._report.counts["assignments"] += 1
+
+    def _take_dispatch(self, decision: dict[str, Any], published: int) -> None:
+        time, order_ids = instant(decision["time"]), tuple(decision.get("order_ids") or [decision["order_id"]])
+        place = place_of(decision["warehouse"])
+        dispatch = Dispatch(decision["decision_id"], time, published, place, decision.get("parcel_id"), order_ids)
+        for order_id in order_ids:
+            self.dispatches[order_id] = (*self.dispatches.get(order_id, ()), dispatch)
+        self._report.counts["dispatches"] += 1
 
     def _take_release(self, release: dict[str, Any], time: int, published: int) -> None:
         name, lines = release["decision_id"], defaultdict(list)
@@ -108,8 +193,13 @@ class Decisions:
         for line in release["lines"]:
             lines[line["order_id"]].append(line)
         self._report.counts["parcels"] += 1
+        if fault := packing_fault(release):
+            self._report.violation("wrong_packages", f"{name} {fault}")
+        parts = parts_of(release, lines, keeps_units=self._keeps_units)
+        parcel, is_forced = release.get("parcel_id"), release.get("reason") in ("command", "kill_switch")
         for order_id in release["order_ids"]:
-            departure = Departure(name, time, published, contents(lines.pop(order_id, ())), consumer, address)
+            shipped = contents(lines.pop(order_id, ()))
+            departure = Departure(name, time, published, shipped, consumer, address, parcel, parts[order_id], is_forced)
             if (first := self.departures.setdefault(order_id, departure)) is not departure:
                 self._report.violation("released_twice", f"order {order_id} is in {first.decision_id} and in {name}")
         for order_id in lines:

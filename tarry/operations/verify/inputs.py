@@ -2,7 +2,7 @@
 
 from base64 import b64decode
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,9 +11,10 @@ import orjson
 
 from tarry.operations.verify.activity import Activity
 from tarry.operations.verify.decisions import Decisions
-from tarry.operations.verify.orders import Arrival, OrderRecord, document, is_beyond_doubt, read_order, read_unfilled
+from tarry.operations.verify.orders import Arrival, OrderRecord, document, is_beyond_doubt, read_order
 from tarry.operations.verify.report import Report
 from tarry.operations.verify.snapshot import Message, Topics, place
+from tarry.operations.verify.stores import SEVERAL, StockRecord, StoreReport, read_report, read_stock
 from tarry.operations.verify.values import UNREADABLE, identifier
 
 MAX_SKEW = 60_000
@@ -29,6 +30,10 @@ class Inputs:
         """Orders with a record that the workers could read, and the verifier cannot."""
         self.is_whole = snapshot.is_whole(settings.source_topic("orders"))
         self.orders: defaultdict[str, list[Arrival]] = defaultdict(list)
+        self.unfilled: set[str] = set()
+        """The orders that a store has said it could not fill."""
+        self.picks: dict[str, StoreReport] = {}
+        """Each order's earliest reported pick. Its place is `SEVERAL` if the reports name more than one."""
         self._snapshot, self._decisions, self._activity, self._report = snapshot, decisions, activity, report
         self._letters: dict[tuple[str | None, int | None, int | None], dict[str, Any]] = {}
         self._read_letters()
@@ -49,6 +54,30 @@ class Inputs:
         records = [each.record for each in history if each.record.is_whole]
         has_start = self.is_whole or any(each.is_as_placed or each.placed >= self._whole_since for each in records)
         return has_start and all(each.is_judged for each in history)
+
+    def inventory(self) -> Iterator[tuple[StockRecord, int, bool]]:
+        """Each record with its arrival, and whether the group has had to apply it. None is kept in memory."""
+        read: Callable[[Message], StockRecord | None] = read_stock
+        snapshot, binding = self._snapshot, self._activity.binding
+        if snapshot.has(topic := snapshot.settings.source_topic("inventory")) and not self._is_plain("inventory"):
+            from tarry.operations.verify.mapped import stock_reader
+
+            read = stock_reader(snapshot.settings)
+        starts = dict(enumerate(binding.get("start_offsets", {}).get("inventory", ())))
+        since = 0 if starts else binding.get("start_times", {}).get("inventory", binding.get("start", 0))
+        for message in snapshot.read(topic):
+            try:
+                record = read(message)
+            except UNREADABLE:
+                continue
+            if record is not None:
+                written, partition, offset = (
+                    snapshot.written_at(message),
+                    message.partition() or 0,
+                    message.offset() or 0,
+                )
+                is_skipped = written < since or offset < starts.get(partition, 0)
+                yield record, written, not is_skipped and (topic, partition, offset) not in self._letters
 
     def _read_letters(self) -> None:
         for message in self._snapshot.read(self._snapshot.settings.output_topic("dead-letters")):
@@ -103,21 +132,32 @@ class Inputs:
             fronts[partition] = arrived, latest
 
     def _read_fulfilments(self, topic: str) -> None:
-        read: Callable[[Message], str | None] = read_unfilled
+        read: Callable[[Message], StoreReport | None] = read_report
         if self._snapshot.has(topic) and not self._is_plain("fulfilments"):
-            from tarry.operations.verify.mapped import unfilled_reader
+            from tarry.operations.verify.mapped import report_reader
 
-            read = unfilled_reader(self._snapshot.settings)
+            read = report_reader(self._snapshot.settings)
         for message in self._snapshot.read(topic):
             with suppress(*UNREADABLE):
-                if order_id := read(message):
-                    self._decisions.unfilled.add(order_id)
+                if (report := read(message)) is None:
+                    continue
+                if not report.is_pick:
+                    self.unfilled.add(report.order_id)
+                    continue
+                other = self.picks.get(report.order_id, report)
+                place = (
+                    SEVERAL if other.place and report.place not in (None, other.place) else other.place or report.place
+                )
+                time = min(report.time, other.time, self._snapshot.written_at(message))
+                self.picks[report.order_id] = report._replace(time=time, place=place)
 
     def _is_plain(self, source: str) -> bool:
         settings = self._snapshot.settings
         if getattr(settings.sources, source).is_plain and settings.security.registry is None:
             return True
-        self._report.notes.append(f"The {source} are mapped or framed, so the workers' decoder read them, unchecked.")
+        note = f"Records on {source} are mapped or framed, so the workers' decoder read them, unchecked."
+        if note not in self._report.notes:
+            self._report.notes.append(note)
         return False
 
     def _letter_for(self, message: Message) -> dict[str, Any] | None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from schemas.fulfilments import FULFILMENTS, Fulfilment
+from schemas.inventory import INVENTORY, Stock
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.statuses import State, state_of
@@ -15,6 +16,7 @@ from streams.codecs import decoder
 from streams.kafka.reader import to_record
 from tarry.operations.verify.orders import OrderRecord
 from tarry.operations.verify.snapshot import Message
+from tarry.operations.verify.stores import StockRecord, StoreReport
 from tarry.operations.verify.values import contents
 
 _STATES: dict[str, State] = {
@@ -41,16 +43,30 @@ def order_reader(settings: Settings) -> Callable[[Message], OrderRecord | None]:
             lines if order.lines or order.removed_lines is not None else None,
             bool(order.lines or order.removed_lines),
             *(order.consumer, order.address, order.promised_by, order.warehouse, order.is_dated),
+            *(order.ship_by, order.window is not None),
         )
 
     return read
 
 
-def unfilled_reader(settings: Settings) -> Callable[[Message], str | None]:
+def report_reader(settings: Settings) -> Callable[[Message], StoreReport | None]:
     decode = decoder(FULFILMENTS, settings)
 
-    def read(message: Any) -> str | None:
-        event = decode(to_record(message))
-        return event.id if isinstance(event, Fulfilment) and event.outcome == "cancelled" else None
+    def read(message: Any) -> StoreReport | None:
+        if not isinstance(event := decode(to_record(message)), Fulfilment) or event.outcome == "other":
+            return None
+        return StoreReport(event.id, event.outcome == "picked", event.time, event.location)
+
+    return read
+
+
+def stock_reader(settings: Settings) -> Callable[[Message], StockRecord | None]:
+    decode = decoder(INVENTORY, settings)
+
+    def read(message: Any) -> StockRecord | None:
+        if not isinstance(event := decode(to_record(message)), Stock):
+            return None
+        fields = event.time, event.on_hand, event.delta or 0, event.event_id, event.reason
+        return StockRecord(event.id, event.location, *fields)
 
     return read

@@ -10,7 +10,6 @@ from tarry.operations.verify.snapshot import Message
 from tarry.operations.verify.values import UNREADABLE, contents, identifier, instant
 
 CANCELLED = ("cancelled", "canceled")
-_NOT_FILLED = {*CANCELLED, "not_found", "out_of_stock"}
 
 _T = TypeVar("_T")
 
@@ -39,13 +38,16 @@ class OrderRecord(NamedTuple):
     warehouse: str | None
     is_dated: bool = False
     """Whether it has an `updated_at` that is not before its `time`."""
+    ship_by: int | None = None
+    has_window: bool = False
 
     @property
     def is_bare_change(self) -> bool:
         """Whether it is an edit, or a status with no content. Even if that is ready, it must wait for its order."""
         if self.state is None:
             return True
-        is_empty = self.contents is None and not (self.consumer or self.address or self.promised_by or self.warehouse)
+        fields = self.consumer, self.address, self.promised_by, self.ship_by, self.warehouse
+        is_empty = self.contents is None and not any(fields)
         return is_empty and not self.is_as_placed and (self.word is not None or self.state != "ready")
 
     @property
@@ -111,13 +113,8 @@ def read_order(message: Message, own_words: Mapping[str, State]) -> OrderRecord:
         *(field("consumer_id", identifier), field("address_id", identifier)),
         *(field("promised_by", instant), field("warehouse", identifier)),
         (updated_at or 0) >= placed,
+        *(field("ship_by", instant), record.get("window") is not None),
     )
-
-
-def read_unfilled(message: Message) -> str | None:
-    """The order that a store could not fill, if a fulfilment record says so. Raises one of `UNREADABLE`."""
-    record = orjson.loads(message.value() or b"")
-    return identifier(record["order_id"]) if record["outcome"].strip().lower() in _NOT_FILLED else None
 
 
 def is_beyond_doubt(value: bytes | None) -> bool:

@@ -57,19 +57,38 @@ def _check_content(case: Case, departure: Departure, read: Sequence[Arrival], se
 
 def _check_timing(case: Case, departure: Departure, starts: Sequence[Arrival], sent: Sequence[Arrival]) -> Findings:
     """The decision must be dated by the deadline, and published soon after it unless no worker was there to do so."""
-    activity, due = case.activity, case.due(starts)
+    activity, held, due = case.activity, case.held, _due(case, departure, starts)
     # An order that goes back to the table comes out again dated by its last record, which in a backlog may be later.
     goes_back = case.life.has_pause or len({each.record.consumer for each in sent} - {None}) > 1
     effective = [each.effective for each in (sent if goes_back else starts) if each.effective is not None]
     moment = max(due, (max if goes_back else min)(each.arrived for each in starts))
     is_dated = all(each.effective is not None for each in sent) if goes_back else bool(effective)
-    if is_dated and departure.time > max(due, *effective) + _ROUNDING:
+    left_at, dated_by = departure.time, max([due, *effective])
+    if held and held.recalled_at:
+        # Its hold had ended by then. The accept stage's answer takes effect when it comes, perhaps after closing time.
+        left_at, moment = min(held.recalled_at, left_at), max(moment, held.last_recall_published, held.last)
+    # What reaches the holding stage after closing time waits for the opening.
+    dated_by, moment = (case.calendars.next_open(departure.places, each) for each in (dated_by, moment))
+    if is_dated and left_at > dated_by + _ROUNDING:
         yield Finding("late_release", f"order {case.id} was due by {iso(due)}, and left at {iso(departure.time)}")
     elif activity.overran(moment, departure.published):
         evidence = f"order {case.id} was due by {iso(moment)}, and was published at {iso(departure.published)}"
         yield Finding("late_release", f"{evidence}, though workers were running")
     elif departure.published - moment > activity.grace:
         yield Finding("delayed_by_outages")
+
+
+def _due(case: Case, departure: Departure, starts: Sequence[Arrival]) -> int:
+    """Tarry may move an order to a place whose carrier has just left. It is then due at the time of the move."""
+    named, held = case.named_places(starts), case.held
+    if departure.places == {None} or (departure.places <= named and not case.verdicts):
+        return case.due(starts, named)
+    if held is None:
+        return case.due(starts, departure.places)
+    has_kept_to_plan = departure.time >= held.release_at and not held.recalled_at
+    moved_by = (held.last if held.last > held.first else 0) if has_kept_to_plan else departure.time
+    elsewhere = max(case.due(starts, case.calendars.names), held.shut_until)
+    return max(case.due(starts, departure.places), min(moved_by, elsewhere))
 
 
 def _lacks_notice(case: Case) -> bool:

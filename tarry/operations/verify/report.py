@@ -11,6 +11,7 @@ PROMISES = {
     4: "Every input is decided, counted or dead-lettered",
     5: "Models and state are versioned plain data",
     6: "Only what should ship is released, and none is dropped in silence",
+    7: "The decisions about one order agree, and its place is open and has its units",
     8: "No one source, record or clock delays the others",
 }
 
@@ -34,6 +35,18 @@ KINDS = {
     "released_unready": 6,
     "dropped_in_silence": 6,
     "missing_notice": 6,
+    "rejected_yet_planned": 7,
+    "shipped_after_cancel": 7,
+    "wrong_packages": 7,
+    "wrong_place": 7,
+    "wrong_assignment": 7,
+    "missing_assignment": 7,
+    "wrong_dispatch": 7,
+    "missing_dispatch": 7,
+    "place_off": 7,
+    "place_shut": 7,
+    "not_in_stock": 7,
+    "unit_taken_twice": 7,
     "stalled": 8,
 }
 """Each kind of violation, and the promise that it breaks."""

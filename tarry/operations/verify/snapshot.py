@@ -11,7 +11,7 @@ from schemas.base import TarryError
 from schemas.settings import Settings
 from streams.kafka.connection import librdkafka_options, reader_options
 
-OUTPUTS = ("holds", "acceptances", "assignments", "offers", "reorders", "notices")
+OUTPUTS = ("holds", "assignments", "acceptances", "offers", "reorders", "notices")
 
 _TIMEOUT = 15.0
 _READ_TIMEOUT = 90.0
@@ -65,8 +65,8 @@ class Snapshot:
             if (metadata.cluster_id or "").startswith("mockCluster"):  # which has no ids
                 self._ids = dict.fromkeys(self._topics, "embedded")
             self._span(self.settings.internal_topic("status"))
-            # An order is accepted before it is released, so the holds end first.
-            for output in (*OUTPUTS, "dead-letters"):
+            # An order is accepted before it is released, and dispatched after that. The later decisions end first.
+            for output in ("offers", *OUTPUTS, "dead-letters"):
                 self._span(self.settings.output_topic(output))
         except KafkaException as error:
             self.__exit__(None, error)

@@ -1,7 +1,10 @@
 """An order that is in no release: it needs a reason, or time."""
 
 from schemas.statuses import State
+from tarry.operations.verify.calendar import DAY
 from tarry.operations.verify.case import Case, Finding, Findings
+from tarry.operations.verify.decisions import Held
+from tarry.operations.verify.orders import Arrival
 from tarry.operations.verify.values import iso
 
 _COUNTS: dict[State | None, str] = {"waiting": "not_yet_ready", "withdrawn": "cancelled", "done": "done"}
@@ -14,6 +17,7 @@ def check_unreleased(case: Case) -> Findings:
         yield Finding("rejected")
     elif case.is_unfilled:
         yield Finding("cancelled")
+        yield from _check_cancellation(case)
     elif states == {"ready"}:
         yield from _check_ready(case)
     else:
@@ -37,8 +41,10 @@ def _check_ready(case: Case) -> Findings:
         yield Finding("old_news")
     elif len(case.read) < len(case.sent):
         yield Finding("in_doubt")  # it has a dead letter, and its next record may pass it on
+    elif not case.settings.dwell.enabled:
+        yield from _check_without_holding(case, max(arrived, *(each.effective or 0 for each in starts)))
     elif case.held is not None:
-        if not case.activity.should_be_done(max(due := case.due(starts), arrived)):
+        if not case.activity.should_be_done(due := _held_until(case, case.held, starts, arrived)):
             yield Finding("waiting")
             return
         yield Finding("lost", f"order {case.id} was held, and due by {iso(due)}, and is in no release")
@@ -50,6 +56,45 @@ def _check_ready(case: Case) -> Findings:
         yield Finding("dropped_in_silence", f"order {case.id} should ship, and has no hold, rejection or notice")
     else:
         yield Finding("waiting")
+
+
+def _check_cancellation(case: Case) -> Findings:
+    """An order that Tarry takes out of its hold for want of stock needs a notice, unless the shop withdrew it too."""
+    cancelled = [each.published for each in case.assignments if not each.ships]
+    is_owed = case.settings.dwell.enabled and case.has_one_plan and not case.life.has_pause
+    lacks_notice = cancelled and is_owed and not case.has_notice("out_of_stock_in_hold")
+    if lacks_notice and case.activity.should_be_done(max(cancelled) + case.activity.grace):
+        yield Finding("missing_notice", f"order {case.id} was cancelled for want of stock, and no notice says so")
+
+
+def _held_until(case: Case, held: Held, starts: list[Arrival], arrived: int) -> int:
+    """No hold names its place. Where Tarry chooses that, any place's calendar may be the one."""
+    settings = case.settings
+    is_chosen = bool(case.verdicts) or settings.policy in ("slack", "joint")
+    places = case.calendars.names if is_chosen else case.named_places(starts)
+    due = max(case.due(starts, places), arrived, held.shut_until)
+    if held.recalled_at:  # the answer must come from the accept stage, whose progress the statuses do not show
+        due = max(due, held.last_recall_published) + case.activity.grace
+    return max(case.calendars.of(place).next_open(due) for place in places)
+
+
+def _check_without_holding(case: Case, ready_at: int) -> Findings:
+    """Nothing is released, so an order needs only its verdict and, at the cycle's end, its assignment."""
+    accept, activity = case.settings.accept, case.activity
+    if accept.enabled and not any(verdict.accepted for verdict in case.verdicts):
+        if activity.should_be_done(_unheld_until(case, ready_at)):
+            yield Finding("dropped_in_silence", f"order {case.id} should ship, and has no verdict")
+        else:
+            yield Finding("waiting")
+    elif accept.enabled and accept.assign and not case.assignments and case.pick is None:
+        # An edit sends an order to the back of the queue, and a day can have 25 hours.
+        since = max(case.last_read_by, *(verdict.time for verdict in case.verdicts))
+        if activity.has_ended(since + accept.cycle + (DAY // 24 if accept.cycle == DAY else 0)):
+            yield Finding("missing_assignment", f"order {case.id} was accepted, and its cycle has ended")
+        else:
+            yield Finding("waiting")
+    else:
+        yield Finding("passed_on")
 
 
 def _unheld_until(case: Case, ready_at: int) -> int:

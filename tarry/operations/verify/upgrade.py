@@ -1,12 +1,18 @@
-"""Records that may have been read before the group had an order table, by a release that knew three statuses."""
+"""Records that an earlier release may have read: one with no order table, or one whose stages did not agree."""
+
+from contextlib import suppress
+
+import orjson
 
 from schemas.settings import Settings
 from tarry.operations.verify.activity import Activity
+from tarry.operations.verify.decisions import Decisions
 from tarry.operations.verify.orders import CANCELLED, Arrival
 from tarry.operations.verify.snapshot import Topics
-from tarry.operations.verify.values import NEVER
+from tarry.operations.verify.values import NEVER, UNREADABLE
 
 _ORDER_TABLE_FORMAT = 3
+_ONE_PLAN_FORMAT = 4
 
 
 def upgraded_at(topics: Topics, activity: Activity) -> int:
@@ -18,6 +24,22 @@ def upgraded_at(topics: Topics, activity: Activity) -> int:
         return 0
     first = next(topics.read(topics.settings.internal_topic("order-table-changelog")), None)
     return NEVER if first is None else first.timestamp()[1]
+
+
+def one_plan_since(topics: Topics, activity: Activity, decisions: Decisions) -> int:
+    """Orders that were first written from this time on have met only workers that keep the seventh promise.
+
+    Such a worker shows itself by a checkpoint or by a decision, and earlier workers exit soon after it has come.
+    """
+    if activity.binding.get("first_state_format", 1) >= _ONE_PLAN_FORMAT:
+        return 0
+    first = decisions.first_of_one_plan
+    for message in topics.read(topics.settings.internal_topic("intake-changelog")):
+        with suppress(*UNREADABLE):
+            is_checkpoint = (message.key() or b"").startswith(b"!checkpoint/")
+            if is_checkpoint and orjson.loads(message.value() or b"")["format"] >= _ONE_PLAN_FORMAT:
+                first = min(first, message.timestamp()[1])
+    return first + activity.grace
 
 
 def as_read_before(history: list[Arrival], until: int, settings: Settings) -> list[Arrival]:

@@ -12,24 +12,29 @@ from streams.runtime.log import TopicSpec
 from tarry.operations.verify import verify
 from tests.live import START, Live
 
-OUTPUTS = ("holds", "acceptances", "notices", "dead-letters", "models")
+OUTPUTS = ("holds", "acceptances", "assignments", "offers", "notices", "dead-letters", "models")
 MUG = [{"sku": "mug", "quantity": 1}]
+
+
+def culprits(report):
+    """For each kind of violation, the words of its evidence."""
+    return {kind: set(" ".join(examples).replace(":", " ").split()) for kind, examples in report.examples.items()}
 
 
 class History:
     """Times are seconds from an hour ago, or from `days` before that. Orders may be held for a minute."""
 
-    def __init__(self, bus, log, now, days=0, is_upgraded=False):
+    def __init__(self, bus, log, now, days=0, is_upgraded=False, first_state_format=3):
         bus.configure(max_hold="1m", accept={"enabled": True, "wait_for_unknown": "1s"})
         self.bus, self.origin, settings = bus, now - 3_600_000 - days * 86_400_000, bus.settings
         self.topics = {name: settings.output_topic(name) for name in OUTPUTS}
         self.topics |= {
             name: settings.internal_topic(name) for name in ("status", "dwell-changelog", "order-table-changelog")
         }
-        self.topics |= {name: settings.source_topic(name) for name in ("orders", "fulfilments")}
+        self.topics |= {name: settings.source_topic(name) for name in ("orders", "fulfilments", "inventory")}
         log.create([TopicSpec(topic, 1) for topic in self.topics.values()])
         self.records = []
-        self.write("status", 0, {"first_state_format": 1 if is_upgraded else 3}, "!binding")
+        self.write("status", 0, {"first_state_format": 1 if is_upgraded else first_state_format}, "!binding")
 
     def ms(self, at):
         return self.origin + at * 1000
@@ -50,6 +55,7 @@ class History:
     def decision(self, action, names, at, **fields):
         lines = [{"order_id": name, **line} for name in names for line in MUG]
         common = {"decision_id": f"{action}:{names[0]}:{at}", "action": action, "time": iso(self.ms(at))}
+        common |= {"release_at": iso(self.ms(at + 30))} if action == "hold" else {}
         return common | {"order_ids": names, "lines": lines} | fields
 
     def decide(self, action, names, at, written=None, **fields):
@@ -60,6 +66,29 @@ class History:
 
     def reject(self, name, at):
         self.verdict("reject", name, at)
+
+    def stock(self, at, place="north", written=None, **fields):
+        record = {"sku": "mug", "location": place, "time": iso(self.ms(at))} | fields
+        self.write("inventory", at if written is None else written, record)
+
+    def assign(self, name, at, *places, action="assign"):
+        picks = [{"sku": "mug", "location": place, "quantity": 1} for place in places]
+        self.write("assignments", at, self.decision(action, [name], at, order_id=name, picks=picks))
+
+    def dispatch(self, names, at, place="north", parcel=None):
+        fields = {"order_id": names[0], "warehouse": place, "parcel_id": f"parcel:{parcel or names[0]}"}
+        fields["decision_id"] = f"dispatch:{names[0]}:{at}:{place}"
+        self.write("offers", at, self.decision("dispatch", names, at, **fields))
+
+    def accept(self, name, at, **fields):
+        self.order(name, at, **fields)
+        self.verdict("accept", name, at, "in_stock")
+
+    def ship(self, names, at, place="north", **fields):
+        """A release from one place, with its assignments."""
+        self.decide("release", names, at, warehouse=place, parcel_id=f"parcel:{names[0]}", **fields)
+        for name in names:
+            self.assign(name, at, place)
 
     def notice(self, reason, name, at, **fields):
         self.write("notices", at, self.decision("notice", [name], at, order_id=name, reason=reason, **fields))

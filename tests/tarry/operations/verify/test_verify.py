@@ -11,7 +11,7 @@ import pytest
 
 import tarry.operations.verify
 from schemas.times import iso
-from tests.tarry.operations.verify.history import KafkaHistory, MemoryHistory
+from tests.tarry.operations.verify.history import KafkaHistory, MemoryHistory, culprits
 
 
 @pytest.fixture
@@ -22,11 +22,6 @@ def history():
 @pytest.fixture
 def on_kafka(bus):
     return KafkaHistory(bus)
-
-
-def culprits(report):
-    """For each kind of violation, the words of its evidence."""
-    return {kind: set(" ".join(examples).replace(":", " ").split()) for kind, examples in report.examples.items()}
 
 
 def test_all_that_a_real_shop_does_is_allowed_for(on_kafka):

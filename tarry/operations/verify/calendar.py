@@ -1,0 +1,132 @@
+"""The verifier's own reading of the settings' opening hours, cut-offs and cycles."""
+
+from collections.abc import Collection, Iterator
+from datetime import date, datetime, time, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+from schemas.settings import Settings
+from schemas.settings.shop import WEEKDAYS, Warehouse
+from schemas.settings.timetable import Timetable
+from tarry.operations.verify.values import NEVER
+
+DAY = 86_400_000
+
+_ONE_DAY = timedelta(days=1)
+_SEARCH_DAYS = 400
+_LAST_DATED = 250_000_000_000_000
+"""In the year 9892. A search from much later would run past the last date."""
+
+_Span = tuple[int, int]
+
+
+class Calendar:
+    """A place is open while a parcel that is released could still be picked before it closes."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        self._warehouse, self._zone = warehouse, ZoneInfo(warehouse.timezone)
+        self._holidays: Collection[date] = ()
+        if warehouse.holidays:
+            from holidays import country_holidays
+
+            country, _, region = warehouse.holidays.partition("-")
+            self._holidays = country_holidays(country, subdiv=region or None)
+        self._ever_shuts, self.pick_time = warehouse.ever_shuts, warehouse.time_to_pick
+        self._shift, self._cutoffs = cache(self._shift_on), cache(self._cutoffs_on)
+
+    def next_open(self, moment: int) -> int:
+        if not self._ever_shuts:
+            return moment
+        return next((max(start, moment) for start, end in self._open_from(moment) if end >= moment), moment)
+
+    def last_open(self, since: int, until: int) -> int:
+        """Its last open moment in a period. If it is shut for all of that, when it next opens."""
+        if not self._ever_shuts:
+            return until
+        last = self.next_open(since)
+        for start, end in self._open_from(since):
+            if start > until:
+                break
+            last = max(last, min(end, until))
+        return last
+
+    def next_cutoff(self, moment: int) -> int:
+        """The next time by which a parcel must be released to make a carrier."""
+        if not self._warehouse.cutoffs:
+            return NEVER
+        return next((each for day in self._days(moment) for each in self._cutoffs(day) if each >= moment), NEVER)
+
+    def works_at(self, moment: int) -> bool:
+        """Whether a moment is on a working day, or in a shift that began on one. Midnight ends a day."""
+        if not self._ever_shuts or moment > _LAST_DATED:
+            return True
+        today = self._date(moment - 1)
+        night = self._shift(today - _ONE_DAY)
+        return self._shift(today) is not None or (night is not None and moment <= night[1])
+
+    def _open_from(self, moment: int) -> Iterator[_Span]:
+        for day in self._days(moment):
+            if shift := self._shift(day):
+                following = self._shift(day + _ONE_DAY)
+                goes_on = following is not None and following[0] <= shift[1]
+                yield shift if goes_on else (shift[0], max(shift[1] - self.pick_time, shift[0]))
+
+    def _shift_on(self, day: date) -> _Span | None:
+        hours = self._warehouse.hours_on(WEEKDAYS[day.weekday()])
+        if hours is None or day in self._warehouse.closed or day in self._holidays:
+            return None
+        opens, closes = hours
+        return _at(day, opens, self._zone), _at(day if closes > opens else day + _ONE_DAY, closes, self._zone)
+
+    def _cutoffs_on(self, day: date) -> list[int]:
+        if (shift := self._shift(day)) is None:
+            return []
+        times = []
+        for clock in self._warehouse.cutoffs_on(WEEKDAYS[day.weekday()]):
+            today, tomorrow = _at(day, clock, self._zone), _at(day + _ONE_DAY, clock, self._zone)
+            is_in_night_shift = today < shift[0] and tomorrow <= shift[1]
+            times.append((tomorrow if is_in_night_shift else today) - self.pick_time)
+        return sorted(times)
+
+    def _days(self, moment: int) -> Iterator[date]:
+        """From the day before, whose night shift may still last."""
+        if moment <= _LAST_DATED:
+            today = self._date(moment)
+            yield from (today + timedelta(days) for days in range(-1, _SEARCH_DAYS))
+
+    def _date(self, moment: int) -> date:
+        return datetime.fromtimestamp(moment // 1000, self._zone).date()
+
+
+class Calendars:
+    def __init__(self, settings: Settings) -> None:
+        self._named: dict[str | None, Calendar] = {name: Calendar(each) for name, each in settings.warehouses.items()}
+        self._default = self._named.get("default") or Calendar(Warehouse())
+        self.names = (None, *self._named)
+        """A place for each calendar that there is."""
+
+    def of(self, place: str | None) -> Calendar:
+        return self._named.get(place, self._default)
+
+    def next_open(self, places: Collection[str | None], moment: int) -> int:
+        """When the places are next open together. If that is not within a week, when the last of them has opened."""
+        first = common = max((self.of(place).next_open(moment) for place in places), default=moment)
+        while len(places) > 1 and (later := max(self.of(place).next_open(common) for place in places)) > common:
+            if (common := later) > first + 7 * DAY:
+                return first
+        return common
+
+
+def cycle_end(length: int, ends: Timetable, moment: int) -> int:
+    """The first end of a cycle from a moment on. Cycles of whole days keep to the local clock."""
+    zone, first_day = ZoneInfo(ends.timezone), date(1970, 1, 5 + WEEKDAYS.index(ends.on))
+    origin = _at(first_day, ends.at, zone)
+    if length % DAY or moment > _LAST_DATED:
+        return moment + (origin - moment) % length
+    before = (moment - origin) // length
+    days = (first_day + timedelta(cycle * length // DAY) for cycle in range(before - 1, before + 3))
+    return next(end for day in days if (end := _at(day, ends.at, zone)) >= moment)
+
+
+def _at(day: date, clock: time, zone: ZoneInfo) -> int:
+    return round(datetime.combine(day, clock, zone).timestamp() * 1000)
