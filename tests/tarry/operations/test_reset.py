@@ -13,6 +13,7 @@ from streams.runtime.clock import wall_clock
 from streams.runtime.topics import changelog_topic
 from tarry.operations.reset import reset
 from tarry.operations.verify import verify
+from tests.agents.offers.network import offers
 from tests.bus import now, order
 
 PEN = [{"sku": "pen", "quantity": 2, "unit_price": 1}]
@@ -169,3 +170,28 @@ def test_orders_whose_releases_may_have_been_deleted_are_not_read_again(bus):
     with pytest.raises(TarryError, match="Pass --from"):
         reset(bus.settings, confirmed=True)
     assert reset(bus.settings, since=wall_clock(), confirmed=True).done
+
+
+@pytest.mark.long(25)
+def test_between_the_other_stages_only_holding_is_rebuilt_and_each_parcel_has_one_dispatch(bus):
+    stages = {"accept": {"enabled": True}, "replenish": {"enabled": True}, "offers": offers(cycle="5s")}
+    bus.configure(policy="fixed", hold="1h", topics={"prefix": bus.name, "partitions": 1}, **stages)
+    for source in ("orders", "inventory"):
+        bus.create(source, 1)
+    bus.send("inventory", {"sku": "mug", "location": "depot", "time": now(-9000), "on_hand": 2}, key="sku")
+    bus.send("orders", order("gone", "c1", now(-8000)), order("open", "c2", now(-60)), order("refused", "c3", now(-50)))
+    worker = bus.start()
+    bus.until(lambda: "open" in held(bus) and bus.decided("dispatch", "offers"))
+    stop(bus, worker)
+
+    drop_checkpoints(bus, "dwell")
+    outcome = reset(bus.settings, confirmed=True)
+    assert (outcome.kept, outcome.rebuilt) == (["order-table", "offers", "accept", "replenish", "dispatch"], ["dwell"])
+    bus.configure(hold="1s")
+    bus.start()
+    bus.until(lambda: len(bus.decided("dispatch", "offers")) > 1)
+    assert bus.released() == {"gone": 1, "open": 1}
+    places = {each["order_ids"][0]: each.get("warehouse") or "north" for each in bus.decided("release")}
+    assert sorted((*each["order_ids"], each["warehouse"]) for each in bus.decided("dispatch", "offers")) == sorted(
+        places.items()
+    )
