@@ -2,7 +2,7 @@
 
 from agents.dispatch.machine import DispatchMachine
 from agents.offers.machine import OFFERS
-from agents.offers.messages import EarlierBooking, EarlierDispatches
+from agents.offers.messages import EarlierBooking, EarlierDispatches, orders_are_parcels
 from agents.shop.parcels import PackedOrder
 from schemas.orders import ORDERS
 from schemas.settings import Settings
@@ -22,7 +22,7 @@ def stages(settings: Settings) -> list[Stage]:
         system="offers",
         passes_orders=not settings.dwell.enabled and settings.replenish.enabled,
         also_receives=(PackedOrder, EarlierBooking, EarlierDispatches),
-        reports_to=("offers",),
+        reports_to=() if orders_are_parcels(settings) else ("offers",),
         partitions=1,
     )
     return [stage]

@@ -33,6 +33,7 @@ class _Package(NamedTuple):
 class DispatchMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings = context, context.settings
+        self._orders_are_parcels = orders_are_parcels(context.settings)
         self._usual_weight = usual_weight(network_of(context.settings))
         self._collections, self._policy = Collections(context.settings), Policy(context)
         self._waiting, self._loads = WaitingOrders(context), CarrierLoads(context.state)
@@ -82,7 +83,7 @@ class DispatchMachine:
                 self._report(message.id, now)
         elif message.status in WITH_CONTENT:
             order = waiting.get(message.id)
-            if order is None and message.status == "placed" and orders_are_parcels(self._settings):
+            if order is None and message.status == "placed" and self._orders_are_parcels:
                 order = _alone(message.id, max(now, self._closed + 1))
             elif order is None and self._settings.dwell.enabled and (order := waiting.withdrawn(message.id)):
                 order.at = max(order.at, now)  # it is reinstated, and gets no second release
@@ -115,6 +116,8 @@ class DispatchMachine:
             self._context.wake_at(time, "")
 
     def _report(self, order_id: str, now: int) -> None:
+        if self._orders_are_parcels:
+            return  # offers works the same collections out for itself
         report = CarrierReport(now, order_id)
         if (order := self._waiting.get(order_id)) is not None:
             report.weight = order.weight * sum(part.share for part in order.parts)
