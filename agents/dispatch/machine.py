@@ -129,7 +129,8 @@ class DispatchMachine:
         place, ready, deadline = contents[0].part.place, self._closed + 1, NEVER
         for order, part in contents:
             ready = max(ready, order.at if order.is_picked else self._collections.picked_by(order.at, place))
-            dates = [date for date in (order.ship_by, order.promised_by) if date is not None]
+            collection = None if order.ship_by is None else order.ship_by + self._collections.longest_pick
+            dates = [date for date in (collection, order.promised_by) if date is not None]
             deadline = min(deadline, *dates) if dates and part.service is None else 0
         times = self._collections.since(ready, place)
         return times[: max(bisect_right(times, deadline), 1)]
@@ -184,7 +185,7 @@ class DispatchMachine:
 
 
 def _alone(
-    order_id: str, now: int, weight: float = 0.0, ship_by: int | None = None, *, is_picked: bool = False
+    order_id: str, now: int, weight: float = 0.0, due: int | None = None, *, is_picked: bool = False
 ) -> PackedOrder:
     """An order that is a parcel of its own, which any warehouse may ship."""
-    return PackedOrder(now, order_id, parcel_id(order_id), 0, [_ANY_PLACE], weight, ship_by, None, is_picked)
+    return PackedOrder(now, order_id, parcel_id(order_id), 0, [_ANY_PLACE], weight, None, due, is_picked)

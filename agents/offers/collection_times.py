@@ -55,6 +55,8 @@ class Collections:
         network = network_of(settings)
         self.cycles, self._calendars = shipping_cycles(settings), Calendars(settings)
         self._pick_times = {self._calendars.of(name): each.time_to_pick for name, each in settings.warehouses.items()}
+        self.longest_pick = max(self._pick_times.values(), default=0)
+        """Offers sets `ship_by` this long before the collection, since a hold may last until then at any place."""
         self._network = list(dict.fromkeys(map(self._calendars.of, [None, *network.warehouse_names])))
         self._of_network = CollectionTimes(self.cycles, self._network, max(network.windows))
         self._of_place = {

@@ -156,15 +156,16 @@ class OffersMachine:
             quote = self._quotes.get(order.checkout or "") or Quote(first, self._usual_weight)
             terms = Terms(quote.cycle_end, weight=quote.weight)
             self._terms.remember(order.id, terms, order.at)
-        order.ship_by, order.assumed_weight = self._ship_by(order, terms), terms.weight
+        last, order.assumed_weight = self._last_to_leave(order, terms), terms.weight
+        order.ship_by = None if last is None else last - self._collections.longest_pick
         if is_new or booking:
             since = booking.since if booking else first
             times = self._collections.since(max(since, now))
-            due = times[max(bisect_right(times, order.ship_by or 0), 1) - 1]
+            due = times[max(bisect_right(times, last or 0), 1) - 1]
             self._bookings.put(order.id, Booking(due, billable_weight(order), since))
             self._close_after(now)
 
-    def _ship_by(self, order: Order, terms: Terms) -> int | None:
+    def _last_to_leave(self, order: Order, terms: Terms) -> int | None:
         """The last collection that meets the window and the shop's own dates. None if the order has none of these."""
         window = order.window if order.window in self._network.windows else None
         if window != order.window:

@@ -257,7 +257,13 @@ def test_a_hold_ends_in_time_for_the_parcel_to_be_picked_for_its_collection():
     shop = store(hold="5d", max_hold="5d", warehouses={"default": {"pick_time": "45m"}})
     shop.order("A", "10:00", window=2)
     assert released(shop) == [(["A"], "03T15:15", "promise")]
-    assert dispatches(shop) == [("A", 3, "north", "vans")]
+    assert [(each["time"][8:16], each["reason"]) for each in shop.decided("dispatch")] == [("03T16:00", "due")]
+
+
+def test_picking_costs_a_parcel_none_of_its_window():
+    shop = store(warehouses={"default": {"pick_time": "45m"}})
+    shop.order("A", "10:00", window=2)
+    assert [each["due"][8:16] for each in shop.decided("dispatch", LATER)] == ["03T16:00"]
 
 
 @pytest.mark.parametrize(
