@@ -32,6 +32,31 @@ _MAX_TRIP_ORDERS = 100
 
 
 @dataclass(frozen=True)
+class Change:
+    """A time, such as a sale, in which trips have `factor` times the usual chance of a second order."""
+
+    first_day: float
+    last_day: float
+    factor: float
+    evenly: bool = False
+    """Whether every trip gains the same chance, so that attributes say nothing about the extra orders."""
+
+    def applied(self, chances: FloatArray, days: FloatArray) -> FloatArray:
+        extra = (self.factor - 1) * (chances.mean() if self.evenly else chances)
+        return chances + extra * ((self.first_day <= days) & (days < self.last_day))
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How a shop's consumers differ from the paper's."""
+
+    second_orders: float | None = None
+    """The share of trips that have one."""
+    search_cost: float = SEARCH_COST
+    change: Change | None = None
+
+
+@dataclass(frozen=True)
 class Shop:
     """Orders and clicks as arrays in time order."""
 
@@ -64,17 +89,29 @@ def price_of(sku: int) -> float:
     return 5.0 + sku * 37 % 90
 
 
-def simulate_shop(orders: int, days: float = 30, seed: int = 0, *, signal: bool = True, start: int = START) -> Shop:
+def simulate_shop(
+    orders: int,
+    days: float = 30,
+    seed: int = 0,
+    *,
+    signal: bool = True,
+    start: int = START,
+    habits: Habits | None = None,
+) -> Shop:
     """With no `signal`, every order has the same chance of a follow-up, and clicks say nothing about it."""
-    random = np.random.default_rng(seed)
+    random, habits = np.random.default_rng(seed), habits or Habits()
     segments = {
         name: random.choice(len(levels), orders, p=[share for share, _ in levels.values()])
         for name, levels in SEGMENTS.items()
     }
     minutes = sum(np.array([m for _, m in SEGMENTS[name].values()])[codes] for name, codes in segments.items())
     chances = _chances(-SEARCH_COST * np.asarray(minutes)) if signal else np.full((4, orders), 0.05)
-    weights = np.exp(SEARCH_COST * np.arange(PERIODS))
+    weights = np.exp(habits.search_cost * np.arange(PERIODS))
     trips, times = np.arange(orders), start + random.integers(0, int(days * DAY), orders)
+    if habits.second_orders is not None:
+        chances[: 1 if signal else 4] *= habits.second_orders / chances[0].mean()
+    if habits.change:
+        chances[0] = habits.change.applied(chances[0], (times - start) / DAY)
     steps = []
     for position in range(_MAX_TRIP_ORDERS):
         periods = random.choice(PERIODS, len(trips), p=weights / weights.sum())
