@@ -17,6 +17,16 @@ def _levels(effect: Effect) -> dict[Attribute, float]:
     return levels
 
 
+def scaled(card: Scorecard, weight: float, added: float) -> Scorecard:
+    """The scorecard that gives `weight * score + added`."""
+    effects = {}
+    for name, effect in card.effects.items():
+        levels = {level: weight * value for level, value in effect.levels.items()}
+        changes = {"slope": weight * effect.slope, "missing": weight * effect.missing, "levels": levels}
+        effects[name] = effect.model_copy(update=changes)
+    return Scorecard(intercept=weight * card.intercept + added, effects=effects)
+
+
 class Scorer:
     """Raises `ValueError` for a scorecard with a feature that this version does not compute."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from math import log
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from policies.dwell.fixed import fit_fixed
 from policies.dwell.hazard import fit_hazard
 from policies.dwell.personal import fit_personal
 from policies.dwell.rules import Prices, Rule, learned_rule
+from policies.dwell.scorecard import scaled
 from policies.dwell.threshold import HoldingCosts
 from schemas.dwell import DwellModel
 from schemas.times import MINUTE
@@ -24,14 +26,19 @@ MARGIN = 3.0
 With no signal a fit only adds noise, so the best fixed hold is the default.
 """
 
+MIN_WEIGHT = 0.25
+"""The share of their spread that scores keep when the trials show nothing. A short history cannot show much."""
+
 _ORDERS_FOR_ONE_TRIAL = 100_000
+_ORDERS_FOR_MEAN = 20_000
 
 
 def fit_dwell(data: Dataset, prices: Prices) -> DwellModel:
     """All three models, fitted to all the data, with the winner of trials on its later parts.
 
-    A learned policy wins only if it was cheaper than the best fixed hold, and not by luck. Either its saving must be
-    significant, or its scores must significantly predict who orders again, which takes far fewer orders to show.
+    A learned policy wins only if it was cheaper than the best fixed hold, and not by luck. If its scores significantly
+    predict who orders again, which takes far fewer orders to show, the margin falls as that evidence grows. If they do
+    not, they are shrunk towards one score for all.
     """
     model, count = _fit(data), len(data.examples)
     if model.personal is None:
@@ -51,16 +58,45 @@ def fit_dwell(data: Dataset, prices: Prices) -> DwellModel:
         for policy in savings:
             rule = learned_rule(policy, earlier, same_prices)
             scores = scores_of(later, rule)
-            savings[policy].append(fixed - example_costs(later, rule, costs, model.period, scores))
+            savings[policy].append((fixed - example_costs(later, rule, costs, model.period, scores)) / costs.parcel)
             foresight[policy].append((scores - scores.mean()) * (follows - follows.mean()))
-    saved = {policy: float(np.concatenate(parts).mean()) for policy, parts in savings.items()}
-    proven = [p for p in saved if saved[p] > 0 and (_is_proven(savings[p]) or _is_proven(foresight[p]))]
-    return model.model_copy(update={"winner": max(proven, key=saved.__getitem__, default="fixed")})
+    proven: dict[str, float] = {}
+    for policy, parts in savings.items():
+        saved, foreseen = np.concatenate(parts), _standard_errors(np.concatenate(foresight[policy]))
+        margin = MARGIN if foreseen < MARGIN else max(MARGIN - foreseen / 2, 0)
+        if _saving_in_standard_errors(saved) > margin:
+            proven[policy] = float(saved.mean())
+        if foreseen < MARGIN:
+            model = _shrunk(model, policy, max(foreseen / MARGIN, MIN_WEIGHT), data.examples, prices)
+    return model.model_copy(update={"winner": max(proven, key=proven.__getitem__, default="fixed")})
 
 
-def _is_proven(parts: list[FloatArray]) -> bool:
-    gains = np.concatenate(parts)
-    return bool(gains.mean() > MARGIN * gains.std() / len(gains) ** 0.5 + 1e-12)
+def _standard_errors(gains: FloatArray) -> float:
+    return float(gains.mean() / (gains.std() / len(gains) ** 0.5 + 1e-12))
+
+
+def _saving_in_standard_errors(parcels_saved: FloatArray) -> float:
+    """A shorter hold seems to save with no variance at all, if by luck no follow-up came in the minutes that it cut.
+
+    So the variance is at least that of the number of follow-ups which would have repaid the minutes.
+    """
+    sizes = np.abs(parcels_saved)
+    variance = max(parcels_saved.var() * len(sizes), sizes[sizes < 0.5].sum())
+    return float(parcels_saved.sum() / (variance**0.5 + 1e-12))
+
+
+def _shrunk(model: DwellModel, policy: str, weight: float, examples: Sequence[Example], prices: Prices) -> DwellModel:
+    """Move a policy's scores towards one for all orders, and keep the number of follow-ups that it expects."""
+    rule = learned_rule(policy, model, prices)
+    scores = scores_of(examples[:: len(examples) // _ORDERS_FOR_MEAN + 1], rule)
+    added = (1 - weight) * float(scores.mean())
+    before, after = (
+        sum(rule.follow_up_probability(score) or 1e-300 for score in each.tolist())
+        for each in (scores, weight * scores + added)
+    )
+    part, card = getattr(model, policy), "log_odds" if policy == "personal" else "score"
+    shrunk = scaled(getattr(part, card), weight, added + log(before / after))
+    return model.model_copy(update={policy: part.model_copy(update={card: shrunk})})
 
 
 def _fit(data: Dataset) -> DwellModel:

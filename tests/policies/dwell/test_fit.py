@@ -8,7 +8,7 @@ from policies.dwell.personal import fit_personal
 from policies.dwell.reading import minutes_added
 from policies.dwell.rules import Prices, learned_rule
 from policies.dwell.scorecard import Scorer
-from policies.dwell.selection import example_costs, fit_dwell
+from policies.dwell.selection import example_costs, fit_dwell, scores_of
 from schemas.clicks import CLICKS
 from schemas.dwell import DwellModel
 from schemas.events import in_time_order
@@ -127,3 +127,36 @@ def test_an_order_for_another_address_is_no_follow_up():
     first, second = orders(0, 10)
     second.address = "office"
     assert collect([first, second], SCALE, NEVER)[0].delay is None
+
+
+def test_cutting_minutes_in_which_by_luck_no_follow_up_came_is_no_proof():
+    # The first orders suggest that only traders order again. Later no one else happens to, in too few orders to tell.
+    attributes = [{"trader": n % 10 == 0} for n in range(1500)]
+    periods = [0 if n % 10 == 0 and ((n < 600 and n % 20 == 0) or n % 300 == 0) else 30 for n in range(1500)]
+    assert fit_dwell(dataset(attributes, periods), Prices(1, 0.003)).winner == "fixed"
+
+
+@pytest.mark.parametrize("policy", ["personal", "hazard"])
+def test_scores_that_foresee_nothing_are_shrunk_and_still_expect_as_many_follow_ups(policy):
+    random, prices = np.random.default_rng(0), Prices(1, 0.000861)
+    attributes = [{"noise": str(level)} for level in random.integers(0, 20, 4000)]
+    data = dataset(attributes, np.where(random.random(4000) < 0.03, random.integers(0, 10, 4000), 30))
+    shrunk = fit_dwell(data, prices)
+    plain = shrunk.model_copy(update={"personal": fit_personal(data), "hazard": fit_hazard(data)})
+    before, after = (
+        np.array([rule.follow_up_probability(score) for score in scores_of(data.examples, rule)])
+        for rule in (learned_rule(policy, model, prices) for model in (plain, shrunk))
+    )
+    assert shrunk.winner == "fixed"
+    assert after.std() < 0.7 * before.std()
+    assert after.mean() == pytest.approx(before.mean(), rel=0.01)
+
+
+def test_scores_that_foresee_follow_ups_are_left_as_fitted():
+    random = np.random.default_rng(0)
+    keen = random.random(3000) < 0.2
+    periods = np.where(random.random(3000) < np.where(keen, 0.4, 0.002), random.integers(0, 10, 3000), 30)
+    data = dataset([{"keen": bool(each)} for each in keen], periods)
+    model = fit_dwell(data, Prices(1, 0.003))
+    assert (model.personal, model.hazard) == (fit_personal(data), fit_hazard(data))
+    assert model.winner != "fixed"
