@@ -29,6 +29,8 @@ class FixedModel(Strict):
 
     parcels: list[float]
     periods_held: list[float]
+    visits_followed_up: float | None = Field(default=None, ge=0, le=1)
+    """The share with a follow-up, among orders that came after a horizon with none. Older models lack it."""
 
 
 class PersonalModel(Strict):

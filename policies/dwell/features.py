@@ -81,5 +81,9 @@ def features(order: Order, order_history: OrderHistory, gap: int | None) -> Feat
     )
 
 
+def opens_visit(order_features: Features) -> bool:
+    return order_features[0] == _POSITIONS[1]
+
+
 merge_key: Callable[[Order], tuple[str | None, ...]] = attrgetter("consumer", "address", "warehouse", "method")
 """Orders may share a parcel only if this is the same."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from policies.dwell.examples import Example, Timescale
+from policies.dwell.features import opens_visit
 from policies.dwell.threshold import HoldingCosts
 from schemas.dwell import FixedModel
 
@@ -16,7 +17,12 @@ def fit_fixed(examples: Sequence[Example], scale: Timescale) -> FixedModel:
     caught = np.where(holds > 0, np.searchsorted(delays, holds, side="right"), 0)
     parcels = len(examples) - caught
     held = np.append(0, np.cumsum(delays))[caught] + parcels * holds
-    return FixedModel(parcels=(parcels / len(examples)).tolist(), periods_held=(held / len(examples)).tolist())
+    visits = [example.delay is not None for example in examples if opens_visit(example.features)]
+    return FixedModel(
+        parcels=(parcels / len(examples)).tolist(),
+        periods_held=(held / len(examples)).tolist(),
+        visits_followed_up=sum(visits) / len(visits) if visits else None,
+    )
 
 
 def best_fixed_periods(model: FixedModel, costs: HoldingCosts) -> int:

@@ -2,8 +2,8 @@
 
 The true factor is taken to be 1 most of the time, and now and then to jump to one of a few levels. `RecentRate` keeps
 the chance of each level, given the follow-ups that came and those that the model expected (a hidden Markov filter with
-Poisson counts). Its factor is their mean. So it stays near 1 on thin evidence, needs about ten follow-ups to believe a
-fourfold rise, and goes back to 1 when evidence stops.
+Poisson counts). Its factor is exactly 1 until a change is more likely than not, and then their mean. So it ignores thin
+evidence, needs about ten follow-ups to believe a fourfold rise, and goes back to 1 when evidence stops.
 
 A machine keeps one in a row of a table, and chooses a short window, such as 30 minutes, whatever its horizon. An order
 with none of its consumer's in the window before it *opens a visit*. For each order that could be held:
@@ -33,8 +33,10 @@ from schemas.times import DAY, HOUR, MINUTE
 
 LEVELS = tuple(2 ** (step / 2) for step in range(-6, 7))
 
-_USUAL_SHARE = 0.7
+_USUAL = LEVELS.index(1)
+_USUAL_SHARE = 0.85
 """The share of the time for which the model's own level holds."""
+_PRIOR = tuple(_USUAL_SHARE if level == 1 else (1 - _USUAL_SHARE) / (len(LEVELS) - 1) for level in LEVELS)
 _MEAN_SPELL = 14 * DAY
 _MEAN_SPELL_FOLLOW_UPS = 500
 """A level lasts for about that long, or in a busy shop for about this many follow-ups."""
@@ -44,15 +46,6 @@ _RECENT_CONSUMERS = 30
 _STEP = 0.25
 """The levels are weighed again once this many follow-ups are due, which spares most orders the work."""
 _MAX_STEP = 50.0
-
-
-def _prior() -> tuple[float, ...]:
-    """A rise by any factor is as much rarer than a fall by it as makes the mean 1."""
-    others = [0.0 if level == 1 else level**-0.5 for level in LEVELS]
-    return tuple((1 - _USUAL_SHARE) * weight / sum(others) or _USUAL_SHARE for weight in others)
-
-
-_PRIOR = _prior()
 
 
 class RecentRate(Struct, array_like=True, gc=False):
@@ -105,7 +98,7 @@ class RecentRate(Struct, array_like=True, gc=False):
         jumped = -expm1((self.weighed_at - self.now) / _MEAN_SPELL - due / _MEAN_SPELL_FOLLOW_UPS)
         kept = (1 - jumped) / sum(weights)
         self.chances = tuple([kept * weight + jumped * prior for weight, prior in zip(weights, _PRIOR, strict=True)])
-        self.factor = round(sum(map(mul, LEVELS, self.chances)), 2)
+        self.factor = 1.0 if self.chances[_USUAL] > 0.5 else round(sum(map(mul, LEVELS, self.chances)), 2)
         self.weighed_at, self.due = self.now, 0.0
 
 

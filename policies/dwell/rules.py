@@ -13,7 +13,7 @@ from policies.dwell.features import Browsing, Features
 from policies.dwell.fixed import best_fixed_periods, period_cost_for
 from policies.dwell.scorecard import Scorer
 from policies.dwell.threshold import HoldingCosts, closed_form_periods, worth_waiting
-from schemas.dwell import DwellModel, HazardModel, PersonalModel
+from schemas.dwell import DwellModel, FixedModel, HazardModel, PersonalModel
 from schemas.orders import Attribute
 from schemas.times import MINUTE
 
@@ -63,6 +63,24 @@ class FixedRule:
 
     def hold_after_click(self, score: float, browsing: Browsing, delay: int, adds_to_cart: bool) -> int | None:
         return None
+
+
+class BestFixedRule(FixedRule):
+    """The hold that was cheapest on history. A score is the log of a factor on the shop's rate of follow-ups.
+
+    While follow-ups are rare, more of them have the same effect on the hold as a minute that is as much cheaper.
+    """
+
+    def __init__(self, model: FixedModel, period: int, costs: HoldingCosts) -> None:
+        super().__init__("fixed", period * best_fixed_periods(model, costs))
+        self._model, self._period, self._costs = model, period, costs
+        self._last = 0.0, self._hold
+
+    def hold(self, score: float) -> int:
+        if score != self._last[0]:
+            costs = HoldingCosts(self._costs.parcel, self._costs.period * math.exp(-score))
+            self._last = score, self._period * best_fixed_periods(self._model, costs)
+        return self._last[1]
 
 
 class PersonalRule:
@@ -129,4 +147,4 @@ def learned_rule(policy: str, model: DwellModel, prices: Prices) -> Rule:
         return PersonalRule(model.personal, model.period, model.periods, costs)
     if policy == "hazard" and model.hazard:
         return HazardRule(model.hazard, model.period, costs)
-    return FixedRule("fixed", model.period * best_fixed_periods(model.fixed, costs))
+    return BestFixedRule(model.fixed, model.period, costs)

@@ -38,7 +38,6 @@ class DwellMachine:
         self._admission = OrderAdmission(context, self, self._rules)
         scale = timescale_of(context.settings)
         self._horizon, self._history_span = scale.horizon, scale.history
-        self._keeps_histories = context.settings.policy not in ("immediate", "fixed")
         self._waits_for_opening = self._rules.calendars.any_shuts and context.settings.policy != "immediate"
         self._consumers = context.state.table("dwell", Consumer)
         self._consumer_of: dict[str, str] = {}
@@ -55,8 +54,7 @@ class DwellMachine:
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
-        fallback = self._policy.rule.name == "fallback"
-        return self._admission.gauges(len(self._consumer_of)) | {"fallback": int(fallback)}
+        return self._admission.gauges(len(self._consumer_of)) | self._policy.gauges()
 
     def on_event(self, event: Order | Click | Command) -> None:
         if isinstance(event, Order):
@@ -101,8 +99,8 @@ class DwellMachine:
             self._let_go([order], now, at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
-        gap = self._extend_history(key, consumer, placed) if self._keeps_histories else None
-        name, model, score, hold, chance = policy.assess(order, consumer.order_history, gap)
+        gap = self._extend_history(key, consumer, placed) if policy.is_learned else None
+        name, model, score, hold, chance = policy.assess(order, consumer, gap, now)
         order.attributes = None  # scored already, and not worth storing
         if not consumer.parcels or (parcel := self._join(consumer, order, now)) is None:
             parcel, reason = self._open(consumer, order, placed, placed + hold, name, model, score), "new_order"
@@ -112,8 +110,8 @@ class DwellMachine:
                 parcel.last_order, parcel.planned, parcel.browsing = placed, placed + hold, None
                 parcel.policy, parcel.model, parcel.score = name, model, score
         decision = self._publish_plan(key, consumer, parcel, now, "edited" if order.status == "moved" else reason)
-        if self._keeps_histories:
-            self._track_calibration(consumer, gap, chance, decision)
+        if chance is not None and decision is not None:
+            decision.follow_up_probability = int(chance * 1e5 + 0.5) / 1e5
         self._store(key, consumer)
 
     def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
@@ -195,16 +193,6 @@ class DwellMachine:
                     self._store(key, consumer)
                 else:
                     self._schedule_expiry(key, consumer.order_history.last_order)
-
-    def _track_calibration(self, consumer: Consumer, gap: int | None, chance: float | None, hold: Hold | None) -> None:
-        counts = self._context.counts
-        if consumer.awaits_outcome and gap is not None and gap <= self._horizon:
-            counts["follow_ups_seen"] += 1
-        consumer.awaits_outcome = chance is not None
-        if chance is not None:
-            counts["follow_ups_expected"] += chance
-            if hold is not None:
-                hold.follow_up_probability = int(chance * 1e5 + 0.5) / 1e5
 
     def _join(self, consumer: Consumer, order: Order, now: int) -> Parcel | None:
         """Add an order to the open parcel that it belongs with, if there is one with room."""

@@ -70,3 +70,5 @@ class Consumer(Struct, array_like=True, gc=False):
     """Kept only under a policy that can learn from a consumer's past orders."""
     awaits_outcome: bool = False
     """Whether the last order was given a probability of a follow-up, to be compared with what happens."""
+    visit_route: int = 0
+    """If the last order opened a visit, a checksum of its route. A follow-up must have the same."""

@@ -55,6 +55,10 @@ def test_one_consumer_who_always_orders_twice_hardly_moves_it():
     assert factors(sorted(shop + bot)).mean() == pytest.approx(factors(shop).mean(), abs=0.1)
 
 
+def test_one_follow_up_is_no_evidence():
+    assert factors([(0, "c", False), (MINUTE, "c", True), (DAY, "d", False)]).tolist() == [1, 1, 1]
+
+
 def test_old_evidence_fades():
     rate = RecentRate()
     assert factors(visits(3000, 0.04), rate)[-1] > 3
