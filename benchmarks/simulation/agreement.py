@@ -122,7 +122,7 @@ class Agreement:
         allowed = set()
         if self._name in self._seen.held and any(each.state not in ("ready", None) for each in ever):
             allowed.add("withdrawn_from_hold")
-        if self._name in self._seen.cancelled:
+        if self._name in self._seen.cancelled or self._may_have_lost_a_line():
             allowed.add("out_of_stock_in_hold")
         if self._name in self._seen.judged and (self._shipped is not None or self._name in self._seen.assigned):
             allowed.add("out_of_stock_after_release")
@@ -137,6 +137,12 @@ class Agreement:
             if any(each.state == "ready" and {each} != self._as_ordered for each in since):
                 allowed.add("changed_after_release")
         return allowed
+
+    def _may_have_lost_a_line(self) -> bool:
+        """A later record may take the order out of its hold, or book the line afresh."""
+        if self._settings.accept.all_or_nothing or self._name not in self._seen.judged:
+            return False
+        return len(self._life.steps) > 1 or self._shipped != self._final
 
     def _was_overtaken(self) -> bool:
         """Whether a change may have been read before the order as first placed."""

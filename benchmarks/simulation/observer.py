@@ -32,7 +32,7 @@ class Observer:
         self.judged: dict[str, int] = {}
         """When each order had its first verdict."""
         self.refused: defaultdict[str, set[str]] = defaultdict(set)
-        """The SKUs that a verdict or an assignment has taken out of each order."""
+        """The SKUs that a verdict, an assignment or a notice has taken out of each order."""
         self.assigned: dict[str, Seen] = {}
         """Each order's latest assignment."""
         self.cancelled: dict[str, int] = {}
@@ -135,3 +135,5 @@ class Observer:
             self.cancelled.setdefault(name, now)
         elif action == "notice":
             self.notices[name].append(decision)
+            if reason == "out_of_stock_in_hold":
+                self.refused[name] |= {line["sku"] for line in decision["lines"]}
