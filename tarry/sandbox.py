@@ -1,6 +1,7 @@
 """A worker with no broker and a clock moved by hand, for trying settings and for tests."""
 
 import heapq
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
+from agents.conflicts import conflicts
 from agents.topology import topology
 from schemas.base import TarryError, describe
 from schemas.events import Event, Source
@@ -120,6 +122,8 @@ class Sandbox:
 
     def _configure(self, settings: Settings) -> None:
         self.settings, self._nodes = settings.model_copy(update={"start": None}), topology(settings)
+        for sentence in conflicts(settings):
+            logging.getLogger(__name__).warning("%s", sentence)
         self._sources = {source.name: source for source in sources_of(self._nodes)}
         self._decoders = {name: _decoder(source, settings) for name, source in self._sources.items()}
         # One partition keeps commands and decisions in the order that they were written.

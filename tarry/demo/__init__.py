@@ -10,6 +10,7 @@ from schemas.settings.sources import Sources
 from schemas.times import DAY
 from streams.kafka.cluster import Cluster
 from tarry.demo.collector import run_until_decided
+from tarry.demo.story import story_of_one_order
 from tarry.demo.tables import acceptance_table, holding_table
 from tarry.publishing import publish_records
 from tarry.simulate.shop import START, Shop, simulate_shop
@@ -24,6 +25,8 @@ SAFETY_STOCK, CANCEL_RATE = 2, 0.0125
 def demo(settings: Settings, say: Callable[[str], object]) -> dict[str, Any]:
     """Runs under names of its own, so that on a real cluster it touches no topic or group that is in use."""
     name = f"tarry-demo-{time.time_ns() // 1_000_000}"
+    if "policy" not in settings.model_fields_set:
+        settings = settings.but(policy="joint")
     past, live = _named(settings, name, "past"), _named(settings, name, "live")
     say(f"Publishing a simulated month of {PAST_ORDERS:,} orders, with clicks, store stock and fulfilments.")
     month = simulate_shop(PAST_ORDERS, 30, settings.seed, start=START - 31 * DAY)
@@ -43,6 +46,7 @@ def demo(settings: Settings, say: Callable[[str], object]) -> dict[str, Any]:
         "cancelled_in_hold": len(collected.accepted - collected.released),
         "acceptance": acceptance_table(live, week, collected),
         "policies": holding_table(live, week, collected),
+        "story": story_of_one_order(live, week, collected),
         "topic_prefix": name,
     }
 

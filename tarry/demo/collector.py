@@ -32,6 +32,7 @@ class DecisionCollector:
         self.verdicts: dict[str, Mapping[str, Any]] = {}
         self.assignments: dict[str, Mapping[str, Any]] = {}
         self.releases: dict[str, Mapping[str, Any]] = {}
+        self.holds: dict[str, Mapping[str, Any]] = {}
         self.accepted: set[str] = set()
         self.released: set[str] = set()
         self._orders = len(week["orders"])
@@ -48,6 +49,8 @@ class DecisionCollector:
                 self.assignments[decision["order_id"]] = decision
                 if action == "cancel":
                     self._cancelled.add(decision["order_id"])
+            case "hold":
+                self.holds[decision["decision_id"]] = decision
             case "release":
                 self.releases[decision["decision_id"]] = decision
                 self.released.update(decision["order_ids"])

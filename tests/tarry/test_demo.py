@@ -17,4 +17,8 @@ def test_the_demo_shows_both_decisions_on_its_embedded_broker():
     assert learned["rejected"] == result["rejected"] > 0
     assert learned["revenue"] > cautious["revenue"]
     assert learned["cancelled"] < reckless["cancelled"]
-    assert result["policies"]["auto, on Kafka"]["saving_percent"] > 0
+    assert result["policies"]["joint, on Kafka"]["saving_percent"] > 0
+    steps = result["story"]["steps"]
+    assert list(dict.fromkeys(step["kind"] for step in steps))[1:] == ["accept", "hold", "assign", "release"]
+    told = " ".join(detail for step in steps for detail in step["details"])
+    assert all(words in told for words in ("the joint policy", "Slack time", "in one parcel with", "From "))

@@ -1,5 +1,6 @@
 import logging
 from contextlib import nullcontext
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import typer
@@ -27,14 +28,15 @@ def demo(settings: "Settings", as_json: AsJson = False) -> None:
     with embedded_broker() if embedded else nullcontext(settings.broker) as broker:
         settings = settings.but(broker=broker)
         Cluster(settings).topics()  # a wrong address or password is told before anything is simulated
-        from tarry import demo as story
+        from tarry import demo as whole_pipeline
 
-        result = story.demo(settings, say)
+        result = whole_pipeline.demo(settings, say)
     if as_json:
-        print_json(result)
+        print_json(result | {"story": asdict(result["story"])})
         return
     print_result("A simulated shop: which orders to accept", {"policies": result["acceptance"]})
     print_result("A simulated shop: how long to hold them", {"policies": result["policies"]})
+    print("\n".join(["One order's way, as `tarry explain` tells it:", "", *result["story"].lines(), ""]))
     print(
         f"Of {result['placed']:,} simulated orders, {result['rejected']:,} were rejected and "
         f"{result['cancelled_in_hold']:,} cancelled while held. "

@@ -9,7 +9,6 @@ from tarry.cli.output import print_json, printable
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
-    from tarry.operations.explain import Story
 
 
 def register(app: typer.Typer) -> None:
@@ -38,13 +37,4 @@ def explain(
     if as_json:
         print_json({"order_id": order_id, "stories": [asdict(story) for story in stories]})
     else:
-        print("\n\n".join("\n".join(map(printable, _lines(story))) for story in stories))
-
-
-def _lines(story: "Story") -> list[str]:
-    under = f", under {story.backtest_policy}" if story.backtest_policy else ""
-    lines = [f"Order {story.order_id}{under}: {story.summary}", ""]
-    for step in story.steps:
-        lines.append(f"  {step.time[:10]} {step.time[11:19]}  {step.text}")
-        lines += [f"{'':25}{detail}" for detail in step.details]
-    return [*lines, "", "  " + " ".join([*story.notes, "Times are in UTC."])]
+        print("\n\n".join("\n".join(map(printable, story.lines())) for story in stories))

@@ -32,6 +32,7 @@ def run(
     health_host: Annotated[str, typer.Option(help="The address that those routes bind to.")] = "127.0.0.1",
 ) -> None:
     """Decide on live orders, until SIGTERM or Ctrl-C."""
+    from agents.conflicts import conflicts
     from schemas.times import iso
     from streams.kafka.cluster import Cluster
     from streams.runtime.clock import wall_clock
@@ -42,6 +43,8 @@ def run(
 
     if since is not None:
         settings = settings.but(start=iso(wall_clock() if since == "now" else instant_flag("--from", since)))
+    for sentence in conflicts(settings):
+        logging.getLogger(__name__).warning("%s", sentence)
     require_rights(cluster := Cluster(settings))
     for finding in examine_topics(cluster):
         if finding.level != "ok":

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents.conflicts import conflicts
 from agents.topology import topology
 from schemas.base import TarryError
 from schemas.events import Source
@@ -51,6 +52,7 @@ def check(settings: Settings, samples: int = 100) -> Report:
     way = ", ".join(filter(None, [security.protocol, security.mechanism]))
     report = Report([Finding("ok", "connection", f"{settings.broker} answers ({way}).")])
     report.findings += [
+        *(Finding("note", "settings", sentence) for sentence in conflicts(settings)),
         *_check_registry(settings),
         *check_own_topics(cluster),
         *examine_topics(cluster),

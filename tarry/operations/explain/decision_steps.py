@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from schemas.dwell import DwellModel
+from schemas.joint import JointModel
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import SECOND, from_iso, iso
-from tarry.operations.explain.drivers import drivers
+from tarry.operations.explain.drivers import drivers, joint_drivers
 from tarry.operations.explain.evidence import Decision, Evidence
-from tarry.operations.explain.facts import facts
+from tarry.operations.explain.facts import facts, joint_facts, shipping_facts
 from tarry.operations.explain.step import Step
 from tarry.operations.explain.wording import (
     ACTIONS,
@@ -49,14 +50,18 @@ def decision_steps(
             details.append(f"It had moved to the parcel of consumer {decision.get('consumer_id')}.")
         if action == "hold":
             text = _hold(decision, evidence.order_id, holding)
+            details += joint_facts(decision)
         elif action == "release":
             text = f"Released {wait_of(decision, evidence.order_id)}: {RELEASE_REASONS.get(reason, plain(reason))}."
-            details.insert(0, f"It left {parcel_of(decision, evidence)}, as {decision.get('parcel_id')}.")
+            parcel = f"It left {parcel_of(decision, evidence)}, as {decision.get('parcel_id')}."
+            details[:0] = [parcel, *shipping_facts(decision)]
         else:
-            text = f"{ACTIONS.get(action) or plain(action).capitalize()}: {plain(reason)}."
+            why = "with its release" if reason == "released" else plain(reason)
+            text = f"{ACTIONS.get(action) or plain(action).capitalize()}: {why}."
             details += facts(decision)
         if (chance := decision.get("follow_up_probability")) is not None:
-            details.append(f"The model put the chance of another order at {chance:.1%}.")
+            by_then = " before then" if "slack_seconds" in decision else ""
+            details.append(f"The model put the chance of another order{by_then} at {chance:.1%}.")
         if action in ("hold", "release"):
             # A score is taken once, when an order arrives.
             if is_first and settings and (action == "hold" or reason == "threshold"):
@@ -84,6 +89,10 @@ def _drivers(evidence: Evidence, decision: Decision, order: Order | None, settin
         with suppress(ValueError):
             parameters = DwellModel.model_validate(model.parameters)
             lines[:0] = drivers(parameters, decision["policy"], order, evidence.earlier, settings.dwell.history)
+    elif model.system == "joint" and order is not None:
+        with suppress(ValueError):
+            joint = JointModel.model_validate(model.parameters)
+            lines[:0] = joint_drivers(joint, order, evidence.earlier, settings.dwell.history)
     return lines
 
 

@@ -52,6 +52,8 @@ def outcome(evidence: Evidence, changes: Sequence[Change], decisions: list[Decis
         return "cancelled", f"{how}, so it is in no parcel."
     if hold and now is not None:
         left = from_iso(hold["release_at"]) - now
+        if hold.get("reason") == "awaiting_stock" and left >= -_LATE:
+            return "held", f"being held, as its stock has gone. Unless some is found in {span(left)}, it is cancelled."
         if left < -_LATE:
             return "overdue", f"overdue: it should have left {span(-left)} ago. Is a worker running? See `tarry lag`."
         return "held", f"being held. It leaves in {span(left)} if nothing more happens."
@@ -84,6 +86,9 @@ def _since_release(state: str | None, word: str | None, last: dict[str | None, D
         ),
         "It was edited after its release, so its parcel may be wrong.": (
             state != "withdrawn" and "changed_after_release" in last
+        ),
+        "Its store has run out since, so check that it was picked.": (
+            state in (None, "ready") and "out_of_stock_after_release" in last
         ),
         "It was cancelled all the same, for want of stock.": "cancel" in last,
     }

@@ -22,6 +22,15 @@ class Story:
     notes: list[str]
     backtest_policy: str | None = None
 
+    def lines(self) -> list[str]:
+        """As a terminal shows it."""
+        under = f", under {self.backtest_policy}" if self.backtest_policy else ""
+        lines = [f"Order {self.order_id}{under}: {self.summary}", ""]
+        for step in self.steps:
+            lines.append(f"  {step.time[:10]} {step.time[11:19]}  {step.text}")
+            lines += [f"{'':25}{detail}" for detail in step.details]
+        return [*lines, "", "  " + " ".join([*self.notes, "Times are in UTC."])]
+
     @property
     def should_be_stopped(self) -> bool:
         """Whether it has been released, and is now withdrawn or waiting."""

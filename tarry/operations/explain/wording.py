@@ -17,7 +17,9 @@ HOLD_REASONS = {
     "new_order": "in case another order can share its parcel",
     "joined": "in case yet another order comes",
     "click": "since the consumer is still browsing",
-    "edited": "after an edit",
+    "edited": "after an edit, or a move to another store",
+    "warehouse_shut": "since its warehouse is shut",
+    "awaiting_stock": "at the latest, while its stock is looked for",
 }
 RELEASE_REASONS = {
     "threshold": "the policy saw no gain in waiting longer",
@@ -36,6 +38,9 @@ RELEASE_REASONS = {
     "late": "no service could keep its promise any more",
     "paid_shipping": "the consumer paid for its shipping",
     "day_end": "the warehouse's day had ended",
+    "closing": "it had to be picked before the warehouse closed",
+    "opening": "the warehouse had opened",
+    "split": "no one place had all of it, so nothing could join it",
 }
 HOLD_TO_A_DEADLINE = ("slack", "pool", "pool_hazard")
 """Policies whose holds name the latest time of release, and not the planned one."""

@@ -1,0 +1,115 @@
+"""Settings that would be ignored, or that work against each other. They are named at start-up.
+
+They are not refused, since one file serves every command, and a back-test runs other policies than the one it names.
+"""
+
+from collections.abc import Iterator
+
+from agents.shop.cycles import Cycles, CyclesOfDay, in_local_time
+from schemas.base import Strict
+from schemas.settings import Settings
+from schemas.settings.shop import Warehouse
+from schemas.times import DAY, MINUTE
+
+_DWELL, _POOL = ("auto", "fixed", "personal", "hazard"), ("pool", "pool_hazard")
+_READ_BY = {
+    "hold": (*_DWELL, *_POOL, "joint"),
+    "target_saving": (*_DWELL, "joint"),
+    "dwell.period": _DWELL,
+    "dwell.periods": _DWELL,
+    "dwell.history": (*_DWELL, *_POOL, "joint"),
+    "slack.by": ("slack",),
+    "slack.max_table_cells": ("slack",),
+    "slack": ("slack", "joint"),
+    "pool": _POOL,
+}
+"""The policies that read a setting, or else its section."""
+_HOLDING = ("policy", "hold", "target_saving", "parcels", "slack", "pool", "dwell")
+_A_MONDAY = 20_458 * DAY
+
+
+def conflicts(settings: Settings) -> list[str]:
+    """A sentence or two for each."""
+    return [
+        *_ignored(settings),
+        *_in_another_zone(settings),
+        *_places_left_out(settings),
+        *_missed_collections(settings),
+    ]
+
+
+def _given(section: Strict, prefix: str = "") -> Iterator[str]:
+    for name in sorted(section.model_fields_set - {"enabled"}):
+        if isinstance(value := getattr(section, name), Strict) and not prefix:
+            yield from _given(value, f"{name}.")
+        elif value is not None:
+            yield prefix + name
+
+
+def _ignored(settings: Settings) -> Iterator[str]:
+    by_cause: dict[str, list[str]] = {}
+    for name in _given(settings):
+        if cause := _why_ignored(settings, name):
+            by_cause.setdefault(cause, []).append(name)
+    for cause, names in by_cause.items():
+        yield f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} ignored, since {cause}."
+
+
+def _why_ignored(settings: Settings, name: str) -> str | None:
+    section, policy = name.partition(".")[0], settings.policy
+    if section in ("accept", "offers", "replenish"):
+        return None if getattr(settings, section).enabled else f"{section}.enabled is false"
+    if not settings.dwell.enabled:
+        return "dwell.enabled is false, which switches every holding policy off" if section in _HOLDING else None
+    if policy not in (readers := _READ_BY.get(name) or _READ_BY.get(section, (policy,))):
+        return f"the policy is {policy}, and not {' or '.join(readers)}"
+    if section == "slack" and policy == "joint" and "rates" not in settings.slack.model_fields_set:
+        return "joint has no slack.rates to weigh"
+    return "accept chooses the place" if name == "slack.use_inventory" and settings.accept.enabled else None
+
+
+def _in_another_zone(settings: Settings) -> Iterator[str]:
+    zones = {each.timezone for each in settings.warehouses.values()}
+    timetables = {
+        "accept.day_ends": (settings.accept.enabled, settings.accept.day_ends),
+        "offers.cycle_ends": (settings.offers.enabled, settings.offers.cycle_ends),
+        "replenish.review": (settings.replenish.enabled, settings.replenish.review),
+    }
+    for name, (is_used, timetable) in timetables.items():
+        if is_used and zones and (zone := in_local_time(timetable, settings).timezone) not in zones:
+            yield f"{name} is in {zone}, and the warehouses are in {', '.join(sorted(zones))}. Set {name}.timezone."
+
+
+def _places_left_out(settings: Settings) -> Iterator[str]:
+    stores = {name for name, store in settings.accept.stores.items() if store.enabled and settings.accept.enabled}
+    places, priced = {*stores, *settings.warehouses} - {"default"}, {each.name for each in settings.slack.rates}
+    has_rates = settings.dwell.enabled and settings.policy in ("slack", "joint")
+    if has_rates and "default" not in priced and (unpriced := places - priced):
+        yield f"slack.rates has no prices for {', '.join(sorted(unpriced))}, so orders leave from there at once."
+    if settings.offers.enabled and (network := settings.offers.network) and len(network.warehouses) > 1:
+        listed = {each.name for each in network.warehouses}
+        if "default" not in listed and (unserved := (places | priced if has_rates else places) - listed - {"default"}):
+            yield f"offers.network has no carriers for {', '.join(sorted(unserved))}, so parcels there are expedited."
+    if not (settings.dwell.enabled or settings.offers.enabled) and any(
+        each.ever_shuts or each.cutoffs for each in settings.warehouses.values()
+    ):
+        yield "The warehouses' hours and cut-offs are ignored, since holding and offers are both off."
+
+
+def _missed_collections(settings: Settings) -> Iterator[str]:
+    accept, offers = settings.accept, settings.offers
+    if not (offers.enabled and accept.enabled):
+        return
+    if max(accept.wait_for_stock, accept.wait_for_unknown) >= offers.cycle:
+        yield "An order can wait for stock for longer than offers.cycle, and so miss its collection."
+    if accept.assign and not settings.dwell.enabled:
+        assignments = CyclesOfDay(accept.cycle, in_local_time(accept.day_ends, settings))
+        collections = Cycles(offers.cycle, in_local_time(offers.cycle_ends, settings))
+        last_chance = collections.end(collections.of(_A_MONDAY))
+        last_chance -= (settings.warehouses.get("default") or Warehouse()).time_to_pick
+        if assignments.end(last_chance - MINUTE) > last_chance:
+            yield (
+                "With holding off, an order gets a carrier only once accept's cycle has ended, and no such end comes "
+                "just before a collection. So some orders will miss the one that they were promised. "
+                "Set accept.day_ends to offers.cycle_ends, less the time to pick."
+            )

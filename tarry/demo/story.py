@@ -1,0 +1,23 @@
+"""One order's way from its verdict to its parcel."""
+
+from schemas.orders import ORDERS, Order
+from schemas.settings import Settings
+from streams.kafka.cluster import Cluster
+from streams.kafka.models import read_named
+from streams.runtime.clock import wall_clock
+from tarry.demo.collector import DecisionCollector, Records
+from tarry.operations.explain.evidence import Evidence
+from tarry.operations.explain.story import Story, tell
+
+
+def story_of_one_order(settings: Settings, week: Records, collected: DecisionCollector) -> Story:
+    """The first order that another joined, or else the first that was released."""
+    release = min(collected.releases.values(), key=lambda each: (len(each["order_ids"]) != 2, each["time"]))
+    order_id = release["order_ids"][0]
+    holds = [hold for hold in collected.holds.values() if order_id in hold["order_ids"]]
+    assignments = [collected.assignments[order_id]] if order_id in collected.assignments else []
+    decisions = [dict(each) for each in (collected.verdicts[order_id], *holds, *assignments, release)]
+    records = (ORDERS.parse(record) for record in week["orders"] if record["order_id"] == order_id)
+    models = read_named(Cluster(settings), {each["model"] for each in decisions if each["model"]})
+    evidence = Evidence(order_id, [each for each in records if isinstance(each, Order)], decisions, models=models)
+    return tell(evidence, settings, wall_clock())
