@@ -28,7 +28,7 @@ class Hold(Struct, array_like=True, gc=False):
     place: str | None
     """The store that it ships from. For a split order, the first of them."""
     review_at: int
-    """When to look at it again: see `Recalls.review`. After the release, when to check its stock, or 0."""
+    """When to look at it again: see `HeldOrders.review`. After the release, when to check its stock, or 0."""
     recall: int = 0
     in_turn: bool = False
     """Whether the recall before its own has later orders for the same units, and so must be settled first."""

@@ -47,7 +47,7 @@ class CycleEnd:
             yield from self._propose_moves(movable, now)
         for reservation in queue:
             if (hold := reservation.unreleased) and hold.review_at == now:
-                on_freed(self._held.recalls.review(reservation, hold, now), now)
+                on_freed(self._held.review(reservation, hold, now), now)
                 yield len(reservation.order.lines)
 
     def _may_move(self, reservation: Reservation, now: int) -> bool:

@@ -34,7 +34,13 @@ class Edits:
             self.pass_on_unreserved(order)
             return
         before, edited = reservation.order, replace(order, attributes=None)
-        comes_back = reservation.hold is not None and not reservation.unreleased and order.status in ("placed", "moved")
+        phase = reservation.hold.phase if reservation.hold else None
+        comes_back = order.status == "placed" or (order.status == "moved" and phase == "released")
+        if phase == "asked" and order.status in (
+            "placed",
+            "moved",
+        ):  # the stage that it has left will say that it is not held
+            self._held.recalls.mark([reservation])
         is_sent_elsewhere = reservation.unreleased is not None and _named(order) != _named(before)
         if is_rebooked := comes_back or is_sent_elsewhere or whole_units(order.lines) != whole_units(before.lines):
             self._rebook(reservation, edited, comes_back=comes_back)

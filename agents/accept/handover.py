@@ -11,7 +11,10 @@ from agents.shop.deadlines import Deadlines
 from agents.shop.messages import places_of
 from agents.shop.parcels import send_to_carriers
 from schemas.orders import Order, Pick
+from schemas.times import MINUTE
 from streams.runtime.machine import Context
+
+_ROUNDING = 5 * MINUTE
 
 
 class Handover:
@@ -37,6 +40,12 @@ class Handover:
 
     def deadline(self, reservation: Reservation) -> int:
         return self._deadlines.deadline(replace(reservation.order, warehouse=reservation.place))[0]
+
+    def has_left_by(self, reservation: Reservation, now: int) -> int:
+        """When a held order will surely have been released, unless it is recalled. Rounded up, to share timers."""
+        places = {reservation.place, *(booking.store for booking in reservation.bookings)}
+        latest = self._deadlines.calendars.next_all_open(places, max(self.deadline(reservation), now))
+        return (latest // _ROUNDING + 2) * _ROUNDING
 
     def priced(self, order: Order, bookings: list[Booking]) -> list[Pick]:
         cost, destination = self._stores.cost, self._stores.destination(order)

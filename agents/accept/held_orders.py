@@ -62,11 +62,11 @@ class HeldOrders:
         return [each for each in held if each.place == held[0].place]
 
     def may_move(self, reservation: Reservation) -> bool:
-        """Whether it may be moved only to save cost."""
+        """Whether it may be moved only to save cost. In a backlog the answer to a recall would come too late."""
         order, hold = reservation.order, reservation.hold
         is_at_its_own = reservation.place in (order.warehouse or "", *(order.warehouses or ()))
         is_free = self._context.settings.accept.assign and not (reservation.picked_at or is_at_its_own)
-        return is_free and hold is not None and hold.phase == "held"
+        return is_free and self._context.is_live and hold is not None and hold.phase == "held"
 
     def book_edit(self, reservation: Reservation, hold: Hold, wanted: Counter[str], now: int) -> None:
         """Book an edited order that has no bookings. If units are missing, its next message recalls it."""
@@ -80,6 +80,21 @@ class HeldOrders:
         self.recalls.book(reservation, hold, wanted, now, picked_at + parcel_places)
         if hold.missing and hold.phase == "held":
             self.recalls.mark([reservation])
+        review_at = min(hold.review_at, self._handover.has_left_by(reservation, now))
+        self._reservations.reschedule(reservation, hold, review_at)
+
+    def review(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
+        """Returns the SKUs of which units may have come free.
+
+        Past its deadline an order has left, whether or not its report has come. In a backlog that can be days behind.
+        """
+        if hold.phase != "held":
+            return self.recalls.review(reservation, hold, now)
+        if now < (has_left_by := self._handover.has_left_by(reservation, reservation.order.at)):
+            self._reservations.reschedule(reservation, hold, has_left_by)
+        else:
+            self._take_as_released(reservation, hold, now)
+        return []
 
     def on_report(self, report: Released | RecallAnswer, now: int) -> list[str]:
         """Returns the SKUs of which units may have come free."""
@@ -92,9 +107,15 @@ class HeldOrders:
                 hold.phase = "recalled"
                 self._reservations.store(reservation)
             elif (hold.phase, hold.recall) == ("asked", report.recall):
-                # Its report was lost, or it is on its way to another consumer and will come back.
-                self.released.add(reservation, hold, Released(now, report.id, self._handover.picks(reservation)), now)
+                self._take_as_released(reservation, hold, now)  # or it is changing consumer, and will come back
+            elif report.is_held and not hold.recall:
+                self._handover.send_again(reservation, now)  # no recall is open, so it must not be left waiting
         return skus + self.recalls.settle_if_answered(report.recall, now) if isinstance(report, RecallAnswer) else skus
+
+    def _take_as_released(self, reservation: Reservation, hold: Hold, now: int) -> None:
+        self.released.add(
+            reservation, hold, Released(now, reservation.order.id, self._handover.picks(reservation)), now
+        )
 
     def _store_for_all(self, order: Order, verdict: Verdict, parcel: list[Reservation]) -> str | None:
         """Another store that has both a new order and all of the parcel that it could join."""

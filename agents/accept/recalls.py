@@ -127,15 +127,15 @@ class Recalls:
                     yield len(reservation.order.lines)
 
     def review(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
-        """An order is reviewed when its cycle ends, when it has been short for too long, and long after its deadline.
+        """Settle an order that has been short for too long, or whose recall has gone unanswered.
 
-        The last is for a report that was lost. Returns the SKUs of which units may have come free.
+        Returns the SKUs of which units may have come free.
         """
         if hold.phase == "short":
             return self._give_up(reservation, hold, now)
-        deadline = self._handover.deadline(reservation)
-        self._reservations.reschedule(reservation, hold, self._inventory.cycles.end(max(deadline, now) + DAY))
-        if now < deadline + DAY:
+        overdue_at = self._handover.deadline(reservation) + DAY
+        self._reservations.reschedule(reservation, hold, overdue_at if now < overdue_at else now + DAY)
+        if now < overdue_at or not self._context.is_live:
             return []
         if hold.phase == "recalled":
             group = self._reservations.latest_first(in_recall(hold.recall))
@@ -200,7 +200,7 @@ class Recalls:
 
     def _resume(self, reservation: Reservation, hold: Hold, now: int) -> None:
         hold.phase, hold.recall = "held", 0
-        self._reservations.store(reservation)
+        self._reservations.reschedule(reservation, hold, self._handover.has_left_by(reservation, now))
         self._handover.send_again(reservation, now)
 
     def _give_up(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
@@ -221,7 +221,6 @@ class Recalls:
             return skus
         reservation.dropped = sorted({*(reservation.dropped or ()), *missing}) or None
         hold.unfilled, hold.missing = {**(hold.unfilled or {}), **missing} or None, None
-        self._reservations.reschedule(reservation, hold, self._inventory.cycles.end(now + DAY))
         self._resume(reservation, hold, now)
         return skus
 

@@ -54,6 +54,8 @@ class Reservations:
         """Reserve an accepted order's units, and forward the order to the next stage."""
         due = self.due_when_accepted(order.at)
         reservation = Reservation(replace(order, attributes=None), bookings, due, dropped or None, hold=hold)
+        if hold:
+            hold.review_at = min(hold.review_at, self._handover.has_left_by(reservation, order.at))
         self._inventory.book(reservation, bookings)
         self.keep(reservation)
         self._handover.forward(reservation, order)

@@ -74,7 +74,8 @@ def _since_first_outcome(verdicts: list[Acceptance], fulfilments: list[Fulfilmen
 
 def _replay(history: History, settings: Settings) -> tuple[list[Any], list[Any]]:
     accept = settings.accept.model_copy(update={"policy": "safety_stock", "safety_stock": 0})
-    context = Context(settings.model_copy(update={"accept": accept}))
+    no_holding = settings.dwell.model_copy(update={"enabled": False})  # so each order has an outcome at its cycle's end
+    context = Context(settings.model_copy(update={"accept": accept, "dwell": no_holding}))
     driver = Driver(Stage("accept", AcceptMachine, str, (), ()), context)
     events = history.events(ORDERS, INVENTORY, FULFILMENTS)
     orders = OrderReplay(settings)
