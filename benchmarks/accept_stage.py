@@ -1,4 +1,7 @@
-"""What the accept stage's one partition can take: CPU per order, and the time that a cycle's end takes."""
+"""What the accept stage's one partition can take: CPU per order, and the time that a cycle's end takes.
+
+Holding is off, so every order is assigned at the cycle's end.
+"""
 
 import time
 from collections.abc import Callable
@@ -37,7 +40,8 @@ def _commit(driver: Driver, events: list[Event], until: int) -> None:
 def one_day(orders: int, skus: int, stores: int, *, units: float, most_lines: int, spread_out: bool) -> None:
     random, names = np.random.default_rng(0), [f"store-{number}" for number in range(stores)]
     places = dict(zip(names, random.uniform((30, -120), (47, -75), (stores, 2)).tolist(), strict=True))
-    settings = Settings.model_validate({"accept": {"shipping": {"coordinates": places if spread_out else {}}}})
+    accept = {"enabled": True, "shipping": {"coordinates": places if spread_out else {}}}
+    settings = Settings.model_validate({"accept": accept, "dwell": {"enabled": False}})
     driver = Driver(stages(settings)[0], Context(settings))
     stock: list[Event] = [
         Stock(DAY + 1, f"s{sku}", store, DAY + 1, int(random.poisson(units))) for sku in range(skus) for store in names
