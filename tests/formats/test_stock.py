@@ -56,6 +56,17 @@ def test_accept_and_replenishment_carry_on(version):
     assert [(pick["location"], pick["quantity"]) for pick in assignment["picks"]] == [("south", 3)]
 
 
+@each_version
+def test_slack_carries_on(version):
+    shop = left_by(version, sample_of(version, "slack_stock"))
+    assert not {"stock", "stock_changes"} & shop.rows().keys()
+    shop.send("inventory", "10:02", sku="mug", location="south", delta=-1, event_id="e1")
+    shop.order("A", "10:05", consumer="c1", lines=[{"sku": "mug", "quantity": 7}])
+    shop.order("B", "10:06", consumer="c2", lines=[{"sku": "mug", "quantity": 6}])
+    releases = shop.decided("release", "2026-03-03T12:00Z")
+    assert {each["order_ids"][0]: each["warehouse"] for each in releases} == {"A": "north", "B": "south"}
+
+
 @pytest.mark.parametrize("crash_at", [None, 1, 2, 3])
 @pytest.mark.parametrize("version", STOCKED[:2], ids=lambda folder: folder.name)
 def test_a_large_stock_moves_over_several_commits_and_through_a_crash(version, crash_at, monkeypatch):
