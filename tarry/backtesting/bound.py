@@ -2,7 +2,7 @@
 
 from bisect import insort
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
 from msgspec import Struct
@@ -24,7 +24,8 @@ class _Visit(Struct, gc=False):
     """A consumer's orders that each came within the longest wait of the one before. No parcel spans two visits."""
 
     orders: list[Order]
-    last_order: int
+    ends: int
+    """When the wait for another order is over. It begins once the warehouse is open."""
     changed: bool = False
     """Whether an order was cancelled or moved. Such an order may have kept a parcel open across a longer gap."""
     moved: bool = False
@@ -35,8 +36,9 @@ class Bound:
     """A `Holder` that keeps each visit until it is over, and then packs it in the cheapest way. It ignores caps."""
 
     def __init__(self, settings: Settings, minute_cost: float, longest_wait: int) -> None:
-        context = Context(settings)
-        self._admission, self._counts = OrderAdmission(context, self, ShopRules(settings)), context.counts
+        context, rules = Context(settings), ShopRules(settings)
+        self._admission, self._counts = OrderAdmission(context, self, rules), context.counts
+        self._calendars, self._places = rules.calendars, {None, *settings.warehouses}
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
         self._visits: OrderedDict[str, _Visit] = OrderedDict()
         self._replay, self._consumer_of = OrderReplay(settings), dict[str, str]()
@@ -45,7 +47,7 @@ class Bound:
         visits = self._visits
         for event in self._replay.run(each for each in events if isinstance(each, Order)):
             if isinstance(event, Order):
-                while visits and event.at - next(iter(visits.values())).last_order > self._longest_wait:
+                while visits and event.at > next(iter(visits.values())).ends:
                     self._pack(visits.popitem(last=False)[1])
                 self._admission.on_order(event)
 
@@ -62,7 +64,8 @@ class Bound:
         visit = self._visits.setdefault(order.consumer, _Visit([], order.at))
         self._visits.move_to_end(order.consumer)
         insort(visit.orders, order, key=attrgetter("at"))
-        visit.last_order, self._consumer_of[order.id] = now, order.consumer
+        visit.ends = max(visit.ends, self._calendars.of(order.warehouse).next_open(now) + self._longest_wait)
+        self._consumer_of[order.id] = order.consumer
 
     def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
         """The bound defers no release."""
@@ -98,8 +101,17 @@ class Bound:
             counts["parcels"] += len(visit.orders)
             return
         best = Hindsight(*self._costs, NEVER if visit.changed else self._longest_wait)
-        for order in visit.orders:
+        for order in self._in_open_time(visit) if self._calendars.any_shuts else visit.orders:
             best.add(replace(order, address=None, warehouse=None, method=None) if visit.moved else order)
         counts["parcels"] += best.parcels
         counts["parcel_minutes"] += best.minutes
         counts["order_minutes"] += best.order_minutes
+
+    def _in_open_time(self, visit: _Visit) -> Iterator[Order]:
+        """The orders, dated by a clock that stands still while waiting could be free. A move may be to any place."""
+        places = self._places if visit.moved else {order.warehouse for order in visit.orders}
+        clock, before = 0, visit.orders[0].at
+        for order in visit.orders:
+            clock += min(self._calendars.of(place).open_time(before, order.at) for place in places)
+            before = order.at
+            yield replace(order, at=clock)

@@ -32,6 +32,11 @@ def only_dwells(pipeline: Pipeline) -> bool:
     return list(pipeline.drivers) == [ORDER_TABLE, "dwell"]
 
 
+def _recalls_by_consumer(pipeline: Pipeline) -> bool:
+    """Whether it needs a consumer's past orders only once they order again."""
+    return only_dwells(pipeline) or "joint" in pipeline.drivers
+
+
 class PolicyRuns:
     def __init__(self, study: Study, subprocess: BacktestSubprocess | None) -> None:
         self._study, self._subprocess = study, subprocess
@@ -59,8 +64,10 @@ class PolicyRuns:
         if dwell and not self._study.retrain_every:
             self._run_auto_as(dwell.winner)
         for pipeline in self._distinct():
-            if not only_dwells(pipeline):
+            if not _recalls_by_consumer(pipeline):
                 pipeline.recall(history.events(ORDERS, INVENTORY))
+            elif INVENTORY in sources_of(pipeline.nodes):
+                pipeline.recall(history.events(INVENTORY))
         self._warmup = WarmupHistory(history.events(ORDERS))
         if self._subprocess:
             self._subprocess.take([each for each in self._distinct() if each.settings.policy in SCORING_POLICIES])
@@ -81,7 +88,7 @@ class PolicyRuns:
         if self._subprocess:
             self._subprocess.step(earlier, events, until)
         for pipeline in self._distinct():
-            if only_dwells(pipeline):
+            if _recalls_by_consumer(pipeline):
                 pipeline.recall(earlier)
             self._step(pipeline, events, until)
 

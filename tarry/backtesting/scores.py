@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from agents.holding.dwell.policy import prices_of
+from agents.holding.joint.policy import paid_minutes
 from policies.dwell.fixed import best_fixed_periods
 from policies.dwell.reading import minutes_added
 from schemas.dwell import DwellModel
@@ -17,9 +18,9 @@ _OF_SOME_POLICIES = ("shipping_cost", "shipping_cost_at_once", "late_orders", "o
 def score(
     counts: Mapping[str, float], immediate: Mapping[str, float], settings: Settings, minute_cost: float
 ) -> dict[str, Any]:
-    """A policy's figures, from its machines' totals. Cost is per parcel, plus per minute that a parcel is open."""
+    """A policy's figures, from its machines' totals. Cost is per parcel, plus per minute of `paid_minutes`."""
     parcels, orders = int(counts.get("parcels", 0)), counts.get("released_orders", 0)
-    cost = settings.parcel_cost * parcels + minute_cost * counts.get("parcel_minutes", 0)
+    cost = settings.parcel_cost * parcels + minute_cost * paid_minutes(counts)
     baseline = settings.parcel_cost * immediate.get("parcels", 0)
     return {
         "parcels": parcels,

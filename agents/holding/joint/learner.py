@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from agents.holding.dwell.learner import MAX_ORDERS, orders_and_clicks
 from agents.holding.joint.machine import JointMachine
-from agents.holding.joint.policy import minute_cost_of
+from agents.holding.joint.policy import minute_cost_of, paid_minutes
 from agents.holding.joint.shipping import has_rate_card
 from agents.holding.routing import by_consumer
 from agents.holding.trial import held_out_count
@@ -74,8 +74,7 @@ class JointLearner:
             driver.run((), driver.context.timers[0][0] + 1)
         counts = driver.context.counts
         parcels = counts["shipping_cost"] if has_rate_card(settings) else settings.parcel_cost * counts["parcels"]
-        minutes = counts["parcel_minutes"] - counts["parcel_minutes_while_shut"]
-        return (parcels + minute_cost * minutes) / counts["orders"]
+        return (parcels + minute_cost * paid_minutes(counts)) / counts["orders"]
 
 
 def _can_be_held(event: Event) -> bool:

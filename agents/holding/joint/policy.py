@@ -1,5 +1,7 @@
 """The rule in force: optimal stopping under the current model, or else the fallback's fixed hold."""
 
+from collections.abc import Mapping
+
 from agents.holding.dwell.policy import FALLBACK_HOLD
 from agents.holding.joint.dwell_times import DwellTime
 from agents.holding.joint.slack_times import Slack
@@ -24,6 +26,11 @@ def minute_cost_of(settings: Settings, model: JointModel) -> float:
     if settings.target_saving is None:
         return settings.minute_cost
     return period_cost_for(model.fixed, settings.parcel_cost, settings.target_saving / 100)
+
+
+def paid_minutes(counts: Mapping[str, float]) -> float:
+    """Of a holding stage's totals, the minutes for which parcels waited while their warehouse was open."""
+    return max(counts.get("parcel_minutes", 0) - counts.get("parcel_minutes_while_shut", 0), 0)
 
 
 class Policy:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from agents.shop.calendar import Calendars
 from schemas.dwell import DwellModel
 from schemas.events import Event
 from schemas.models import Model
@@ -22,9 +23,10 @@ class Report(Watcher):
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._baseline = Tally()
-        self._tallies = {policy: Tally() for policy in study.policies}
-        self._segments = Segments(study.settings.max_hold)
+        self._calendars = calendars = Calendars(study.settings)
+        self._baseline = Tally(calendars)
+        self._tallies = {policy: Tally(calendars) for policy in study.policies}
+        self._segments = Segments(study.settings.max_hold, calendars)
         self._sample = Sample()
         self._dwell: DwellModel | None = None
         self._scoring = False
@@ -69,6 +71,7 @@ class Report(Watcher):
             "flow": figures.outbound_flow(result, self._baseline, tally, advice.scored_as, settings),
             "calibration": figures.calibration(what_if),
             "segments": self._segments.of(advice.scored_as),
+            "ever_shuts": self._calendars.any_shuts,
             "retrain_every": self._study.retrain_every,
         }
 

@@ -13,7 +13,7 @@ from tarry.backtesting.report.tally import Tally, saving_interval
 
 # Only what bears on holding. Addresses and credentials stay out of a page that will be passed around.
 _KEPT = ("promise_margin", "parcels", "warehouses", "dwell")
-_SECTIONS = {"slack": "slack", "pool": "pool", "pool_hazard": "pool"}
+_SECTIONS = {"joint": "slack", "slack": "slack", "pool": "pool", "pool_hazard": "pool"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def recommend(result: Mapping[str, Any], tallies: Mapping[str, Tally], settings:
         if lead is None or lead[0] <= 0:
             best, why = "auto", "No other policy was clearly better, and it keeps choosing the best as orders change."
     policy, hold = best, settings.hold
-    if best in ("auto", "fixed", "personal", "hazard") and not scores[best]["models"]:
+    if best in ("auto", "fixed", "personal", "hazard", "joint") and not scores[best]["models"]:
         if best != "fixed" or hold is None:
             why = "There was too little to learn from, so what was scored is this fixed hold."
         policy, hold = "fixed", FALLBACK_HOLD if hold is None else hold

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from agents.shop.calendar import Calendars
 from policies.dwell.scorecard import level_of
 from schemas.decisions import Release
 from schemas.events import Event
@@ -37,8 +38,8 @@ class _Totals:
 
 
 class Segments:
-    def __init__(self, max_hold: int) -> None:
-        self._max_hold = max_hold
+    def __init__(self, max_hold: int, calendars: Calendars) -> None:
+        self._max_hold, self._calendars = max_hold, calendars
         self._levels: dict[str, dict[str, Cell]] = {}
         self._cells: dict[str, tuple[Cell, ...]] = {}
         """The cells of each order that some policy may still be holding."""
@@ -53,7 +54,7 @@ class Segments:
             self._decided_until = order.at
             if isinstance(order, Order) and order.status == "placed" and order.id not in self._cells:
                 self._cells[order.id] = tuple(self._cells_of(order))
-                self._arrivals.append((order.at, order.id))
+                self._arrivals.append((self._calendars.of(order.warehouse).next_open(order.at), order.id))
 
     def add_releases(self, policy: str, releases: Sequence[Release]) -> None:
         totals, released = self._totals[policy], list[Cell]()

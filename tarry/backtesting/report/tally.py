@@ -6,8 +6,10 @@ from zlib import crc32
 
 import numpy as np
 
+from agents.shop.calendar import Calendars
 from policies.arrays import FloatArray
 from schemas.decisions import Release
+from schemas.times import MINUTE, SECOND, from_iso
 
 GROUPS = 1024
 """Consumers are hashed into this many groups. Resampling groups gives the same spread as resampling consumers."""
@@ -22,7 +24,8 @@ def consumer_hash(consumer: str) -> int:
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, calendars: Calendars | None = None) -> None:
+        self._calendars = calendars if calendars and calendars.any_shuts else None
         self.parcels, self.minutes = np.zeros(GROUPS), np.zeros(GROUPS)
         self.flow: Counter[str] = Counter()
         """Parcels by ten minutes of UTC, such as `2026-03-02T14:5`."""
@@ -30,11 +33,18 @@ class Tally:
     def add(self, releases: Sequence[Release]) -> None:
         groups = np.array([consumer_hash(r["consumer_id"] or r["order_ids"][0]) % GROUPS for r in releases], np.int64)
         self.parcels += np.bincount(groups, minlength=GROUPS)
-        self.minutes += np.bincount(groups, [max(r["held_seconds"]) / 60 for r in releases], GROUPS)
+        self.minutes += np.bincount(groups, [self._paid_minutes(release) for release in releases], GROUPS)
         self.flow.update([release["time"][:15] for release in releases])
 
     def costs(self, parcel_cost: float, minute_cost: float) -> FloatArray:
         return parcel_cost * self.parcels + minute_cost * self.minutes
+
+    def _paid_minutes(self, release: Release) -> float:
+        held = max(release["held_seconds"])
+        if self._calendars is None:
+            return held / 60
+        left = from_iso(release["time"])
+        return self._calendars.of(release.get("warehouse")).open_time(left - round(held * SECOND), left) / MINUTE
 
 
 def saving_interval(tally: Tally, other: Tally, parcel_cost: float, minute_cost: float) -> tuple[float, float] | None:
