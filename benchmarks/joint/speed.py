@@ -8,7 +8,6 @@ from typing import Any
 from agents.pipeline import Pipeline, chunks
 from benchmarks.joint.shops import CARD, HOURS, fitted, simulated
 from schemas.events import Event
-from schemas.models import Model
 from schemas.orders import Order
 from schemas.settings import Settings
 
@@ -22,28 +21,28 @@ CASES: dict[str, Mapping[str, Any]] = {
 }
 
 
-def microseconds(settings: Settings, model: Model | None, orders: Sequence[Event]) -> float:
-    pipeline = Pipeline(settings)
-    if model:
-        pipeline.use(model)
+def microseconds(pipelines: Sequence[Pipeline], orders: Sequence[Event]) -> list[float]:
+    """The pipelines take turns every 100 orders, so a machine whose speed drifts slows them alike."""
+    spent = [0.0] * len(pipelines)
     gc.collect()
     gc.freeze()
-    began = time.process_time()
     for events in chunks(orders, 100):
-        pipeline.step(events, events[-1].at)
-        for driver in pipeline.drivers.values():
-            driver.context.state.flush()
-    return 1e6 * (time.process_time() - began) / len(orders)
+        for index, pipeline in enumerate(pipelines):
+            began = time.process_time()
+            pipeline.step(events, events[-1].at)
+            for driver in pipeline.drivers.values():
+                driver.context.state.flush()
+            spent[index] += 1e6 * (time.process_time() - began) / len(orders)
+    return spent
 
 
-def rows(rounds: int = 3) -> Iterator[tuple[str, float, float]]:
-    """For each case, the least time of several turns under a fixed hold of 5 minutes, and under `joint`."""
-    events = simulated("regulars", 3 * ORDERS)
-    model, orders = fitted(Settings(policy="joint"), events), [each for each in events if isinstance(each, Order)]
-    for name, given in CASES.items():
-        fixed, joint = (Settings.model_validate({**given, "policy": p, "hold": "5m"}) for p in ("fixed", "joint"))
-        turns = [
-            (microseconds(fixed, None, orders[-ORDERS:]), microseconds(joint, model, orders[-ORDERS:]))
-            for _ in range(rounds)
-        ]
-        yield name, min(turn[0] for turn in turns), min(turn[1] for turn in turns)
+def rows() -> Iterator[tuple[str, str, float, float]]:
+    """For each shop and case, the microseconds under a fixed hold of 5 minutes, and under `joint`."""
+    for shop in ("one-off", "regulars"):
+        events = simulated(shop, 3 * ORDERS)
+        model, orders = fitted(Settings(policy="joint"), events), [each for each in events if isinstance(each, Order)]
+        for name, given in CASES.items():
+            pipelines = [Pipeline(Settings().but(**given, policy=each, hold="5m")) for each in ("fixed", "joint")]
+            pipelines[1].use(model)
+            fixed, joint = microseconds(pipelines, orders[-ORDERS:])
+            yield shop, name, fixed, joint

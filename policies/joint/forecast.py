@@ -1,8 +1,8 @@
 """From a fitted model to one consumer's forecast. All that does not depend on the consumer is worked out once."""
 
 from bisect import bisect_left, bisect_right
-from itertools import pairwise
-from math import exp, expm1, log, log1p
+from itertools import accumulate, pairwise
+from math import copysign, exp, expm1, isfinite, log, log1p
 
 from policies.dwell.features import Browsing, Features
 from policies.dwell.scorecard import Scorer
@@ -11,7 +11,7 @@ from policies.joint.stopping import Forecast
 from policies.joint.traffic import extra_traffic
 from schemas.joint import QUICK_MINUTES, JointModel
 from schemas.orders import Attribute
-from schemas.times import MINUTE
+from schemas.times import MINUTE, NEVER
 
 Risks = tuple[float, float, float]
 """What multiplies the rates of the minutes, the hours and the days."""
@@ -23,14 +23,20 @@ _MAX_SCORE = 30.0
 class Forecaster:
     """Raises `ValueError` for a model with a feature that this version does not compute."""
 
-    def __init__(self, model: JointModel) -> None:
-        self._scorers = [(Scorer(band.score), band.recent_visits) for band in model.bands]
+    def __init__(self, model: JointModel, max_hold: int) -> None:
+        self._weighs_days = max_hold > MINUTE * model.days.starts[0]
+        self._scorers = [
+            (index, Scorer(band.score), band.recent_visits.slope, band.recent_visits.centre, band.recent_visits.high)
+            for index, band in enumerate(model.bands)
+            if (band.score.effects or band.score.intercept or band.recent_visits.slope)
+            and max_hold > MINUTE * band.starts[0]
+        ]
         self._clicks, self._extra = model.clicks, extra_traffic(model.traffic).tolist()
         _, self._hours, self._days = ([rate / MINUTE for rate in band.rates] for band in model.bands)
         self._later_starts = [MINUTE * start for start in (*model.hours.starts, *model.days.starts)]
-        self._days_start = MINUTE * model.days.starts[0]
         peak = max(model.traffic) * len(model.traffic) / sum(model.traffic)
-        self._hours_peak, self._days_peak = peak * max(self._hours), peak * max(self._days)
+        self._days_peak = peak * max(self._days) if self._weighs_days else -1.0
+        self._hours_peaks = _peaks(self._later_starts[: len(self._hours) + 1], [peak * rate for rate in self._hours])
 
         self._bounds, rates = [*model.minutes.starts, QUICK_MINUTES], model.minutes.rates
         by_minute = [rates[bisect_right(self._bounds, minute) - 1] for minute in range(QUICK_MINUTES)]
@@ -40,6 +46,7 @@ class Forecaster:
         silent, quiet = (model.clicks.silent, model.clicks.quiet) if model.clicks else ([0.0] * QUICK_MINUTES,) * 2
         self._quick = [self._widened(by_minute, last, quiet if last else silent) for last in range(QUICK_MINUTES)]
         """By the minute of the last click, rounded up, or 0 for none: the starts and rates of the first band."""
+        self._quick_peaks = _peaks([*self._quick[0][0], VISIT], self._quick[0][1])
         self._after_late_click = [rate / MINUTE for rate in model.after_late_click or ()]
 
     def _widened(self, by_minute: list[float], since: int, effects: list[float]) -> tuple[list[int], list[float]]:
@@ -50,13 +57,14 @@ class Forecaster:
 
     def risks(self, features: Features, recent_visits: float, attributes: dict[str, Attribute] | None) -> Risks:
         """Raises `ArithmeticError` if a score is not finite."""
-        visits, risks = log(recent_visits), []
-        for scorer, effect in self._scorers:
-            score = scorer(features, attributes)
-            score += effect.slope * ((effect.high if visits > effect.high else visits) - effect.centre)
-            if not -1e300 < score < 1e300:
-                raise ArithmeticError(f"the score is {score}")
-            risks.append(exp(score if score < _MAX_SCORE else _MAX_SCORE))
+        visits, risks = log(recent_visits), [1.0, 1.0, 1.0]
+        for index, scorer, slope, centre, high in self._scorers:
+            score = scorer(features, attributes) + slope * ((high if visits > high else visits) - centre)
+            if not -_MAX_SCORE < score < _MAX_SCORE:
+                if not isfinite(score):
+                    raise ArithmeticError(f"the score is {score}")
+                score = copysign(_MAX_SCORE, score)
+            risks[index] = exp(score)
         return risks[0], risks[1], risks[2]
 
     def quick_chance(self, risk: float) -> float:
@@ -66,11 +74,14 @@ class Forecaster:
     def heeds_click(self, dwell: int) -> bool:
         return self._clicks is not None if dwell <= VISIT - MINUTE else bool(self._after_late_click)
 
-    def last_useful_dwell(self, risks: Risks, least_rate: float) -> int | None:
-        """The end of the last band in which the rate could reach `least_rate`, clicks apart. None if it has no end."""
+    def last_useful_dwell(self, risks: Risks, factor: float, least_rate: float) -> int:
+        """A dwell time from which the rate stays below `least_rate`, if there has been no click."""
         if risks[2] * self._days_peak >= least_rate:
-            return None
-        return self._days_start if risks[1] * self._hours_peak >= least_rate else VISIT
+            return NEVER
+        risk, (ends, peaks) = risks[1], self._hours_peaks
+        if risk * peaks[-1] < least_rate:
+            risk, (ends, peaks) = risks[0] * factor, self._quick_peaks
+        return ends[bisect_left(peaks, least_rate / risk)]
 
     def forecast(self, since: int, risks: Risks, factor: float, browsing: Browsing | None, until: int) -> Forecast:
         """If no further click comes. It is good up to the dwell time `until`. `factor` scales the first band."""
@@ -88,7 +99,8 @@ class Forecaster:
         if until > VISIT:
             starts = starts + self._later_starts
             rates += [rate * hours for rate in self._hours] + [rate * days for rate in self._days]
-        return Forecast(since, starts, rates, self._days[-1] * days, len(base), self._extra)
+        steady_rate = self._days[-1] * days if self._weighs_days else self._hours[-1] * hours
+        return Forecast(since, starts, rates, steady_rate, len(base), self._extra)
 
     def _forecast_after_late_click(self, since: int, risks: Risks, click: int) -> Forecast:
         """A new visit has begun. When it is over, the rates of the dwell time go on."""
@@ -98,3 +110,8 @@ class Forecaster:
         rates = [*self._after_late_click, *usual.rates[following - 1 :]]
         quick_periods = len(self._after_late_click)
         return usual._replace(starts=[*starts, *usual.starts[following:]], rates=rates, quick_periods=quick_periods)
+
+
+def _peaks(bounds: list[int], rates: list[float]) -> tuple[list[int], list[float]]:
+    """From the last period back: the bounds, and the highest rate in each period or after it."""
+    return bounds[::-1], list(accumulate(reversed(rates), max))

@@ -44,36 +44,41 @@ def best_release(
     since, starts, rates, steady_rate, quick_periods, extra = forecast
     time = release = spans[-1][1]
     step, span, cycle = bisect_left(services, (time,)), len(spans) - 1, len(extra)
-    period = max(bisect_left(starts, time - since) - 1, 0)
+    period = bisect_left(starts, time - since, 1) - 1
     worth, drift = _worth_of_an_order(services, opened, now, spans, steady_rate, waiting_cost)
     cost = restarted = price = services[step][1]
-    no_order = 1.0
+    no_order, ahead = 1.0, extra[time // MINUTE % cycle]
     while time > now:
-        # The next stretch back in which the rate, the price and the cost of waiting are constant.
-        start = since + starts[period] if period else now
+        # Back through one stretch in which the price is constant, and the warehouse is open or shut throughout.
         is_open = time > spans[span][0]
         boundary = spans[span][0] if is_open else spans[span - 1][1] if span else now
         cheaper_until = services[step - 1][0] if step else now
-        begin = max(start, boundary, cheaper_until, now)
-        length = time - begin
-        if period < quick_periods:
-            stays = exp(-rates[period] * length)
-        else:
-            traffic = length + extra[time // MINUTE % cycle] - extra[begin // MINUTE % cycle]
-            stays = exp(-rates[period] * traffic) if traffic > 0 else 1.0
-        later, restarted = restarted, restarted + drift * length
-        if restarted > price:
-            restarted = price
-        # An order that joins is spared a parcel of its own, and this parcel goes on with a new dwell time.
-        cost = stays * cost + (1 - stays) * ((restarted + later) / 2 - worth)
-        no_order *= stays
-        time = begin
-        if is_open:
-            cost += waiting_cost * length * (1 + stays) / 2
-        elif time == boundary and span:
+        first = max(boundary, cheaper_until, now)
+        while time > first:
+            rate, begin = rates[period], since + starts[period] if period else first
+            is_quick = period < quick_periods
+            if begin < first:
+                begin = first
+            elif period:
+                period -= 1
+            length, time = time - begin, begin
+            if is_quick:
+                stays = exp(-rate * length)
+            else:
+                traffic = length + ahead - (ahead := extra[time // MINUTE % cycle])
+                stays = exp(-rate * traffic) if traffic > 0 else 1.0
+            later, restarted = restarted, restarted + drift * length
+            if restarted > price:
+                restarted = price
+            # An order that joins is spared a parcel of its own, and this parcel goes on with a new dwell time.
+            cost = stays * cost + (1.0 - stays) * ((restarted + later) * 0.5 - worth)
+            no_order *= stays
+            if is_open:
+                cost += waiting_cost * length * (1.0 + stays) * 0.5
+                if price <= cost:
+                    cost, release, no_order = price, time, 1.0
+        if time == boundary and span and not is_open:
             span, is_open = span - 1, True
-        if time == start and period:
-            period -= 1
         if time == cheaper_until and step:
             step -= 1
             price = services[step][1]
@@ -96,6 +101,9 @@ def _worth_of_an_order(
         waiting_cost *= sum([end - start for start, end in spans]) / (deadline - now)
     worth = inf
     for last_moment, _, fixed in services:
-        wait = min(last_moment, deadline) - opened
-        worth = min(worth, fixed, (fixed + waiting_cost * wait) / (1 + steady_rate * wait))
+        if waiting_cost < steady_rate * fixed:
+            wait = (last_moment if last_moment < deadline else deadline) - opened
+            fixed = (fixed + waiting_cost * wait) / (1 + steady_rate * wait)
+        if fixed < worth:
+            worth = fixed
     return worth, waiting_cost - steady_rate * worth

@@ -6,11 +6,11 @@ from agents.holding.dwell.policy import FALLBACK_HOLD
 from agents.holding.joint.dwell_times import DwellTime
 from agents.holding.joint.slack_times import Slack
 from agents.shop.calendar import Calendars
-from policies.dwell.features import features, merge_key
+from policies.dwell.features import OrderHistory, features, merge_key
 from policies.dwell.fixed import period_cost_for
 from policies.dwell.recent_rate import RecentRate
 from policies.joint.examples import VISIT
-from policies.joint.forecast import AVERAGE, Forecaster
+from policies.joint.forecast import Forecaster
 from policies.joint.stopping import Span, best_release
 from schemas.joint import JointModel
 from schemas.models import Model
@@ -20,6 +20,7 @@ from schemas.times import MINUTE
 from streams.runtime.machine import Context
 
 _SHOP = "shop"
+_AVERAGE_CONSUMER = DwellTime(OrderHistory())
 
 
 def minute_cost_of(settings: Settings, model: JointModel) -> float:
@@ -45,7 +46,7 @@ class Policy:
     def use(self, model: Model | None) -> None:
         """Raises `ValueError` if the model is unusable."""
         fitted = JointModel.model_validate(model.parameters) if model else None
-        self._forecaster = Forecaster(fitted) if fitted else None
+        self._forecaster = Forecaster(fitted, self._context.settings.max_hold) if fitted else None
         self._waiting_cost = minute_cost_of(self._context.settings, fitted) / MINUTE if fitted else 0.0
         self.name, self.model = ("joint", model.name) if model else ("fallback", None)
 
@@ -79,26 +80,32 @@ class Policy:
 
         A parcel whose last order is not the one that this model scored last is planned as an average one.
         """
-        parcel, forecaster = slack.parcel, None if falls_back else self._forecaster
-        latest, chance = min(parcel.deadline, slack.services[-1][0]), None
-        parcel.policy, parcel.model = (self.name, self.model) if forecaster else ("fallback", None)
-        if forecaster is None:
-            release = self._fixed_release(slack, now, latest)
+        parcel, chance = slack.parcel, None
+        latest = min(parcel.deadline, slack.services[-1][0])
+        if falls_back or self._forecaster is None:
+            parcel.policy, parcel.model, release = "fallback", None, self._fixed_release(slack, now, latest)
         else:
-            since, risks, browsing = parcel.last_order, AVERAGE, None
-            if dwell is not None and dwell.model == self.model and dwell.history.last_order == since:
-                risks, browsing = dwell.risks, dwell.browsing
-            spans = self._open_spans(slack, now, latest)
-            if len(spans) == 1 and (worth := slack.services[-1][1]):  # with no night ahead, late periods may not pay
-                useful = forecaster.last_useful_dwell(risks, self._waiting_cost / worth)
-                if useful is not None and not (browsing and browsing.last_click * MINUTE >= VISIT):
-                    spans = [(spans[0][0], max(min(spans[0][1], since + useful), spans[0][0]))]
-            release, chance = now, 0.0
-            if spans and spans[-1][1] > now:
-                forecast = forecaster.forecast(since, risks, self._rate.factor, browsing, spans[-1][1] - since)
-                release, chance = best_release(forecast, now, slack.opened, slack.services, spans, self._waiting_cost)
+            if dwell is None or dwell.model != self.model or dwell.history.last_order != parcel.last_order:
+                dwell = _AVERAGE_CONSUMER
+            parcel.policy, parcel.model = self.name, self.model
+            release, chance = self._best_release(self._forecaster, slack, dwell, now, latest)
         parcel.planned = release + (release >= parcel.deadline)  # so that the deadline gives the reason
         return chance
+
+    def _best_release(
+        self, forecaster: Forecaster, slack: Slack, dwell: DwellTime, now: int, latest: int
+    ) -> tuple[int, float]:
+        since, factor, spans = slack.parcel.last_order, self._rate.factor, self._open_spans(slack, now, latest)
+        if len(spans) == 1 and dwell.browsing is None and (most := slack.services[-1][1]):
+            # With no night ahead, periods that cannot pay for their waiting lead to nothing that could.
+            start, end = spans[0]
+            useful = since + forecaster.last_useful_dwell(dwell.risks, factor, self._waiting_cost / most)
+            if useful < end:
+                spans[0] = start, useful if useful > start else start
+        if not spans or spans[-1][1] <= now:
+            return now, 0.0
+        forecast = forecaster.forecast(since, dwell.risks, factor, dwell.browsing, spans[-1][1] - since)
+        return best_release(forecast, now, slack.opened, slack.services, spans, self._waiting_cost)
 
     def _fixed_release(self, slack: Slack, now: int, latest: int) -> int:
         """The fixed hold, but never so long that the parcel needs a dearer service, and at an open moment."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from agents.pipeline import chunks
+from agents.shop.calendar import Calendars
 from schemas.orders import ORDERS
 from schemas.settings import Settings
 from tarry import backtest
@@ -49,7 +50,7 @@ def test_the_sample_stays_small_and_keeps_its_consumers_whole(monkeypatch):
 
 
 def test_segments_credit_a_merge_to_the_order_that_waited_and_leave_out_ids():
-    segments, count = Segments(max_hold=0), 10 * MAX_LEVELS
+    segments, count = Segments(max_hold=0, calendars=Calendars(Settings())), 10 * MAX_LEVELS
     attributes = [{"member": n < 2, "voucher": f"v{n}"} for n in range(count)]
     segments.add_orders([ORDERS.parse(order(f"o{n}", "c", 0, attributes=attributes[n])) for n in range(count)])
     segments.add_releases("fixed", [release("o0", "o1", held=120.0), *(release(f"o{n}") for n in range(2, count))])
