@@ -61,7 +61,7 @@ class Contest:
         self._past, self._scored, self._cutoffs = events[:cut], events[cut:], cutoffs
         self._orders = {event.id: event for event in self._scored if isinstance(event, Order)}
         self._settings = Settings.model_validate(
-            {"max_hold": "3d", "parcel_cost": _PRICES[-1], "slack": CARD, "warehouses": _hours(cutoffs)}
+            {"max_hold": "3d", "parcel_cost": _PRICES[-1], "slack": CARD | {"use_inventory": False}, "warehouses": _hours(cutoffs)}
         )
         self._calendar = Calendars(self._settings).default
         self._models: dict[str, Model] = {}
@@ -85,7 +85,8 @@ class Contest:
             costs["joint"] = self._run({"policy": "joint", "minute_cost": minute_cost}).at(minute_cost)
             gains = 100 * (costs[best] - costs["joint"]) / costs[best].sum()
             savings = {policy: float(100 * (1 - cost.sum() / at_once)) for policy, cost in costs.items()}
-            yield Comparison(minute_cost, savings, best, float(gains.sum()), 1.96 * gains.std() * len(gains) ** 0.5)
+            margin = float(1.96 * gains.std() * len(gains) ** 0.5)
+            yield Comparison(minute_cost, savings, best, float(gains.sum()), margin)
 
     def _run(self, changes: Mapping[str, Any], *, guided: bool = False) -> Bill:
         """A `guided` peer, which knows no rate card, is told to ship before an order needs a dearer service."""

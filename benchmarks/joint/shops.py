@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from streams.runtime.machine import Proposal
 from tarry.backtesting.past import FilePast
 from tarry.simulate.shop import START, simulate_shop
 
-CARD = {"rates": [EXAMPLE_RATES.model_dump()]}
-HOURS = {"default": {"hours": ["08:00", "18:00"], "working_days": WEEKDAYS[:5]}}
+CARD: dict[str, Any] = {"rates": [EXAMPLE_RATES.model_dump()]}
+HOURS: dict[str, Any] = {"default": {"hours": ["08:00", "18:00"], "working_days": WEEKDAYS[:5]}}
 
 _DAYS = 60
 _BY_HOUR = np.array([2, 1, 1, 1, 1, 2, 3, 5, 8, 10, 11, 11, 11, 10, 10, 10, 10, 10, 11, 12, 12, 10, 7, 4])
@@ -63,6 +64,6 @@ def with_promises(events: list[Event]) -> list[Event]:
 def fitted(settings: Settings, events: Sequence[Event]) -> Model:
     """The holding stage's model."""
     stage, history = topology(settings)[-1].stage, MemoryHistory(settings.retrain)
-    assert stage.system and stage.learner
+    assert stage.learner is not None
     history.add(events)
-    return to_model(stage.system, 1, Proposal(stage.learner(settings).fit(history) or {}, 0, "For a benchmark."), 0)
+    return to_model(stage.name, 1, Proposal(stage.learner(settings).fit(history) or {}, 0, "For a benchmark."), 0)

@@ -137,8 +137,8 @@ class JointMachine:
     def _add(self, row: SlackTime, order: Order, last_order: int, now: int) -> Slack | None:
         """Put an order into the parcel that it belongs with, or into a new one. None if it has left at once."""
         shipping = self._shipping
-        if not (places := shipping.places(order)):
-            shipping.release([order], None, now, "no_rates", self._policy.name, None)
+        if not (places := shipping.places(order, now)):
+            shipping.release([order], None, now, None, self._policy.name, None)
             return None
         promise = shipping.promise(order)
         if row.parcels and (slack := self._parcel_for(row, order, places, now)):
@@ -163,19 +163,26 @@ class JointMachine:
             self._release_all(row, now, "full")  # or the row could outgrow a Kafka record
         for slack in row.parcels:
             parcel = slack.parcel
-            if parcel.route[::2] == (order.address, order.method) and not set(places).isdisjoint(slack.places):
+            if parcel.route[::2] == (order.address, order.method) and self._shared_places(slack, places, now):
                 if self._rules.fits(len(parcel.order_ids) + 1, parcel.bulk + bulk(order), parcel.weight + order.weight):
                     return slack
                 self._release(row, slack, now, "full")
                 break
         return None
 
+    def _shared_places(self, slack: Slack, places: Places, now: int) -> Places:
+        """Those of a parcel's places that are among these, and to which it is not too late to move it."""
+        shared = [place for place in slack.places if place in places]
+        if shared and slack.place not in shared:
+            orders, deadline = slack.parcel.orders(), self._shipping.deadline
+            shared = [place for place in shared if all(deadline(each, place, now)[0] >= now for each in orders)]
+        return tuple(shared)
+
     def _join(self, slack: Slack, order: Order, places: Places, now: int) -> None:
         """The parcel moves to another place if the order cannot ship from this one."""
-        parcel, limiting = slack.parcel, [order]
+        parcel, limiting, slack.places = slack.parcel, [order], self._shared_places(slack, places, now)
         parcel.add(order)
         parcel.bulk, parcel.weight = parcel.bulk + bulk(order), parcel.weight + order.weight
-        slack.places = tuple([place for place in slack.places if place in places])
         if slack.place not in places:
             parcel.route = order.address, self._shipping.choose(slack.places, slack.promise, now), order.method
             parcel.deadline, limiting = NEVER, parcel.orders()

@@ -9,6 +9,7 @@ from agents.holding.admission import OrderAdmission
 from agents.holding.joint.slack_times import Slack
 from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
+from agents.holding.slack.releases import PricedReleases
 from agents.holding.sourcing import Sourcing
 from policies.joint.stopping import Service
 from schemas.inventory import Stock
@@ -38,7 +39,7 @@ class FlatShipping:
     def note(self, stock: Stock) -> None:
         """No stock is kept."""
 
-    def places(self, order: Order) -> Places:
+    def places(self, order: Order, now: int) -> Places:
         """Empty if the order has nothing to wait for."""
         return (order.warehouse,)
 
@@ -55,8 +56,10 @@ class FlatShipping:
         return self._services
 
     def release(
-        self, orders: Sequence[Order], place: str | None, now: int, reason: str, policy: str, model: str | None
+        self, orders: Sequence[Order], place: str | None, now: int, reason: str | None, policy: str, model: str | None
     ) -> None:
+        """Only an order that has no `places` comes with no reason. Its sourcing gives one."""
+        assert reason is not None
         if not self._admission.defers(orders, now, reason, policy, model):
             self._admission.releases.publish(orders, now, reason, policy, model)
 
@@ -64,16 +67,24 @@ class FlatShipping:
 class CardShipping(FlatShipping):
     def __init__(self, context: Context, rules: ShopRules, admission: OrderAdmission) -> None:
         super().__init__(context, rules, admission)
-        self._counts, self._margin = context.counts, context.settings.promise_margin
+        self._margin, self._max_hold = context.settings.promise_margin, context.settings.max_hold
         self._rates = Rates(context.settings, rules.calendars)
         self._sourcing = Sourcing(context, self._rates)
+        self._releases = PricedReleases(context, admission, self._rates, self._sourcing)
         self._steps = lru_cache(maxsize=4096)(self._price_steps)
 
     def note(self, stock: Stock) -> None:
         self._sourcing.note(stock)
 
-    def places(self, order: Order) -> Places:
-        return self._sourcing.places(order)
+    def places(self, order: Order, now: int) -> Places:
+        """Those that open in time for the order. If none does, those that open first."""
+        places = self._sourcing.places(order, now)
+        if len(places) < 2 or not self._rules.calendars.any_shuts:
+            return places
+        openings = {place: self._rules.calendars.of(place).next_open(now) for place in places}
+        limit = min(order.placed + self._max_hold, self._ship_by(order) - self._margin)
+        limit = max(limit, min(openings.values()))
+        return tuple(place for place in places if openings[place] <= limit)
 
     def promise(self, order: Order) -> int:
         return self._rates.promise(order)
@@ -85,11 +96,8 @@ class CardShipping(FlatShipping):
         return min(places, key=lambda place: self._rates.first_chance(place or "", promise, now)[::-1])
 
     def deadline(self, order: Order, place: str | None, now: int) -> tuple[int, str]:
-        """The shop's rules, with the promise read as the last moment for the fastest service."""
-        last_moment = self._rates.promise(order) - self._rates.period
-        ship_by = min(last_moment + self._margin, NEVER if order.ship_by is None else order.ship_by)
-        deadline, reason = self._rules.deadline(replace(order, warehouse=place, ship_by=ship_by))
-        return deadline, "late" if last_moment < now else reason
+        deadline, reason = self._rules.deadline(replace(order, warehouse=place, ship_by=self._ship_by(order)))
+        return deadline, "late" if self._rates.slack(self._rates.promise(order), max(now, deadline)) < 1 else reason
 
     def services(self, slack: Slack) -> list[Service]:
         parcel, services = slack.parcel, list[Service]()
@@ -101,23 +109,14 @@ class CardShipping(FlatShipping):
         return [*services[:-1], (NEVER, price, fixed)]  # a late parcel goes by the fastest
 
     def release(
-        self, orders: Sequence[Order], place: str | None, now: int, reason: str, policy: str, model: str | None
+        self, orders: Sequence[Order], place: str | None, now: int, reason: str | None, policy: str, model: str | None
     ) -> None:
-        rates, counts = self._rates, self._counts
-        for parcel in self._sourcing.parcels(orders, place, now):
-            if self._admission.defers(parcel, now, reason, policy, model):
-                continue
-            self._sourcing.take(parcel, now)
-            packages = rates.packages(parcel, now)
-            self._admission.releases.publish(parcel, now, reason, policy, model, packages)
-            places = {package.warehouse for package in packages if package.cost is not None}
-            for order in parcel:
-                promise = rates.promise(order)
-                counts["shipping_cost_at_once"] += sum(
-                    rates.first_chance(each, promise, order.at)[1] for each in places
-                )
-                counts["late_orders"] += rates.slack(promise, now) < 1
-                counts["orders_without_rates"] += not places
+        self._releases.source_and_release(orders, place, now, reason, policy, model)
+
+    def _ship_by(self, order: Order) -> int:
+        """In time for the fastest service. Like the order's own `ship_by`, it is before `promise_margin` comes off."""
+        for_fastest = self._rates.promise(order) + self._margin - self._rates.period
+        return for_fastest if order.ship_by is None else min(for_fastest, order.ship_by)
 
     def _price_steps(self, place: str, orders: int) -> list[tuple[int, float, float]]:
         """Each service that is cheaper than all faster ones, slowest first, with its lead time for its last moment."""
