@@ -61,7 +61,12 @@ class Contest:
         self._past, self._scored, self._cutoffs = events[:cut], events[cut:], cutoffs
         self._orders = {event.id: event for event in self._scored if isinstance(event, Order)}
         self._settings = Settings.model_validate(
-            {"max_hold": "3d", "parcel_cost": _PRICES[-1], "slack": CARD | {"use_inventory": False}, "warehouses": _hours(cutoffs)}
+            {
+                "max_hold": "3d",
+                "parcel_cost": _PRICES[-1],
+                "slack": CARD | {"use_inventory": False},
+                "warehouses": _hours(cutoffs),
+            }
         )
         self._calendar = Calendars(self._settings).default
         self._models: dict[str, Model] = {}

@@ -31,6 +31,8 @@ class JointMachine:
         self._shipping = shipping(context, self._rules, self._admission)
         self._policy = Policy(context, self._rules.calendars)
         self._dwell_times, self._slack_times = DwellTimes(context), SlackTimes(context)
+        self._resumed: list[tuple[Sequence[Order], str | None, int, str, str, str | None]] = []
+        """Deferred parcels whose time has come. They leave after admission's turn, since they may be deferred anew."""
         self.set_timers(self._admission.latest_timer)
 
     def use(self, model: Model | None) -> None:
@@ -48,12 +50,17 @@ class JointMachine:
             self._shipping.note(event)
         else:
             self._admission.on_command(event)
+        while self._resumed:
+            self._shipping.release(*self._resumed.pop(0))
 
     def on_timer(self, now: int, key: str) -> None:
         admission = self._admission
         if key.endswith(EXPIRY):
             self._dwell_times.on_timer(now, key)
-        elif not admission.on_timer(now, key) and (row := self._slack_times.get(key)):
+        elif admission.on_timer(now, key):
+            while self._resumed:
+                self._shipping.release(*self._resumed.pop(0))
+        elif row := self._slack_times.get(key):
             if admission.stopped:
                 self._release_all(row, admission.stopped_at, "kill_switch")
             elif row.wakes_at == now:
@@ -87,7 +94,7 @@ class JointMachine:
         self._slack_times.store(consumer, row)
 
     def ship(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
-        self._shipping.release(orders, orders[0].warehouse, now, reason, policy, model)
+        self._resumed.append((orders, orders[0].warehouse, now, reason, policy, model))
 
     def find(self, order_id: str) -> Order | None:
         if order_id not in self._slack_times.consumer_of:

@@ -1,4 +1,4 @@
-"""The shop's rules bind slack and pool as they do dwell. Here each policy would wait as long as it may: 30 minutes."""
+"""The shop's rules bind slack, joint and pool as they do dwell. Here each would wait as long as it may: 30 minutes."""
 
 import pytest
 from hypothesis import given, settings
@@ -6,16 +6,19 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from schemas.decisions import Hold, Release
+from tests.agents.holding.joint.models import joint_model, joint_shop
 from tests.agents.holding.pool.models import pool_model, pool_shop
 from tests.shop import Shop, instant, model_of
 
-POLICIES = ["slack", "pool", "pool_hazard"]
+POLICIES = ["slack", "joint", "pool", "pool_hazard"]
 
 
 def shop_under(policy, **settings):
     settings.setdefault("max_hold", "30m")
     if policy == "slack":
         return Shop(policy=policy, **settings)
+    if policy == "joint":
+        return joint_shop(joint_model(0.01, 0.01), **settings)
     return pool_shop(policy, pool_model(idle_hazard=(0.1,) * 6), **settings)
 
 
@@ -81,8 +84,8 @@ def test_the_earliest_promise_in_a_parcel_ends_its_hold(policy):
     shop = shop_under(policy, promise_margin="5m", slack={"period": "1m", "promise": "1h", "rates": FLAT_RATE})
     shop.order("A", at="10:00")
     shop.order("B", at="10:05", promised_by=instant("10:22"))
-    # Slack also leaves its fastest service the period that it needs.
-    assert shop.departures() == [("AB", "10:16" if policy == "slack" else "10:17", "promise")]
+    # A rate card's fastest service is also left the period that it needs.
+    assert shop.departures() == [("AB", "10:16" if policy in ("slack", "joint") else "10:17", "promise")]
 
 
 def test_the_cutoff_follows_the_warehouses_clock(policy):
@@ -158,7 +161,7 @@ def test_nothing_stays_behind_once_the_orders_have_gone(policy):
         shop.order(f"o{number}", at="10:00", consumer=f"c{number}", warehouse=f"w{number}")
     shop.wait(until="2026-03-13T00:00Z")
     assert not any(task._guarded.context.timers for task in shop.tasks())
-    assert set(shop.rows()) <= {"began"}
+    assert set(shop.rows()) <= {"began", "recent_rate"}
     assert set(shop.rows("order-table")) == {"clock", "finished", "finished_index"}
 
 
@@ -183,6 +186,9 @@ STEP = st.tuples(
 
 def busy_shop(policy, variant):
     rules = {"max_hold": "25m", "parcels": {"max_orders": 3}, "topics": {"partitions": 2}}
+    if policy == "joint":
+        card = {"period": "5m", "rates": RATES} if variant else {}
+        return joint_shop(joint_model([0.2, 0.05, 0.02, 0.0], 0.01), slack=card, **rules)
     if policy != "slack":
         return shop_under(
             policy, pool={"size": 1, "capacity": {"x": 6}, "lookahead": "30m"} if variant else {}, **rules
