@@ -105,7 +105,7 @@ class AcceptMachine:
             self._on_reserved(reservation, order)
         elif order.id in self._wait_queue:
             self._on_queued(order)
-        elif order.status == "placed":
+        elif order.status == "placed" and not self._reservations.is_refused(order.id):
             self._decide(order, order.at, final=False)
         elif order.status == "void":
             self._reject_cancelled(order)

@@ -107,6 +107,9 @@ class Reservations:
         self.refusals.remember(order_id, Refusal(is_whole=True), now)
         reply_rejected(self._context, order_id, now)
 
+    def is_refused(self, order_id: str) -> bool:
+        return (refusal := self.refusals.get(order_id)) is not None and refusal.is_whole
+
     def cancel(self, reservation: Reservation, now: int) -> None:
         """No store can fill the order, so it leaves its hold."""
         self.free(reservation, now)
