@@ -18,7 +18,8 @@ def history_of(days, tastes=TASTES):
     pipeline, history = Pipeline(SETTINGS), MemoryHistory(SETTINGS.retrain)
     for cart in map(CHECKOUTS.parse, carts(days)):
         decisions = pipeline.step([cart], cart.at)
-        orders = [ORDERS.parse(order)] if (order := order_after(decisions[-1][2], tastes)) else []
+        (offer,) = (decision for _, _, decision in decisions if decision["action"] == "offer")
+        orders = [ORDERS.parse(order)] if (order := order_after(offer, tastes)) else []
         history.add(orders, decisions + pipeline.step(orders, cart.at))
     return history
 
