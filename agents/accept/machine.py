@@ -187,10 +187,17 @@ class AcceptMachine:
         else:
             if fulfilment.quantity:
                 self._part_picks.remember(name, True, fulfilment.at)
-            booked = reservation.bookings
-            self._reservations.fulfil(reservation, fulfilment)
-            if fulfilment.location:  # it may have been picked from units that other orders had reserved
-                self._shortages.look_at_shelves([(each.sku, fulfilment.location) for each in booked], fulfilment.at)
+            self._fulfil(reservation, fulfilment)
+
+    def _fulfil(self, reservation: Reservation, fulfilment: Fulfilment) -> None:
+        if (hold := reservation.hold) and hold.missing and fulfilment.outcome == "picked":
+            self._held.recalls.book_found(reservation, hold, fulfilment)
+        booked = reservation.bookings
+        self._reservations.fulfil(reservation, fulfilment)
+        if hold:  # the store may have taken, or left, units that other held orders need
+            shelves = [(each.sku, fulfilment.location or each.store) for each in booked]
+            self._shortages.look_at_shelves(shelves, fulfilment.at)
+            self._retry_waiting([each.sku for each in booked], fulfilment.at)
 
     def _decide(self, order: Order, now: int, *, final: bool) -> None:
         """Give a verdict, unless a line is short and the order may wait for stock."""

@@ -21,7 +21,8 @@ from agents.bursts import MAX_STEPS, Steps
 from agents.orders.notices import publish_notice
 from agents.shop.assignments import publish_assignment
 from schemas.events import MAX_LINES
-from schemas.times import DAY
+from schemas.fulfilments import Fulfilment
+from schemas.times import HOUR, MINUTE
 from streams.runtime.machine import Context
 
 _Held = tuple[Reservation, Hold]
@@ -133,15 +134,31 @@ class Recalls:
         """
         if hold.phase == "short":
             return self._give_up(reservation, hold, now)
-        overdue_at = self._handover.deadline(reservation) + DAY
-        self._reservations.reschedule(reservation, hold, overdue_at if now < overdue_at else now + DAY)
-        if now < overdue_at or not self._context.is_live:
+        context, skus = self._context, [booking.sku for booking in reservation.bookings]
+        if now < (
+            picked_by := self._handover.has_left_by(reservation, reservation.order.at) + self._settings.pick_within
+        ):
+            self._reservations.reschedule(reservation, hold, picked_by)
             return []
-        if hold.phase == "recalled":
-            group = self._reservations.latest_first(in_recall(hold.recall))
-            return self._settle([each for each, its in _holds(group) if its.phase == "recalled"], now)
-        self.ask_to_move([(reservation, None)], now)
-        return []
+        # In a backlog the answer can be days behind. By now its units have left, or it can be booked afresh.
+        hold.missing = dict(self._unbook(reservation, hold)) or None
+        self._reservations.reschedule(reservation, hold, max(now, context.watermark) + HOUR)
+        if not context.is_live or context.watermark - now > MINUTE:
+            return skus
+        if hold.phase == "asked":
+            self.ask_to_move([(reservation, None)], now)
+            return skus
+        group = self._reservations.latest_first(in_recall(hold.recall))
+        return skus + self._settle([each for each, its in _holds(group) if its.phase == "recalled"], now)
+
+    def book_found(self, reservation: Reservation, hold: Hold, pick: Fulfilment) -> None:
+        """A store has picked units that seemed to be missing."""
+        missing, store = hold.missing or {}, pick.location or hold.place or ""
+        for sku in [sku for sku in missing if pick.sku in (None, sku) and self._inventory.shelf(sku, store)]:
+            self._replace_bookings(reservation, [*reservation.bookings, Booking(sku, store, missing.pop(sku))])
+        hold.missing = missing or None
+        if hold.phase == "short" and not missing:
+            hold.phase, hold.recall = "held", 0
 
     def _short_skus(self, reservation: Reservation) -> set[str]:
         return {each.sku for each in reservation.bookings if self.shortage(each.sku, each.store) > 0}

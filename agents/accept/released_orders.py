@@ -47,7 +47,7 @@ class ReleasedOrders:
         self._reservations.keep(reservation)
         if not bookings:
             self._reservations.close(reservation, now)
-        elif was_recalled and self._gone(reservation):
+        elif was_recalled and now < reservation.due and self._gone(reservation):
             self._doubt(reservation, hold, now + WAIT_FOR_PICK)
 
     def book_again(self, reservation: Reservation, hold: Hold, earlier: list[Booking], now: int) -> None:

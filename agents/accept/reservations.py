@@ -136,7 +136,7 @@ class Reservations:
                 self._drop(reservation, [fulfilment.sku], now)
             return
         self.pick(reservation, fulfilment)
-        if reservation.unreleased and fulfilment.location:  # its release must name the store that has picked it
+        if reservation.unreleased:  # its release must name the store that has picked it
             self._handover.send_again(reservation, now)
         elif not (reservation.bookings or reservation.due):
             self._handover.to_carriers(reservation, now)  # it will get no assignment

@@ -4,13 +4,17 @@ import random
 from collections import Counter
 
 import pytest
+from msgspec.structs import replace
 
+from agents.accept import stages
 from agents.pipeline import Pipeline
+from agents.shop.messages import RecallAnswer, Released
 from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
-from schemas.orders import Line, Order
+from schemas.orders import Line, Order, Pick
 from schemas.settings import Settings
-from schemas.times import DAY, MINUTE, NEVER, from_iso
+from schemas.times import DAY, HOUR, MINUTE, NEVER, from_iso
+from streams.runtime.machine import Context, Driver
 from tests.agents.accept.conftest import Chain
 
 COSTS = {"table": {"north": {"hills": 1, "coast": 2}, "south": {"hills": 9, "coast": 3}}}
@@ -212,6 +216,16 @@ def test_the_release_names_the_store_that_has_picked_already():
     assert "reservations" not in shop.rows("accept")
 
 
+@pytest.mark.parametrize("picked", "AB")
+def test_a_pick_that_is_reported_after_the_count_shows_that_nothing_is_missing(picked):
+    shop = Stores({"north": {"mug": 2}})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("B", "10:01", "mug", consumer="c2")
+    shop.stock("10:10", 1)
+    shop.report(picked, "10:12", time="2026-03-02T10:09:00Z")
+    assert (shop.parcels(), shop.notices()) == ([("A", "north"), ("B", "north")], [])
+
+
 @pytest.mark.parametrize(("first_at", "places"), [("23:40", ["south", "north"]), ("23:20", ["north", "south"])])
 def test_the_cycles_flow_moves_only_what_is_still_held(first_at, places):
     shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shipping=COSTS)
@@ -247,6 +261,52 @@ def test_a_shelf_with_hundreds_of_held_orders_keeps_the_earliest():
     decisions = Pipeline(Settings(policy="fixed", hold="30m", accept={"enabled": True})).step(events, NEVER)
     outcomes = {key: each["action"] for output, key, each in decisions if output == "assignments"}
     assert outcomes == {order.id: "assign" if number < 100 else "cancel" for number, order in enumerate(orders)}
+
+
+class Backlog:
+    """The accept stage alone, far ahead of the holding stage, whose reports a test gives it late."""
+
+    def __init__(self, *events):
+        settings = Settings(policy="fixed", hold="30m", max_hold="1h", accept={"enabled": True, "pick_within": "2h"})
+        self.context = Context(settings, is_live=False)
+        self.driver = Driver(stages(settings)[0], self.context)
+        self.run(*events)
+
+    def run(self, *events):
+        """Returns the orders that it passes on."""
+        self.driver.run(events, events[-1].at)
+        passed, self.context.forwarded = self.context.forwarded, []
+        return [(each.id, each.warehouse, each.recall) for each in passed]
+
+
+def mugs(at, units, store="north"):
+    return Stock(at, "mug", store, at, units)
+
+
+def test_an_order_that_left_before_its_recall_keeps_its_unit():
+    accept = Backlog(mugs(DAY, 2), mugs(DAY, 1, "south"), held("A", DAY + 1), held("B", DAY + 2))
+    assert accept.run(mugs(DAY + MINUTE, 1)) == [("B", "north", 1), ("A", "north", 1)]
+    assert accept.run(RecallAnswer(DAY + MINUTE, "A", 1, True)) == []
+    reports = Released(DAY + 9, "B", [Pick("mug", "north", 1)]), RecallAnswer(DAY + MINUTE, "B", 1, False)
+    accept.run(Stock(DAY + MINUTE, "mug", "north", DAY + MINUTE + 1, None, -1, reason="sale"))
+    assert accept.run(*reports) == [("A", "south", 0)]
+
+
+def test_with_no_report_an_order_is_not_recalled_after_its_deadline():
+    accept = Backlog(mugs(DAY, 1), held("A", DAY + 1))
+    assert accept.run(mugs(DAY + 2 * HOUR, 0)) == []
+
+
+def test_a_recall_that_is_answered_days_later_keeps_no_stock_from_sale():
+    accept = Backlog(mugs(DAY, 1), held("A", DAY + 1), mugs(DAY + MINUTE, 0))
+    assert accept.run(mugs(2 * DAY, 1), held("B", 2 * DAY + 1)) == [("B", "north", 0)]
+
+
+def test_a_recall_that_crosses_a_change_of_consumer_does_not_strand_the_order():
+    accept = Backlog(mugs(DAY, 1), mugs(DAY, 1, "south"), order := held("A", DAY + 1))
+    accept.run(replace(order, at=DAY + 2, status="leaving"), mugs(DAY + 3, 0))
+    assert accept.run(replace(order, at=DAY + 4, status="moved", consumer="member")) == [("A", "north", 2)]
+    assert accept.run(RecallAnswer(DAY + 3, "A", 1, False), RecallAnswer(DAY + 4, "A", 2, True)) == [("A", "south", 0)]
 
 
 def scarce_days(seed):
