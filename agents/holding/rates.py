@@ -7,7 +7,7 @@ from itertools import islice
 from agents.shop.calendar import Calendars
 from agents.shop.messages import places_of
 from agents.shop.parcels import Package
-from policies.slack.packages import one_package, split_packages
+from policies.slack.packages import Split, one_package, split_packages
 from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.slack import RateCard, WarehouseRates
@@ -31,6 +31,7 @@ class Rates:
         """The places assumed for an order that names none, and whose stock is unknown."""
         self.slowest_of_all = self.slowest_service(self._listed)
         self.card = lru_cache(maxsize=1024)(self._card)
+        self._cheapest = lru_cache(maxsize=1024)(self._split)
 
     def covers(self, place: str) -> bool:
         return self._default is not None or place in self._listed
@@ -87,11 +88,15 @@ class Rates:
             return []
         rates = self._of(place)
         by_urgency = sorted((self.slack(self.promise(order), now), order.id) for order in orders)
+        slacks = tuple(min(max(slack, 1), self.slowest_of_all) for slack, _ in by_urgency)
         ids = (order_id for _, order_id in by_urgency)
         return [
             Package(place, tuple(islice(ids, size)), rates.service_name(service), cost)
-            for size, service, cost in split_packages(rates, [max(slack, 1) for slack, _ in by_urgency])
+            for size, service, cost in self._cheapest(place, slacks)
         ]
+
+    def _split(self, place: str, slacks: tuple[int, ...]) -> list[Split]:
+        return split_packages(self._of(place), slacks)
 
     def _card(self, places: frozenset[str]) -> RateCard:
         names = sorted(places, key=self.position)

@@ -20,7 +20,10 @@ from streams.runtime.machine import Context
 MAX_PLACES = 50
 """The most places among which an order is split. With `MAX_LINES` picks, it keeps the release within a Kafka record."""
 
-Claims = Counter[tuple[str, str]]
+Levels = dict[str, dict[str, int]]
+"""By SKU and place, the free units."""
+
+Claims = dict[tuple[str, str], int]
 """By SKU and place, the units that go to other orders of the same release."""
 
 
@@ -48,15 +51,16 @@ class Sourcing:
 
         Empty if it must be split, or can ship only from places that have no rates. It then has nothing to wait for.
         """
-        return self._rates.choices(self._able(order, Counter()), now)
+        able = self._able(order, {})
+        return self._rates.anywhere if able is self._rates.anywhere else self._rates.choices(able, now)
 
     def short(self, orders: Sequence[Order], place: str) -> set[str]:
         """The ids of those that must now go from elsewhere, since the place lacks their units after the others'."""
-        claims: Claims = Counter()
+        claims: Claims = {}
         short = set()
         for order in orders if self._reads_inventory else ():
             if len(self._named(order)) == 1 or place in self._able(order, claims, place):
-                claims.update({(sku, place): units for sku, units in _wanted(order).items()})
+                _claim(claims, _units_by_place(order, place))
             else:
                 short.add(order.id)
         return short
@@ -73,7 +77,7 @@ class Sourcing:
         Each goes from `place` if its units are there, once the orders before it have theirs. Otherwise it goes from
         another place of this release, or from the cheapest of those that open first.
         """
-        claims: Claims = Counter()
+        claims: Claims = {}
         by_place: dict[str, list[Order]] = {} if place is None else {place: []}
         split = []
         for order in orders:
@@ -86,13 +90,13 @@ class Sourcing:
                 if not self._has_accept:
                     order.picks, order.warehouse = self._split(order, claims, now), None
             if self._reads_inventory:
-                claims.update(_units_by_place(order))
+                _claim(claims, _units_by_place(order, order.warehouse))
         return [parcel for parcel in by_place.values() if parcel] + split
 
     def take(self, parcel: Sequence[Order], now: int) -> None:
         """Keep a released parcel's units from other orders, until the inventory feed shows that they have left."""
         for order in parcel if self._reads_inventory else ():
-            for (sku, place), units in _units_by_place(order).items():
+            for (sku, place), units in _units_by_place(order, order.warehouse).items():
                 self._inventory.take(sku, place, units, now + self._pick_within)
 
     def _able(self, order: Order, claims: Claims, otherwise: str | None = None) -> Sequence[str]:
@@ -105,9 +109,7 @@ class Sourcing:
         named = self._named(order)
         if len(named) == 1 or not (stock := self._in_stock(order, named, claims)):
             return named or (self._rates.anywhere if otherwise is None else [otherwise])
-        wanted = _wanted(order)
-        findable = {sku: min(wanted[sku], sum(levels.values())) for sku, levels in stock.items()}
-        candidates = min(stock.values(), key=len)
+        findable, candidates = _findable(stock, _wanted(order)), min(stock.values(), key=len)
         return [name for name in candidates if all(stock[sku].get(name, 0) >= findable[sku] for sku in stock)]
 
     def _named(self, order: Order) -> Sequence[str]:
@@ -118,11 +120,12 @@ class Sourcing:
             return [name for name in order.warehouses if self._rates.covers(name)] or order.warehouses
         return ()
 
-    def _in_stock(self, order: Order, named: Sequence[str], claims: Claims) -> dict[str, dict[str, int]]:
-        """By SKU and place, the free units. It leaves out SKUs of which no allowed place has any."""
+    def _in_stock(self, order: Order, named: Sequence[str], claims: Claims) -> Levels:
+        """It leaves out SKUs of which no allowed place has any."""
         is_allowed, stock = set(named).__contains__ if named else self._rates.covers, {}
         for sku in _wanted(order) if self._reads_inventory else ():
-            shelves = self._inventory.shelves(sku).items()
+            if not (shelves := self._inventory.shelves(sku).items()):
+                continue
             free = ((name, shelf.level - claims.get((sku, name), 0)) for name, shelf in shelves if is_allowed(name))
             if levels := {name: units for name, units in free if units > 0}:
                 stock[sku] = levels
@@ -135,6 +138,7 @@ class Sourcing:
     def _split(self, order: Order, claims: Claims, now: int) -> list[Pick]:
         """Greedily, so as to use few places: each in turn is the one that has most of what is left."""
         stock, left = self._in_stock(order, self._named(order), claims), _wanted(order)
+        stock = self._open_first(stock, left, order, now)
         picks: list[Pick] = []
         for _ in range(MAX_PLACES):
             offered: Counter[str] = Counter()
@@ -150,15 +154,36 @@ class Sourcing:
                     left[sku] -= units
         return picks
 
+    def _open_first(self, stock: Levels, wanted: Mapping[str, int], order: Order, now: int) -> Levels:
+        """Without the places that open later than is needed to find all the units that can be found."""
+        promise, findable = self._rates.promise(order), _findable(stock, wanted)
+        opens = {name: self._rates.first_chance(name, promise, now)[0] for name in set[str]().union(*stock.values())}
 
-def _wanted(order: Order) -> Counter[str]:
-    wanted: Counter[str] = Counter()
+        def open_by(time: int) -> Levels:
+            return {sku: {name: at[name] for name in at if opens[name] <= time} for sku, at in stock.items()}
+
+        return next(some for some in map(open_by, sorted(set(opens.values()))) if _findable(some, wanted) == findable)
+
+
+def _findable(stock: Levels, wanted: Mapping[str, int]) -> dict[str, int]:
+    return {sku: min(wanted[sku], sum(levels.values())) for sku, levels in stock.items()}
+
+
+def _wanted(order: Order) -> dict[str, int]:
+    wanted: dict[str, int] = {}
     for line in order.lines:
-        wanted[line.sku] += ceil(line.quantity)
-    return +wanted
+        if line.quantity > 0:
+            wanted[line.sku] = wanted.get(line.sku, 0) + ceil(line.quantity)
+    return wanted
 
 
-def _units_by_place(order: Order) -> Mapping[tuple[str, str], int]:
-    if order.warehouse is None:
+def _claim(claims: Claims, units: Claims) -> None:
+    for key, more in units.items():
+        claims[key] = claims.get(key, 0) + more
+
+
+def _units_by_place(order: Order, place: str | None) -> Claims:
+    """With no place, the order is split."""
+    if place is None:
         return {(pick.sku, pick.place): pick.units for pick in order.picks or ()}
-    return {(sku, order.warehouse): units for sku, units in _wanted(order).items()}
+    return {(sku, place): units for sku, units in _wanted(order).items()}

@@ -49,6 +49,24 @@ class Load:
         return rules.is_at_cap(self.orders, self.weight / _WEIGHT_SCALE)
 
 
+@dataclass(slots=True)
+class Place(Load):
+    """All the orders that one place can ship."""
+
+    kinds: tuple[Places, ...] = ()
+
+
+def within_caps(orders: list[Pending], rules: ShopRules) -> Iterator[list[Pending]]:
+    """One place's orders as parcels. There are several only if the caps or the rate card changed while they waited."""
+    load, start = Load(), 0
+    for index, pending in enumerate(orders):
+        if not load.has_room(pending.order, rules):
+            yield orders[start:index]
+            load, start = Load(), index
+        load.add(pending.order)
+    yield orders[start:]
+
+
 @dataclass(slots=True, eq=False)
 class Kind:
     """The orders that the same places can ship."""
@@ -88,25 +106,22 @@ class Batch(NamedTuple):
 class Group:
     """Orders that could travel together."""
 
-    __slots__ = ("kinds", "kinds_at", "loads")
+    __slots__ = ("at", "kinds")
 
     def __init__(self) -> None:
         self.kinds: dict[Places, Kind] = {}
-        self.kinds_at: dict[str, list[Places]] = {}
-        """By place, the kinds that it can ship."""
-        self.loads: dict[str, Load] = {}
-        """By place, the totals of all the orders that it can ship."""
+        self.at: dict[str, Place] = {}
 
     def add(self, pending: Pending) -> Kind:
         places = pending.warehouses
         if (kind := self.kinds.get(places)) is None:
             kind = self.kinds[places] = Kind(places)
             for name in places:
-                self.kinds_at.setdefault(name, []).append(places)
+                (self.at.get(name) or self.at.setdefault(name, Place())).kinds += (places,)
         insort(kind.by_promise, pending, key=_by_promise)
         insort(kind.by_latest, pending, key=_by_latest)
         for name in places:
-            (self.loads.get(name) or self.loads.setdefault(name, Load())).add(pending.order)
+            self.at[name].add(pending.order)
         return kind
 
     def remove(self, pending: Pending) -> Kind:
@@ -114,18 +129,19 @@ class Group:
         del kind.by_promise[bisect_left(kind.by_promise, _by_promise(pending), key=_by_promise)]
         del kind.by_latest[bisect_left(kind.by_latest, _by_latest(pending), key=_by_latest)]
         for name in kind.places:
-            self.loads[name].add(pending.order, -1)
+            self.at[name].add(pending.order, -1)
         if not kind.by_promise:
             del self.kinds[kind.places]
             for name in kind.places:
-                self.kinds_at[name].remove(kind.places)
-                if not self.kinds_at[name]:
-                    del self.kinds_at[name], self.loads[name]
+                if (place := self.at[name]).orders:
+                    place.kinds = tuple(each for each in place.kinds if each != kind.places)
+                else:
+                    del self.at[name]
         return kind
 
     def sharing(self, places: Places) -> set[Places]:
         """The kinds that any of these places can ship."""
-        return {kind for name in places for kind in self.kinds_at.get(name, ())}
+        return {kind for name in places if name in self.at for kind in self.at[name].kinds}
 
     def around(self, places: Places) -> list[Kind]:
         """The kinds that a review of one kind weighs: all, or if they are too many, some that share a place with it."""

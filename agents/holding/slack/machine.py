@@ -6,7 +6,7 @@ ship it.
 """
 
 from collections import deque
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 
 from agents.holding.admission import OrderAdmission
@@ -14,11 +14,11 @@ from agents.holding.decisions import publish_hold
 from agents.holding.deferred import reason_to_leave_alone
 from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
-from agents.holding.slack.groups import Group, Kind, Load, Places
+from agents.holding.slack.groups import Group, Kind, Places, within_caps
 from agents.holding.slack.policy import Policy
 from agents.holding.slack.promises import Pending, Promises
 from agents.holding.slack.releases import PricedReleases
-from agents.holding.slack.review import Reviewer
+from agents.holding.slack.review import Outcome, Reviewer
 from agents.holding.sourcing import Sourcing
 from schemas.commands import Command
 from schemas.events import Event
@@ -146,7 +146,7 @@ class SlackMachine:
         if order.id in self._waiting and pending.review_at <= now:
             self._review(group, kind, now)
         if order.id in self._waiting:
-            has_joined = reason == "new_order" and any(group.loads[name].orders > 1 for name in kind.places)
+            has_joined = reason == "new_order" and any(group.at[name].orders > 1 for name in kind.places)
             self._publish_hold(pending, now, "joined" if has_joined else reason)
 
     def _move(self, order: Order, now: int, forced: str | None) -> None:
@@ -170,7 +170,7 @@ class SlackMachine:
         order, key = pending.order, self._key(pending.order)
         for name in pending.warehouses:
             group = self._groups.get(key)
-            if group and (load := group.loads.get(name)) and not load.has_room(order, self._rules):
+            if group and (load := group.at.get(name)) and not load.has_room(order, self._rules):
                 self._force(group, (name,), now, "full")
         group = self._groups.get(key) or self._groups.setdefault(key, Group())
         self._waiting[order.id], kind = pending, group.add(pending)
@@ -178,7 +178,7 @@ class SlackMachine:
             self._schedule(kind, now)
         else:
             self._review_at(pending, pending.latest)
-        if full := tuple(name for name in kind.places if group.loads[name].is_full(self._rules)):
+        if full := tuple(name for name in kind.places if group.at[name].is_full(self._rules)):
             self._force(group, full, now, "full")
         return group, kind
 
@@ -194,37 +194,28 @@ class SlackMachine:
         reasons = {each.order.id: reason for each in leaving if each.warehouses in forced}
         reasons |= {each.order.id: each.latest_reason for each in leaving if each.latest <= now}
         touched = dict.fromkeys((group.kinds[each.warehouses] for each in leaving), now)
+        due = reasons.keys() | {each.order.id for each in leaving if each.review_at <= now}
         for place, orders in outcome.leaving.items():
-            for parcel in self._parcels(self._in_stock(place, orders, now, reasons), now, reasons):
-                for pending in parcel:
-                    self._remove(pending)
-                    self._sourcing.choose(pending.order, place)
-                why = next((reasons[each.order.id] for each in parcel if each.order.id in reasons), "threshold")
-                choices = {each.order.id: each.warehouses for each in parcel}
-                self._releases.release([each.order for each in parcel], now, why, *outcome[2:], choices)
+            # An order that is due has first call on the units. Otherwise it could lose them to one that stays.
+            due_first = sorted((each.order for each in orders), key=lambda order: order.id not in due)
+            short = self._sourcing.short(due_first, place)
+            for pending in (each for each in orders if each.order.id in short):
+                self._remove(pending)
+                self._later.append(partial(self._move, pending.order, now, reasons.get(pending.order.id)))
+            # If the orders that were due have all moved, the others can go on waiting.
+            if any(each.order.id in due and each.order.id not in short for each in orders):
+                for parcel in within_caps([each for each in orders if each.order.id not in short], self._rules):
+                    why = next((reasons[each.order.id] for each in parcel if each.order.id in reasons), "threshold")
+                    self._release(parcel, place, now, why, outcome)
         for kind, since in (touched | dict.fromkeys(outcome.reviewed, now + 1)).items():
             self._schedule(kind, since)
 
-    def _in_stock(self, place: str, orders: list[Pending], now: int, reasons: dict[str, str]) -> list[Pending]:
-        """Those that the place can still ship. The others are held again, for the places that have their units."""
-        short = self._sourcing.short([each.order for each in orders], place)
-        for pending in orders:
-            if pending.order.id in short:
-                self._remove(pending)
-                self._later.append(partial(self._move, pending.order, now, reasons.get(pending.order.id)))
-        return [each for each in orders if each.order.id not in short]
-
-    def _parcels(self, orders: list[Pending], now: int, reasons: dict[str, str]) -> Iterator[list[Pending]]:
-        """None if the orders that were due have moved. Several only if the caps or the rate card have changed."""
-        if not any(each.order.id in reasons or each.review_at <= now for each in orders):
-            return
-        load, start = Load(), 0
-        for index, pending in enumerate(orders):
-            if not load.has_room(pending.order, self._rules):
-                yield orders[start:index]
-                load, start = Load(), index
-            load.add(pending.order)
-        yield orders[start:]
+    def _release(self, parcel: list[Pending], place: str, now: int, reason: str, outcome: Outcome) -> None:
+        for pending in parcel:
+            self._remove(pending)
+            self._sourcing.choose(pending.order, place)
+        orders, choices = [each.order for each in parcel], {each.order.id: each.warehouses for each in parcel}
+        self._releases.release(orders, now, reason, outcome.policy, outcome.model, choices)
 
     def _schedule(self, kind: Kind, since: int) -> None:
         """Only the most urgent order of a kind is reviewed before its latest time."""

@@ -57,10 +57,9 @@ class Promises:
 
     def next_review(self, pending: Pending, since: int) -> int:
         """The first time from `since` on that one of the order's places is open for the last time before a step."""
-        opening, _ = self.first_to_open(pending.warehouses, since)
-        step = self.next_step(pending, opening)
-        if not self._calendars.any_shuts or opening >= pending.latest:
-            return min(step, pending.latest)
+        if not self._calendars.any_shuts:
+            return min(self.next_step(pending, since), pending.latest)
+        step = self.next_step(pending, self.first_to_open(pending.warehouses, since)[0])
         moments = (self._calendars.of(name).last_open(since, step) for name in pending.warehouses)
         return min([pending.latest, *(moment for moment in moments if moment is not None)])
 

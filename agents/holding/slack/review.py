@@ -52,9 +52,9 @@ class Reviewer:
             parcel = [each for batch in batches for each in batch.kind.by_promise[batch.start : batch.end]]
             # The kinds that were too many to weigh ride along.
             parcel += [
-                each for kind in group.kinds_at[place] if kind not in settled for each in group.kinds[kind].by_promise
+                each for kind in group.at[place].kinds if kind not in settled for each in group.kinds[kind].by_promise
             ]
-            settled.update(group.kinds_at[place])
+            settled.update(group.at[place].kinds)
             leaving[place] = sorted(parcel, key=_by_arrival)
             orders, lines = orders + len(parcel), lines + sum(bulk(each.order) for each in parcel)
         return Outcome(leaving, [kind for kind in kinds if kind not in left_over], policy, model)
