@@ -79,10 +79,10 @@ class Rates:
         first = orders[0]
         if len(places := places_of(first.picks)) > 1:
             unpriced = (Package(place, [first.id]) for place in places)
-            return [next(iter(self.packages_from(each.warehouse, orders, now)), each) for each in unpriced]
-        return [] if first.warehouse is None else self.packages_from(first.warehouse, orders, now)
+            return [next(iter(self._packages_from(each.warehouse, orders, now)), each) for each in unpriced]
+        return [] if first.warehouse is None else self._packages_from(first.warehouse, orders, now)
 
-    def packages_from(self, place: str, orders: Sequence[Order], now: int) -> list[Package]:
+    def _packages_from(self, place: str, orders: Sequence[Order], now: int) -> list[Package]:
         """The cheapest packages for these orders from one place, most urgent first. Empty if it has no rates."""
         if not self.covers(place):
             return []

@@ -59,14 +59,13 @@ class Promises:
         """The first time from `since` on that one of the order's places is open for the last time before a step."""
         if not self._calendars.any_shuts:
             return min(self.next_step(pending, since), pending.latest)
-        step = self.next_step(pending, self.first_to_open(pending.warehouses, since)[0])
-        moments = (self._calendars.of(name).last_open(since, step) for name in pending.warehouses)
+        service = self._slowest_in_time(pending, self.first_to_open(pending.warehouses, since)[0])
+        moments = (self._rates.last_moment(name, pending.promise, service, since) for name in pending.warehouses)
         return min([pending.latest, *(moment for moment in moments if moment is not None)])
 
     def next_step(self, pending: Pending, since: int) -> int:
         """The first step at or after `since` beyond which one more service is too slow for the order."""
-        services = min(self._rates.slack(pending.promise, since), self._rates.slowest_service(pending.warehouses))
-        return pending.promise - services * self._period
+        return pending.promise - self._slowest_in_time(pending, since) * self._period
 
     def slack_as_of(self, pending: Pending, places: tuple[str, ...], now: int) -> int:
         """The time from which to count slack, when an order's review is due and these places are open.
@@ -81,6 +80,9 @@ class Promises:
     def is_last_chance(self, pending: Pending, place: str, now: int) -> bool:
         """Whether a place will not be open again before the step for which the order is being reviewed."""
         return self._calendars.of(place).next_open(now + 1) > self.next_step(pending, pending.review_at)
+
+    def _slowest_in_time(self, pending: Pending, now: int) -> int:
+        return min(self._rates.slack(pending.promise, now), self._rates.slowest_service(pending.warehouses))
 
     def _deadline(self, order: Order, place: str, promise: int, now: int) -> tuple[int, str] | None:
         """The last moment for an order to leave a place, and the rule that says so. None if that cannot be kept."""
