@@ -83,12 +83,15 @@ def _in_another_zone(settings: Settings) -> Iterator[str]:
 def _places_left_out(settings: Settings) -> Iterator[str]:
     stores = {name for name, store in settings.accept.stores.items() if store.enabled and settings.accept.enabled}
     places, priced = {*stores, *settings.warehouses} - {"default"}, {each.name for each in settings.slack.rates}
-    has_rates = settings.dwell.enabled and settings.policy in ("slack", "joint")
+    has_own_rates = settings.policy == "joint" and "rates" in settings.slack.model_fields_set
+    has_rates = settings.dwell.enabled and (settings.policy == "slack" or has_own_rates)
     if has_rates and "default" not in priced and (unpriced := places - priced):
         yield f"slack.rates has no prices for {', '.join(sorted(unpriced))}, so orders leave from there at once."
     if settings.offers.enabled and (network := settings.offers.network) and len(network.warehouses) > 1:
         listed = {each.name for each in network.warehouses}
-        if "default" not in listed and (unserved := (places | priced if has_rates else places) - listed - {"default"}):
+        if has_rates:  # with no accept stage to choose a place, a release may name the rate card's `default`
+            places |= priced - {"default"} if settings.accept.enabled else priced
+        if "default" not in listed and (unserved := places - listed):
             yield f"offers.network has no carriers for {', '.join(sorted(unserved))}, so parcels there are expedited."
     if not (settings.dwell.enabled or settings.offers.enabled) and any(
         each.ever_shuts or each.cutoffs for each in settings.warehouses.values()

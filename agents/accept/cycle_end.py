@@ -47,8 +47,9 @@ class CycleEnd:
             yield from self._propose_moves(movable, now)
         for reservation in queue:
             if (hold := reservation.unreleased) and hold.review_at == now:
+                steps = 2 if hold.missing else 1  # a cancellation comes with a notice
                 on_freed(self._held.review(reservation, hold, now), now)
-                yield len(reservation.order.lines)
+                yield from [len(reservation.order.lines)] * steps
 
     def _may_move(self, reservation: Reservation, now: int) -> bool:
         """Moving one of a parcel's several orders would cost a parcel."""

@@ -107,7 +107,8 @@ class HeldOrders:
                 hold.phase = "recalled"
                 self._reservations.store(reservation)
             elif (hold.phase, hold.recall) == ("asked", report.recall):
-                self._take_as_released(reservation, hold, now)  # or it is changing consumer, and will come back
+                hold.phase = "held"  # or it is changing consumer, so its stock is no reason for a notice
+                self._take_as_released(reservation, hold, now)
             elif report.is_held and not hold.recall:
                 self._handover.send_again(reservation, now)  # no recall is open, so it must not be left waiting
         return skus + self.recalls.settle_if_answered(report.recall, now) if isinstance(report, RecallAnswer) else skus

@@ -121,6 +121,8 @@ class OrderAdmission:
         now, deferred = message.at, self._deferred.rows.get(held.id)
         replace = self._deferred.replace if deferred else self._holder.replace
         self._note_recall(message, is_held=(stays := message.status not in ("cancelled", "done", "leaving")))
+        if held.picks is not None and message.picks is None:  # accept no longer knows where it reserved
+            message.picks, message.warehouse = held.picks, held.warehouse
         if not stays:
             replace(held.id, None, now)
             self._counts["edits" if message.status == "leaving" else "cancelled_in_hold"] += 1

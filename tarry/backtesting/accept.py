@@ -35,7 +35,8 @@ class AcceptRun:
     """One policy's state machine, and what it has earned."""
 
     def __init__(self, settings: Settings, policy: str, state: State | None = None) -> None:
-        self.settings = settings.but(accept=settings.plain().get("accept", {}) | {"policy": policy})
+        accept = settings.plain().get("accept", {}) | {"policy": policy}
+        self.settings = settings.but(accept=accept, dwell={"enabled": False})  # holding is scored apart
         rows = {name: dict(table) for name, table in state.rows.items()} if state else {}
         self.driver = Driver(stages(self.settings)[0], Context(self.settings, State(rows)))
         self.revenue = RevenueScore(all_or_nothing=settings.accept.all_or_nothing)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from agents import bursts
 from agents.bursts import MAX_STEPS
 from agents.holding.pool.messages import Scored
+from agents.shop.messages import RecallAnswer
 from agents.topology import topology
 from schemas.events import MAX_LINES
 from schemas.inventory import Stock
@@ -76,7 +77,7 @@ def stock(units, at=T0, sku="mug", location="north"):
 def end_of_accept_cycle(**options):
     """Stock vanishes after acceptance, so 100 orders are cancelled. The rest are never reported as picked."""
     accept = {"enabled": True, "stores": {"north": {"daily_cap": 300}}, "shipping": {"table": {"south": {"": 1}}}}
-    worker = Worker("accept", accept=accept, **options)
+    worker = Worker("accept", accept=accept, dwell={"enabled": False}, **options)
     worker.send([stock(MANY), stock(MANY, location="south"), *map(order, range(MANY))])
     worker.send([stock(MANY - 400, T0 + HOUR, location="south")])
     worker.wait(T0 + 3 * DAY)
@@ -84,6 +85,17 @@ def end_of_accept_cycle(**options):
     stores = Counter(pick["location"] for each in worker.decided("assign") for pick in each["picks"])
     assert stores == {"north": 300, "south": MANY - 400}
     assert worker.driver.machine.gauges()["open_reservations"] == 0
+    return worker
+
+
+def stock_of_held_orders_goes(**options):
+    """All are recalled, none can be filled, and they are cancelled together at their deadline."""
+    worker = Worker("accept", accept={"enabled": True}, **options)
+    worker.send([stock(MANY), *map(order, range(MANY)), stock(0, T0 + MINUTE)])
+    worker.wait(T0 + HOUR)
+    worker.send([RecallAnswer(T0 + HOUR, each.id, each.recall, True) for each in worker.forwarded if each.recall])
+    worker.wait(T0 + DAY)
+    assert len(worker.decided("cancel")) == len(worker.decided("notice")) == MANY
     return worker
 
 
@@ -109,7 +121,7 @@ def stock_comes_for_waiting_orders(**options):
 def waits_end_with_the_cycle(**options):
     """The orders are accepted in part as their wait ends, and then share one assignment."""
     midnight = from_iso("2026-03-03T00:00:00Z")
-    worker = Worker("accept", accept={"enabled": True, "all_or_nothing": False}, **options)
+    worker = Worker("accept", accept={"enabled": True, "all_or_nothing": False}, dwell={"enabled": False}, **options)
     worker.send([stock(MANY), *(order(number, midnight - 8000, ("mug", "unknown")) for number in range(MANY))])
     worker.wait(midnight + 1)
     assert len(worker.decided("accept")) == len(worker.decided("assign")) == MANY
@@ -161,6 +173,7 @@ def dwell_histories_expire(**options):
 
 STORIES = [
     end_of_accept_cycle,
+    stock_of_held_orders_goes,
     stock_never_comes,
     stock_comes_for_waiting_orders,
     waits_end_with_the_cycle,
@@ -200,7 +213,7 @@ def test_large_orders_make_a_burst_shorter():
 @pytest.mark.parametrize(
     ("stage", "action", "settings"),
     [
-        ("accept", "assign", {"accept": {"enabled": True}}),
+        ("accept", "assign", {"accept": {"enabled": True}, "dwell": {"enabled": False}}),
         ("dispatch", "dispatch", {"offers": offers(), "dwell": {"enabled": False}}),
     ],
 )

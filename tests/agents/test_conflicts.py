@@ -41,6 +41,7 @@ def offers(*warehouses, **more):
         ({"policy": "joint", "slack": RATES, "warehouses": {"york": {}}}, "slack.rates has no prices for york"),
         ({"offers": offers("a", "b"), "warehouses": {"york": {}}}, "offers.network has no carriers for york"),
         ({"dwell": NO_HOLDING, "accept": ACCEPT, "warehouses": {"a": {"holidays": "DE"}}}, "The warehouses' hours"),
+        ({"offers": offers("a", "b"), "policy": "slack"}, "offers.network has no carriers for default"),
         ({"offers": offers("a", cycle="5s"), "accept": ACCEPT}, "An order can wait for stock"),
         ({"offers": offers("a"), "accept": ACCEPT, "dwell": NO_HOLDING}, "With holding off, an order gets a carrier"),
     ],

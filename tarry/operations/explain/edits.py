@@ -12,6 +12,7 @@ _LABELS = {
     "warehouse": "warehouse",
     "method": "shipping method",
     "promised_by": "promised date",
+    "ship_by": "ship-by date",
     "do_not_merge": "do-not-merge mark",
     "region": "region",
     "weight": "weight",
@@ -72,6 +73,6 @@ def _value(order: Order, name: str) -> str:
         return "set" if value else "not set"
     if value is None or value == []:
         return "none"
-    if name == "promised_by":
+    if name in ("promised_by", "ship_by"):
         return moment(value)
     return listed(value) if isinstance(value, list) else quantity(value) if isinstance(value, float) else str(value)

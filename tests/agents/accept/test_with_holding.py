@@ -309,6 +309,12 @@ def test_a_recall_that_crosses_a_change_of_consumer_does_not_strand_the_order():
     assert accept.run(RecallAnswer(DAY + 3, "A", 1, False), RecallAnswer(DAY + 4, "A", 2, True)) == [("A", "south", 0)]
 
 
+def test_an_order_that_was_given_up_for_released_gets_a_place_when_it_comes_back():
+    accept = Backlog(mugs(DAY, 1), order := held("A", DAY + 1))
+    accept.run(replace(order, at=DAY + 2, status="leaving"))
+    assert accept.run(replace(order, at=3 * DAY, status="moved", consumer="member")) == [("A", "north", 0)]
+
+
 def scarce_days(seed):
     draw, skus, stores = random.Random(seed), "abcd", ("north", "south", "west")
     for number in range(600):
