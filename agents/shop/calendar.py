@@ -93,8 +93,10 @@ class Calendar:
             return NEVER
         if not self._last_cutoff[0] <= instant <= self._last_cutoff[1]:
             days = range(instant // DAY - 2, instant // DAY + _SEARCH_DAYS)
-            cutoffs = (cutoff for day in days for cutoff in self._cutoffs_on(day) if cutoff >= instant)
-            self._last_cutoff = instant, next(cutoffs, NEVER)
+            first = next((day for day in days if max(self._cutoffs_on(day), default=-1) >= instant), days[-1])
+            # A night shift's cut-off may come after one of the next day's.
+            cutoffs = self._cutoffs_on(first) + self._cutoffs_on(first + 1)
+            self._last_cutoff = instant, min((cutoff for cutoff in cutoffs if cutoff >= instant), default=NEVER)
         return self._last_cutoff[1]
 
     def _cutoffs_on(self, day: int) -> list[int]:
@@ -108,13 +110,15 @@ class Calendar:
             )
             for clock in clocks
         )
-        return sorted(each - self._pick_time for each in times)
+        return [each - self._pick_time for each in times]
 
     def _open_span(self, day: int) -> Span | None:
         if (hours := self._hours(day)) is None:
             return None
-        stays_open = (following := self._hours(day + 1)) is not None and following[0] <= hours[1]
-        return hours if stays_open else (hours[0], max(hours[1] - self._pick_time, hours[0]))
+        opens, closes = hours
+        following = self._hours(day + 1)
+        staffed_until = max(closes, following[1]) if following and following[0] <= closes else closes
+        return opens, max(min(closes, staffed_until - self._pick_time), opens)
 
     def _hours(self, day: int) -> Span | None:
         local_date = _EPOCH + timedelta(day)

@@ -4,7 +4,17 @@ from datetime import date, time
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from schemas.base import Strict
 from schemas.times import DAY, HOUR, MINUTE, SECOND, Duration
@@ -35,14 +45,36 @@ def _known_country(code: str) -> str:
     country, _, region = code.upper().partition("-")
     try:
         country_holidays(country, subdiv=region or None)
-    except NotImplementedError as error:
+    except (NotImplementedError, TypeError) as error:  # the second for a name such as MON, a constant of that package
         raise ValueError("write the ISO code of a country or of a region, such as DE, GB-ENG or US-CA") from error
     return code.upper()
 
 
+def _with_example(example: str) -> WrapValidator:
+    """Pydantic would name the member of the union that it tried, which is no key of the user's."""
+
+    def validate(given: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            day = f"{problem['loc'][1]}: " if isinstance(given, dict) else ""
+            cause = problem["msg"].removeprefix("Value error, ")
+            raise ValueError(f"{day}{cause}. An example is {example}, or {{ monday = {example} }}") from None
+
+    return WrapValidator(validate)
+
+
+def _half_a_day_at_most(duration: int) -> int:
+    if duration > 12 * HOUR:
+        raise ValueError("it can be at most 12h")
+    return duration
+
+
 LocalTime = Annotated[time, AfterValidator(_local)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
-_Hours = tuple[LocalTime, LocalTime]
+_ClosingTime = Annotated[LocalTime, BeforeValidator(lambda given: "00:00" if given == "24:00" else given)]
+_Hours = tuple[LocalTime, _ClosingTime]
 _Cutoffs = tuple[LocalTime, ...]
 _DAILY_OR_BY_WEEKDAY = Discriminator(lambda given: "by_weekday" if isinstance(given, dict) else "daily")
 
@@ -57,17 +89,20 @@ class Warehouse(Strict):
 
     timezone: TimeZone = "UTC"
     cutoffs: Annotated[
-        Annotated[_Cutoffs, Tag("daily")] | Annotated[dict[Weekday, _Cutoffs], Tag("by_weekday")], _DAILY_OR_BY_WEEKDAY
+        Annotated[_Cutoffs, Tag("daily")] | Annotated[dict[Weekday, _Cutoffs], Tag("by_weekday")],
+        _DAILY_OR_BY_WEEKDAY,
+        _with_example('["16:00"]'),
     ] = ()
     hours: Annotated[
         Annotated[_Hours | None, Tag("daily")] | Annotated[dict[Weekday, _Hours], Tag("by_weekday")],
         _DAILY_OR_BY_WEEKDAY,
+        _with_example('["08:00", "17:00"]'),
     ] = None
     """When it opens and closes. A closing time that is not after the opening time is on the next day."""
     working_days: tuple[Weekday, ...] = WEEKDAYS
     holidays: Annotated[str, AfterValidator(_known_country)] | None = None
     closed: tuple[date, ...] = ()
-    pick_time: Annotated[Duration, Field(le=12 * HOUR)] | None = None
+    pick_time: Annotated[Duration, AfterValidator(_half_a_day_at_most)] | None = None
     """How long before a cut-off or the closing time a parcel must be released."""
 
     @property
@@ -93,7 +128,8 @@ class Warehouse(Strict):
         for day, (opens, closes) in open_days.items():
             if ((_since_midnight(closes) - _since_midnight(opens)) % DAY or DAY) <= self.time_to_pick:
                 raise ValueError(f"its hours on {day} are no longer than pick_time, so nothing could leave")
-        if isinstance(self.cutoffs, dict) and (shut := [day for day in self.cutoffs if day not in open_days]):
+        shut = [day for day in WEEKDAYS if self.cutoffs_on(day) and day not in open_days]
+        if shut and isinstance(self.cutoffs, dict):
             raise ValueError(f"it has a cut-off on {shut[0]}, when it is shut")
         return self
 
