@@ -96,7 +96,8 @@ class DwellMachine:
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         policy, key, placed = self._policy, order.consumer or "", order.placed
         if at_once:
-            self._let_go([order], now, at_once, policy.rule.name, None)
+            is_forced = self._admission.stopped and self._rules.calendars.any_shuts  # or it would await the opening
+            self._let_go([order], now, "kill_switch" if is_forced else at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
         gap = self._extend_history(key, consumer, placed) if policy.is_learned else None
@@ -230,8 +231,8 @@ class DwellMachine:
 
     def _publish_plan(self, key: str, consumer: Consumer, parcel: Parcel, now: int, reason: str) -> Hold | None:
         """Publish a hold until the parcel's release time, or a release if that time has come or the parcel is full."""
-        if self._waits_for_opening:  # the parcel cannot leave sooner, and more orders may join it meanwhile
-            parcel.planned = max(parcel.planned, self._rules.calendars.of(parcel.route[1]).next_open(now))
+        if self._waits_for_opening and (opening := self._rules.calendars.of(parcel.route[1]).next_open(now)) > now:
+            parcel.opens_at = opening
         release_at = parcel.release_at
         if release_at <= now:
             self._release(consumer, parcel, now, parcel.reason)

@@ -33,14 +33,17 @@ class Parcel(Struct, array_like=True, gc=False):
     model: str | None
     score: float
     browsing: Browsing | None = None
+    opens_at: int = 0
+    """If its warehouse was shut when it was last planned, the opening. More orders may join until then."""
 
     @property
     def release_at(self) -> int:
-        return self.planned if self.planned <= self.deadline else self.deadline
+        due = self.planned if self.planned >= self.opens_at else self.opens_at
+        return due if due <= self.deadline else self.deadline
 
     @property
     def reason(self) -> str:
-        return "threshold" if self.planned <= self.deadline else self.deadline_reason
+        return "threshold" if self.planned <= self.deadline >= self.opens_at else self.deadline_reason
 
     def orders(self) -> list[Order]:
         if isinstance(self.contents, Order):

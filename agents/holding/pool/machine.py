@@ -93,7 +93,8 @@ class PoolMachine:
         if not (is_moved := order.status == "moved"):
             self._traffic.arrive(order.warehouse or "", now)
         if reason := at_once or (paid_for_shipping(order) and "paid_shipping"):
-            self._send([order], now, reason, planned=self._planner.model is not None)
+            is_forced = self._admission.stopped and self._rules.calendars.any_shuts  # or it would await the opening
+            self._send([order], now, "kill_switch" if is_forced else reason, planned=self._planner.model is not None)
             return
         if self._score is None or self._planner.model is None:
             self._context.counts["fallback_decisions"] += 1
@@ -139,9 +140,13 @@ class PoolMachine:
         warehouse, hold = order.warehouse or "", self._context.settings.hold
         day = self._days.day(warehouse, order.placed)
         stay_ends = day.end_of(day.period_of(order.placed) + self._max_stay - 1)
-        limits = [self._rules.deadline(order), (stay_ends, "day_end" if stay_ends == day.end else "stay_limit")]
+        limits = [(stay_ends, "day_end" if stay_ends == day.end else "stay_limit")]
         if score is None:
             limits.append((order.placed + (FALLBACK_HOLD if hold is None else hold), "threshold"))
+        if (opening := self._rules.calendars.of(warehouse).next_open(order.placed)) > order.placed:
+            # It cannot leave sooner, so it shares a parcel with the consumer's other orders until then.
+            limits, day = [max(min(limits), (opening, "opening"))], self._days.day(warehouse, opening)
+        limits.append(self._rules.deadline(order))
         key = orjson.dumps([*merge_key(order), day.start]).decode()
         if key in self._parcels and not self._rules.has_room(self._parcels[key].orders, order):
             self._release(key, now, "full")
@@ -169,7 +174,8 @@ class PoolMachine:
             return
         # An order of this very instant belongs to the next period.
         keys = sorted(key for key in self._pools.get(warehouse, ()) if self._parcels[key].since < now)
-        if keys := [key for key in keys if not self._postponed(self._parcels[key], now)]:
+        is_open = self._rules.calendars.of(warehouse).is_open(now)
+        if is_open and (keys := [key for key in keys if not self._postponed(self._parcels[key], now)]):
             leaves, planned = self._planner.choose(warehouse, [self._parcels[key] for key in keys], now)
             for key in compress(keys, leaves):
                 if not self._postponed(self._parcels[key], now):  # an update may have been noticed during a pause
@@ -182,8 +188,8 @@ class PoolMachine:
 
     def _plan_next(self, warehouse: str, now: int) -> None:
         if self._plan_at.get(warehouse) is None:
-            day = self._days.day(warehouse, now)
-            self._plan_at.put(warehouse, period_end := day.end_of(day.period_of(now)))
+            day = self._days.day(warehouse, opening := self._rules.calendars.of(warehouse).next_open(now))
+            self._plan_at.put(warehouse, period_end := day.end_of(day.period_of(opening)))
             self._context.wake_at(period_end, _PLAN + warehouse)
 
     def _release(self, key: str, now: int, reason: str) -> None:
