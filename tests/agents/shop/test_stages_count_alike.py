@@ -8,8 +8,9 @@ from agents.pipeline import Pipeline
 from agents.replenish.positions import Positions
 from agents.shop.inventory import Inventory
 from schemas.inventory import Stock
+from schemas.orders import Line, Order
 from schemas.settings import Settings
-from schemas.times import MINUTE, from_iso
+from schemas.times import DAY, MINUTE, from_iso
 
 START = from_iso("2026-03-02T10:00:00Z")
 SKUS, STORES = ("mug", "pot"), ("east", "north", "west")
@@ -50,3 +51,27 @@ def test_every_stage_ends_with_the_true_stock(stage, seed):
     if stage == "replenish":
         totals = {sku: sum(truth[sku, store] for store in STORES) for sku in SKUS}
         assert {sku: item.on_hand for sku, item in Positions(context).items.items()} == totals
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_replenishment_has_the_units_that_accept_has_free(seed):
+    """Stock is scarce and some breaks, so orders are rejected, recalled, moved and cancelled in their holds."""
+    random, accept = Random(seed), {"enabled": True, "all_or_nothing": seed % 2 == 0}
+    pipeline = Pipeline(Settings(policy="fixed", hold="1h", accept=accept, replenish={"enabled": True}))
+    events = [Stock(START, sku, store, START, 8) for sku in SKUS for store in STORES]
+    for number in range(1, 60):
+        at, shelf, chance = START + number * 5 * MINUTE, (random.choice(SKUS), random.choice(STORES)), random.random()
+        lines = [Line(sku, random.randint(1, 4)) for sku in random.sample(SKUS, random.randint(1, 2))]
+        earlier = [event for event in events[-6:] if isinstance(event, Order) and event.status == "placed"]
+        if chance < 0.5:
+            events.append(Order(at, str(number), random.choice("xyz"), at, at, lines=lines, ordered_at=at))
+        elif chance < 0.7 and earlier:
+            order, status = random.choice(earlier), random.choice(["updated", "cancelled"])
+            events.append(Order(at, order.id, order.consumer, order.at, at, status, lines, ordered_at=order.at))
+        else:
+            events.append(Stock(at, *shelf, at, None, random.choice([-1, 2]), reason="adjustment"))
+    pipeline.step(events, START + 2 * DAY)
+    pipeline.restart()
+    inventory = Inventory(pipeline.drivers["accept"].context)
+    free = {sku: sum(each.on_hand - each.owed for each in inventory.shelves(sku).values()) for sku in SKUS}
+    assert {sku: item.on_hand for sku, item in Positions(pipeline.drivers["replenish"].context).items.items()} == free
