@@ -111,10 +111,10 @@ class InventoryStore:
     def _move(self, order: Order, booking: Booking, units: int, due: int, since: int | None = None) -> None:
         if (row := self._rows.get(sku := booking.sku)) is None:
             return
-        self._enter(row, sku, store := booking.store)
+        store = booking.store
         if not due:
-            self._inventory.reserve(sku, store, units)
-        elif units > 0:
+            self._inventory.reserve(sku, store, units, row.cycle)
+        elif self._enter(row, sku, store) and units > 0:
             self._inventory.take(sku, store, units, due, since)
         else:
             self._inventory.put_back(sku, store, -units, due)

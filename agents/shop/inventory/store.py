@@ -63,11 +63,16 @@ class Inventory:
             self._counts[f"skipped:{skip}"] += 1
         return skip
 
-    def reserve(self, sku: str, location: str, units: int) -> None:
+    def reserve(self, sku: str, location: str, units: int, cycle: int = 0) -> None:
         """Set units aside for an order that may yet move. Negative units are given back."""
         if shelf := self.shelf(sku, location):
-            self._give_back(sku, shelf, -units, 0)
-            self._settle(sku, location, shelf)
+            if cycle > shelf.cycle:
+                shelf.enter(cycle)
+            totals = self._skus[sku]
+            shelf.reserved += units
+            totals.reserved += units
+            totals.owed += units
+            (self._settle if totals.shown else self.save)(sku, location, shelf)
 
     def take(self, sku: str, location: str, units: int, due: int, since: int | None = None) -> None:
         """Subtract an order's units from the shelf's `level` until the feed shows them gone.
