@@ -49,12 +49,12 @@ class Agreement:
         elif not self._as_ordered:
             kind = "wrong_content" if any(each.state == "ready" for each in self._allowed) else "should_not_ship"
             yield f"{kind}: {self._name} left as {self._shipped.content}, and was {sorted(self._allowed, key=str)}"
-        if self._name not in self._seen.rejected:
+        if self._name not in self._seen.rejected and self._name not in self._seen.not_found:
             yield from (f"notice_missed: {self._name} needs {' or '.join(each)}" for each in self._missing_notices())
         for reason in sorted(set(self._reasons) - self._allowed_notices()):
             yield f"false_notice: {self._name} has {reason}"
         after = [each for each in self._notices if each["reason"] in _BY_THE_SHOP]
-        if after and self._final.state == "ready" and content_of(after[-1]) != self._final.content:
+        if after and is_owed and content_of(after[-1]) != self._final.content:
             yield f"stale_notice: the last about {self._name} has {content_of(after[-1])}"
 
     def _is_what_left(self, ordered: Outcome) -> bool:
@@ -85,8 +85,9 @@ class Agreement:
             yield f"not_shipped: {name} is ready, and has no verdict"
         elif accept.enabled and accept.assign:
             if name not in seen.assigned:
-                yield f"not_shipped: {name} is ready, and has no assignment"
-            elif len(self._life.steps) == 1 or name not in self._seen.picked:
+                if name not in seen.picked:
+                    yield f"not_shipped: {name} is ready, and has no assignment"
+            elif len(self._life.steps) == 1 or name not in seen.picked:
                 picked = Counter[str]()
                 for pick in seen.assigned[name].decision["picks"]:
                     picked[pick["sku"]] += pick["quantity"]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import msgspec
 
 from agents.topology import topology
-from benchmarks.simulation.combinations import POLICIES
+from benchmarks.simulation.combinations import POLICIES, STORES
 from benchmarks.simulation.group import Group
 from benchmarks.simulation.shop import Shop
 from schemas.settings import Settings
@@ -34,7 +34,11 @@ class Operator:
             yield from self._pause(self._draw.randrange(2 * SECOND, 14 * SECOND))
             yield from _until(lambda: self._group.has_started and not self._shop.is_kill_switch_on)
             old = self._group.settings
-            if self._draw.random() < 0.4:
+            if (choice := self._draw.random()) < 0.25 and old.accept.enabled:
+                accept = old.plain()["accept"]
+                accept["stores"][self._draw.choice(STORES)] = {"enabled": False}
+                name, new = "store_off", old.but(accept=accept)
+            elif choice < 0.55:
                 is_on = not old.accept.enabled
                 name, new = (
                     f"accept_{'on' if is_on else 'off'}",

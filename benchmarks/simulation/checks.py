@@ -1,5 +1,6 @@
 """Safety by `tarry verify` and the reference model, and liveness by deadlines on the true clock."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.simulation.agreement import Agreement
@@ -41,7 +42,10 @@ def judge(shop: Shop, group: Group, seen: Observer, shut: Shut) -> Judgement:
     found = [f"refusal: {refusal}" for refusal in group.refusals[:1]]
     if seen.longest_outage > MAX_OUTAGE:
         found.append(f"outage: the group took {seen.longest_outage / SECOND:g} s to recover")
-    topics = MemorySnapshot(shop.log, group.settings, shop.written_at)
+    # The verifier judges all history by one list of the stores that are off, so it gets those that always were.
+    accept = group.settings.plain()["accept"] | {"stores": shop.settings.plain()["accept"]["stores"]}
+    found += _left_a_closed_store(group, seen)
+    topics = MemorySnapshot(shop.log, group.settings.but(accept=accept), shop.written_at)
     report = verify_topics(topics, drained=True, stock_grace=_stock_grace(shop, seen))
     for kind, examples in report.examples.items():
         # The verifier reads lateness from the decisions' dates, which the workers' clocks gave them.
@@ -70,9 +74,21 @@ def _is_finished(name: str, shop: Shop, seen: Observer) -> bool:
         if name not in seen.released:
             return False
         packages = sum(name in each["order_ids"] for each in seen.released[name].decision.get("packages", ())) or 1
-    elif settings.accept.enabled and name not in (seen.assigned if settings.accept.assign else seen.judged):
-        return False
+    elif settings.accept.enabled:
+        needs_assignment = settings.accept.assign and name not in seen.picked
+        if name not in (seen.assigned if needs_assignment else seen.judged):
+            return False
     return not settings.offers.enabled or seen.dispatches[name] >= packages
+
+
+def _left_a_closed_store(group: Group, seen: Observer) -> Iterator[str]:
+    """A store that an operator has switched off ships nothing, once the workers have had time to recall its orders."""
+    for settings, since in zip(group.all_settings[1:], group.restarted_at, strict=True):
+        off = {name for name, store in settings.accept.stores.items() if not store.enabled}
+        for name, (at, assignment) in seen.assigned.items():
+            places = {pick["location"] for pick in assignment["picks"]}
+            if at > seen.deadline(since) and name not in seen.picked and places & off:
+                yield f"place_off: {name} left {min(places & off)} after that was switched off"
 
 
 def _stock_grace(shop: Shop, seen: Observer) -> int:

@@ -62,13 +62,14 @@ def draw_settings(combination: Combination, draw: random.Random) -> tuple[Settin
     holding = combination.holding
     warehouses, shut = _draw_calendars(draw)
     rates = [{"name": name, "fixed_cost": [9 + n, 7 + n, 6]} for n, name in enumerate(STORES)]
+    card = {"period": "4s", "rates": rates} if holding != "joint" or draw.random() < 0.6 else {}
     settings = {
         "policy": {"off": "fixed", "slack_by_region": "slack"}.get(holding, holding),
         "hold": "5s",
         "max_hold": "16s",
         "warehouses": warehouses,
         "dwell": {"enabled": holding != "off"},
-        "slack": {"by": "region" if holding == "slack_by_region" else "consumer", "period": "4s", "rates": rates},
+        "slack": {"by": "region" if holding == "slack_by_region" else "consumer"} | card,
         "accept": _draw_accept(draw) | _ACCEPT[combination.accept],
         "offers": _draw_offers(draw) | {"enabled": combination.offers},
         "replenish": {"enabled": combination.replenish, "review": {"timezone": _ZONE}},
@@ -101,7 +102,9 @@ def _draw_calendars(draw: random.Random) -> tuple[dict[str, Any], Shut]:
 def _draw_accept(draw: random.Random) -> dict[str, Any]:
     return {
         "cycle": draw.choice(["5s", "10s", "10s", "30s"]),
-        "stores": {name: {"enabled": False} for name in draw.sample(STORES, draw.choice([0, 0, 1]))},
+        "stores": {
+            name: draw.choice([{"enabled": False}, {"daily_cap": 40}, {}, {}]) for name in draw.sample(STORES, 2)
+        },
         "shipping": {"table": {name: {region: draw.randint(1, 4) for region in REGIONS} for name in STORES}},
     }
 

@@ -39,6 +39,7 @@ class Group:
         """The traps that have sprung, by kind and step."""
         self.all_settings = [settings]
         """Those that it has run under, in order."""
+        self.restarted_at: list[int] = []
         self._log, self._clock, self._draw = log, clock, draw
         self._is_halted = False
         self._members: list[Process] = []
@@ -84,6 +85,7 @@ class Group:
     def restart(self, settings: Settings) -> None:
         self._is_halted = False
         self.all_settings.append(settings)
+        self.restarted_at.append(self._clock.time)
 
     def tick(self) -> None:
         now = self._clock.time

@@ -39,7 +39,7 @@ class Observer:
         """When an order was cancelled for want of stock."""
         self.recalled: dict[str, int] = {}
         """When an order last began to wait for the accept stage's answer."""
-        self.picked = stores.reported
+        self.picked, self.not_found = stores.reported, stores.not_found
         self.dispatches: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         """Decisions, by action and reason."""
@@ -59,8 +59,8 @@ class Observer:
         return self._was_healthy and self._clock.time - self._healthy[-1][0] > MAX_DELAY
 
     def is_refused(self, name: str) -> bool:
-        """Whether Tarry has said that there is no stock for an order."""
-        return name in self.rejected or name in self.cancelled
+        """Whether Tarry or a store has said that there is no stock for an order."""
+        return name in self.rejected or name in self.cancelled or name in self.not_found
 
     def released_at(self, name: str) -> int:
         return self.released[name].at if name in self.released else NEVER
@@ -124,6 +124,7 @@ class Observer:
                     self.recalled[each] = now
         if action == "accept":
             self.judged.setdefault(name, now)
+            self._stores.on_acceptance(name, [line for line in decision["lines"] if line["accepted"]])
             self.refused[name] |= {line["sku"] for line in decision["lines"] if not line["accepted"]}
         elif action == "reject" and reason != "cancelled":
             self.rejected.add(name)

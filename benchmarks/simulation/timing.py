@@ -30,7 +30,7 @@ class Timing:
 
     def violations(self, name: str, life: Life) -> Iterator[str]:
         seen, released_at = self._seen, self._seen.released_at(name)
-        if name in seen.rejected:
+        if name in seen.rejected or name in seen.not_found:
             return
         if not self._settings.dwell.enabled:
             yield from self._without_holding(name, life)
@@ -53,7 +53,7 @@ class Timing:
         for since, until in _ready_spells(life) if accept.enabled else ():
             if seen.deadline(since + self._wait) < min(seen.judged.get(name, NEVER), until):
                 yield f"delayed: {name} had no verdict in time"
-        if accept.assign and len(life.steps) == 1 and name in seen.judged:
+        if accept.assign and len(life.steps) == 1 and name in seen.judged and name not in seen.picked:
             ended_at = seen.assigned[name].at if name in seen.assigned else seen.cancelled.get(name, NEVER)
             if seen.deadline(seen.judged[name] + accept.cycle + seen.had_wrong_clock * MAX_SKEW) < ended_at:
                 yield f"delayed: {name} was not assigned in time"

@@ -20,7 +20,7 @@ def check_plan(case: Case) -> Findings:
         elif max([each.time for each in case.assignments] + [each.time for each in case.dispatches]) > min(cancelled):
             yield Finding("shipped_after_cancel", f"order {case.id} is assigned or dispatched after its cancellation")
     places = departure.places if departure else {place for each in case.assignments for place in each.places}
-    if accept.enabled and case.is_accepted:
+    if accept.enabled and case.is_accepted and not (case.pick and case.pick.place is not None):  # a store's own word
         for name in sorted(filter(None, places)):
             if name in accept.stores and not accept.stores[name].enabled:
                 yield Finding("place_off", f"order {case.id} leaves from {name}, which is switched off")
@@ -49,8 +49,8 @@ def takes_of(case: Case) -> Iterator[tuple[str, str, Take]]:
     else:
         return
     time, pick = min(time, published), case.pick
-    if pick and pick.time <= time:
-        return  # its units had left the shelf already
+    if pick and pick.time <= published:
+        return  # its units may have left the shelf already
     is_lasting = (
         (case.has_one_record or case.last_read_by < time - grace)
         and not (case.is_unfilled or case.has_notice("out_of_stock_after_release"))
