@@ -9,11 +9,12 @@ import msgspec
 from agents.topology import topology
 from benchmarks.simulation.combinations import POLICIES, STORES
 from benchmarks.simulation.group import Group
+from benchmarks.simulation.models import draw_models
 from benchmarks.simulation.shop import Shop
 from schemas.settings import Settings
 from schemas.status import TaskStatus
 from schemas.times import SECOND
-from streams.records import Partition
+from streams.records import Outgoing, Partition
 from streams.runtime.batches import EventBatch
 from streams.runtime.startup import read_status
 
@@ -30,6 +31,9 @@ class Operator:
         next(self._work, None)
 
     def _run(self) -> Iterator[None]:
+        if self._draw.random() < 0.5:
+            yield from _until(lambda: bool(self._group.running))
+            self._publish_models()
         for _ in range(self._draw.choice([0, 0, 0, 0, 1, 2]) if self._group.settings.dwell.enabled else 0):
             yield from self._pause(self._draw.randrange(2 * SECOND, 14 * SECOND))
             yield from _until(lambda: self._group.has_started and not self._shop.is_kill_switch_on)
@@ -50,6 +54,13 @@ class Operator:
             yield from self._change(new)
             self.changes.append((self._clock.time, name))
         self.is_done = True
+
+    def _publish_models(self) -> None:
+        settings, self._shop.has_models = self._shop.settings, True
+        for model in draw_models(settings, self._draw):
+            key, value = f"{model.system}/{model.version}", model.model_dump_json().encode()
+            self._shop.log.append(Outgoing(settings.output_topic("models"), key, value))
+        self.changes.append((self._clock.time, "models"))
 
     def _change(self, new: Settings) -> Iterator[None]:
         group, shop = self._group, self._shop

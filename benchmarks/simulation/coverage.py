@@ -8,6 +8,7 @@ from benchmarks.simulation.combinations import COMBINATIONS
 
 _DECISIONS = {
     "releases": "release:",
+    "releases_by_a_model": "model",
     "split_orders": "release:split",
     "waits_for_an_opening": "hold:warehouse_shut",
     "releases_at_an_opening": "release:opening",

@@ -42,7 +42,7 @@ class Observer:
         self.picked, self.not_found = stores.reported, stores.not_found
         self.dispatches: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
-        """Decisions, by action and reason."""
+        """Decisions, by action and reason. `model` counts the releases that a model decided."""
         self.had_wrong_clock = False
         self._stores = stores
         self.longest_outage = self.last_decision_at = 0
@@ -112,6 +112,7 @@ class Observer:
     def _note(self, decision: dict[str, Any], now: int) -> None:
         action, reason, name = decision["action"], decision.get("reason"), decision.get("order_id", "")
         self.counts[f"{action}:{reason}"] += 1
+        self.counts["model"] += action == "release" and decision["model"] is not None
         self.last_decision_at = now
         for each in decision.get("order_ids", ()):
             if action == "release":

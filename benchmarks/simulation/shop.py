@@ -39,7 +39,7 @@ class Shop:
         self.oddities: Counter[str] = Counter()
         self.steps: Counter[str] = Counter()
         self.producers = {"web": Producer(), "app": Producer(), "clicks": Producer(), "inventory": Producer()}
-        self.has_fast_timestamps = False
+        self.has_fast_timestamps = self.has_models = False
         self.kill_switch_at: list[int] = []
         self.resumed_at: list[int] = []
         self.written_at: dict[tuple[str, int, int], int] = {}

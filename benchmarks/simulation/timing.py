@@ -13,6 +13,7 @@ from schemas.settings import Settings
 from schemas.times import NEVER
 from streams.runtime.watermarks import MAX_SKEW
 
+_LEARNED = ("auto", "personal", "hazard")
 _BY_RULE = ("split", "promise", "cutoff", "closing", "opening")
 """The reasons for which an order leaves before its hold has ended."""
 
@@ -22,6 +23,8 @@ class Timing:
         self._shut = shut
         self._shop, self._seen, self._settings = shop, seen, shop.settings
         self._policies = {each.policy for each in all_settings}
+        planned = {"slack", "joint", *(_LEARNED if shop.has_models else ())}
+        self._has_fixed_hold = self._policies.isdisjoint(planned)
         self._wait = max(each.accept.wait_for_unknown * each.accept.enabled for each in all_settings)
         self._by_consumer: defaultdict[str, list[Life]] = defaultdict(list)
         for life in shop.orders.values():
@@ -76,7 +79,7 @@ class Timing:
         due = ready_at + settings.max_hold
         if name in seen.recalled:  # it may wait for a restock, at a place that opens last, and then for the answer
             return seen.deadline(max(due, seen.recalled[name], *(end for _, end in self._shut.values())))
-        if self._policies.isdisjoint(("slack", "joint")):
+        if self._has_fixed_hold:
             last = max(each.last_visible_at for each in self._neighbours(life) if each.steps[0].at <= released_at)
             hold = 0 if self._policies == {"immediate"} else settings.hold or 0
             due = min(due, seen.takes_effect_by(last) + hold)
@@ -96,7 +99,7 @@ class Timing:
             return False
         # An order that changes its parcel takes that parcel's time, and one with no consumer yet does not wait.
         changes = (step for step in life.steps[1:] if step.name in ("edited", "moved"))
-        if not self._policies <= {"fixed", "auto", "personal", "hazard"} or (len(theirs) > 1 and any(changes)):
+        if not (self._has_fixed_hold and self._policies <= {"fixed", *_LEARNED}) or (len(theirs) > 1 and any(changes)):
             return False
         # A slow clock makes an order late until it is recognised, and a hidden order is late too.
         openings = (step for each in theirs for step in each.steps if step is not life.steps[-1])
