@@ -45,8 +45,9 @@ def judge(shop: Shop, group: Group, seen: Observer, shut: Shut) -> Judgement:
     # The verifier judges all history by one list of the stores that are off, so it gets those that always were.
     accept = group.settings.plain()["accept"] | {"stores": shop.settings.plain()["accept"]["stores"]}
     found += _left_a_closed_store(group, seen)
-    topics = MemorySnapshot(shop.log, group.settings.but(accept=accept), shop.written_at)
-    report = verify_topics(topics, drained=True, stock_grace=_stock_grace(shop, seen))
+    topics = MemorySnapshot(shop.log, group.settings.but(accept=accept), _arrivals(shop, seen))
+    # A worker whose clock is wrong may misdate an inventory record, and skip it as old.
+    report = verify_topics(topics, drained=True, stock_grace=NEVER if seen.had_wrong_clock else MAX_DELAY)
     for kind, examples in report.examples.items():
         # The verifier reads lateness from the decisions' dates, which the workers' clocks gave them.
         if not (seen.had_wrong_clock and kind == "late_release"):
@@ -91,13 +92,13 @@ def _left_a_closed_store(group: Group, seen: Observer) -> Iterator[str]:
                 yield f"place_off: {name} left {min(places & off)} after that was switched off"
 
 
-def _stock_grace(shop: Shop, seen: Observer) -> int:
-    """The longest that an inventory record can have waited. A worker with a wrong clock may misdate it and skip it."""
-    if seen.had_wrong_clock:
-        return NEVER
-    records = (each for each in shop.stock_records if each.written_at > START)  # workers begin with the others
-    waits = (min(seen.deadline(each.visible_at), shop.clock.time) - each.written_at for each in records)
-    return max(waits, default=MAX_DELAY)
+def _arrivals(shop: Shop, seen: Observer) -> dict[tuple[str, int, int], int]:
+    """An inventory record that comes in an outage counts as written at the end of that, and so is read soon after."""
+    return shop.written_at | {
+        ("inventory", each.partition, each.offset): min(seen.deadline(each.visible_at) - MAX_DELAY, shop.clock.time)
+        for each in shop.stock_records
+        if each.written_at > START  # workers begin by reading the others
+    }
 
 
 def _declined(shop: Shop, seen: Observer) -> set[str]:

@@ -51,6 +51,7 @@ class Shop:
         self._sequence = count()
         self._hidden: list[tuple[str, Copy]] = []
         self.stock_records: list[Copy] = []
+        """Apart from those of a fast clock."""
         sources = [TopicSpec(source, self._partitions) for source in _SOURCES]
         log.create(
             [*sources, TopicSpec(settings.source_topic("commands"), 1), TopicSpec(settings.output_topic("holds"), 1)]
@@ -93,7 +94,7 @@ class Shop:
         def send() -> None:
             to = draw.randrange(self._busy_partitions)
             copy = Copy(to, self._write(source, to, record, producer), self.clock.time)
-            if source == "inventory":
+            if source == "inventory" and producer.clock_error <= 0:
                 self.stock_records.append(copy)
                 self._hidden.append((source, copy))
 

@@ -14,17 +14,28 @@ from agents import topology
 from agents.holding.routing import by_consumer
 from agents.orders.life import OrderLife
 from benchmarks.simulation import reference, simulate
+from benchmarks.simulation.combinations import COMBINATIONS, POLICIES, combination_of
+from benchmarks.simulation.coverage import coverage
 from schemas import statuses
 from schemas.orders import Order
 from schemas.times import HOUR, SECOND
 from streams.memory.log import MemoryLog
 from streams.runtime import intake
 from streams.runtime.watermarks import MAX_SKEW, SourceClock, Watermark
+from tests.simulation.search import first_violation
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_no_promise_is_broken(seed):
-    assert simulate(seed).violations == []
+@pytest.mark.long(30)
+def test_no_promise_is_broken_in_a_sample_that_exercises_every_policy_and_every_outcome():
+    results = [simulate(seed) for seed in range(32)]
+    assert {result.seed: result.violations for result in results if result.violations} == {}
+    assert {result.combination.holding for result in results} == {"off", "slack_by_region", *POLICIES}
+    assert [name for name, times in coverage(results).items() if not times] == []
+
+
+def test_consecutive_seeds_take_every_combination():
+    stages = 2 * 5 * (len(POLICIES) + 2) * 2
+    assert len({combination_of(seed) for seed in range(500, 500 + len(COMBINATIONS))}) == stages - 1, "one has no stage"
 
 
 def test_a_seed_replays_exactly_in_another_process():
@@ -33,12 +44,6 @@ def test_a_seed_replays_exactly_in_another_process():
     replay = subprocess.run(command, capture_output=True, text=True, check=True, cwd=root, env=environment)
     assert f"Digest: {simulate(3).digest:08x}" in replay.stdout
     assert simulate(3).digest != simulate(4).digest
-
-
-def first_violation(start, *kinds):
-    """The search starts at a seed that shows the bug today, only to save time."""
-    found = (each for seed in range(start, 300) for each in simulate(seed).violations if each.startswith(kinds))
-    return next(found, None)
 
 
 class FreezingClock(SourceClock):
@@ -59,13 +64,13 @@ class FreezingClock(SourceClock):
 
 def test_it_finds_a_fast_clock_that_freezes_the_merge(monkeypatch):
     monkeypatch.setattr(intake, "SourceClock", FreezingClock)
-    assert first_violation(24, "delayed")
+    assert first_violation(31, "delayed")
 
 
 def test_it_finds_a_new_owner_that_does_not_fence_the_old_one(monkeypatch):
     real, numbers = MemoryLog.writer, count()
     monkeypatch.setattr(MemoryLog, "writer", lambda log, name, timeout: real(log, f"{name}.{next(numbers)}", timeout))
-    assert first_violation(37, "released_twice", "repeated_decision", "changed_decision")
+    assert first_violation(1, "released_twice", "repeated_decision", "changed_decision")
 
 
 def test_it_finds_records_that_are_routed_by_consumer(monkeypatch):
