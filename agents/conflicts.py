@@ -57,6 +57,8 @@ def _ignored(settings: Settings) -> Iterator[str]:
 
 def _why_ignored(settings: Settings, name: str) -> str | None:
     section, policy = name.partition(".")[0], settings.policy
+    if name == "accept.pick_within" and policy in ("slack", "joint"):
+        return None  # they too subtract released units for this long
     if section in ("accept", "offers", "replenish"):
         return None if getattr(settings, section).enabled else f"{section}.enabled is false"
     if not settings.dwell.enabled:

@@ -59,6 +59,9 @@ class Event(Struct, array_like=True, tag=True, gc=False):
     is_urgent: ClassVar[bool] = False
     """Whether it may overtake other events when the merge is stuck. Handling it twice must do no harm."""
 
+    is_awaited: ClassVar[bool] = False
+    """Whether it is a reply that a task may be waiting for, and so should be committed soon."""
+
     at: int
     """When it takes effect: its own time, unless it came late or is dated in the future."""
 

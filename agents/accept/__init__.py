@@ -36,5 +36,6 @@ def stages(settings: Settings) -> list[Stage]:
         partitions=1,
         max_wait=max(settings.accept.wait_for_stock, settings.accept.wait_for_unknown),
         slow=True,
+        asks=settings.dwell.enabled,
     )
     return [stage]

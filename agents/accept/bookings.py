@@ -40,6 +40,8 @@ class Hold(Struct, array_like=True, gc=False):
     """The missing units that were cancelled."""
     is_notified: bool = False
     """Whether a notice has said that its stock has gone since the release."""
+    is_adopted: bool = False
+    """Whether it was passed on with no place, and may have been released so."""
 
 
 class Reservation(Struct, array_like=True, gc=False):
@@ -57,7 +59,7 @@ class Reservation(Struct, array_like=True, gc=False):
     picked_at: list[Booking] | None = None
     """Where the picked units came from."""
     hold: Hold | None = None
-    """None if holding was off when it was accepted. It is then assigned at the cycle's end."""
+    """None if it is assigned at the cycle's end, as it is with holding off."""
 
     @property
     def unreleased(self) -> Hold | None:

@@ -40,7 +40,7 @@ class Edits:
             "placed",
             "moved",
         ):  # the stage that it has left will say that it is not held
-            self._held.recalls.mark([reservation])
+            self._held.recalls.mark([reservation], order.at)
         is_sent_elsewhere = reservation.unreleased is not None and _named(order) != _named(before)
         if is_rebooked := comes_back or is_sent_elsewhere or whole_units(order.lines) != whole_units(before.lines):
             self._rebook(reservation, edited, comes_back=comes_back)

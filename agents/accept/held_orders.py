@@ -13,6 +13,7 @@ from agents.accept.policy import Policy
 from agents.accept.recalls import Recalls
 from agents.accept.released_orders import ReleasedOrders
 from agents.accept.reservations import Reservations
+from agents.bursts import Steps
 from agents.shop.messages import RecallAnswer, Released
 from schemas.orders import Order
 from streams.runtime.machine import Context
@@ -62,11 +63,11 @@ class HeldOrders:
         return [each for each in held if each.place == held[0].place]
 
     def may_move(self, reservation: Reservation) -> bool:
-        """Whether it may be moved only to save cost. In a backlog the answer to a recall would come too late."""
+        """Whether it may be moved only to save cost."""
         order, hold = reservation.order, reservation.hold
         is_at_its_own = reservation.place in (order.warehouse or "", *(order.warehouses or ()))
         is_free = self._context.settings.accept.assign and not (reservation.picked_at or is_at_its_own)
-        return is_free and self._context.is_live and hold is not None and hold.phase == "held"
+        return is_free and hold is not None and hold.phase == "held"
 
     def book_edit(self, reservation: Reservation, hold: Hold, wanted: Counter[str], now: int) -> None:
         """Book an edited order that has no bookings. If units are missing, its next message recalls it."""
@@ -79,7 +80,7 @@ class HeldOrders:
         parcel_places = [each.place for each in self.open_parcel(reservation.order, now)[:1]]
         self.recalls.book(reservation, hold, wanted, now, picked_at + parcel_places)
         if hold.missing and hold.phase == "held":
-            self.recalls.mark([reservation])
+            self.recalls.mark([reservation], now)
         review_at = min(hold.review_at, self._handover.has_left_by(reservation, now))
         self._reservations.reschedule(reservation, hold, review_at)
 
@@ -96,6 +97,19 @@ class HeldOrders:
             self._take_as_released(reservation, hold, now)
         return []
 
+    def recall_at_start(self) -> Steps:
+        """Recall the orders whose store is now switched off, and those that an earlier version gave no place."""
+        settings, off = self._context.settings, self._inventory.stores.off
+        everything = sorted((each for _, each in self._reservations.items()), key=lambda e: (e.order.at, e.order.id))
+        now = max(self._context.reached, everything[-1].order.at if everything else 0)
+
+        def must_recall(reservation: Reservation) -> bool:
+            if hold := reservation.hold:
+                return hold.phase == "held" and any(booking.store in off for booking in reservation.bookings)
+            return not (reservation.due and settings.accept.assign) and self._handover.deadline(reservation) >= now
+
+        return self.recalls.recall(filter(must_recall, reversed(everything)), now)
+
     def on_report(self, report: Released | RecallAnswer, now: int) -> list[str]:
         """Returns the SKUs of which units may have come free."""
         reservation, skus = self._reservations.get(report.id), list[str]()
@@ -107,11 +121,20 @@ class HeldOrders:
                 hold.phase = "recalled"
                 self._reservations.store(reservation)
             elif (hold.phase, hold.recall) == ("asked", report.recall):
-                hold.phase = "held"  # or it is changing consumer, so its stock is no reason for a notice
-                self._take_as_released(reservation, hold, now)
+                self._on_not_held(reservation, hold, now)
             elif report.is_held and not hold.recall:
                 self._handover.send_again(reservation, now)  # no recall is open, so it must not be left waiting
         return skus + self.recalls.settle_if_answered(report.recall, now) if isinstance(report, RecallAnswer) else skus
+
+    def _on_not_held(self, reservation: Reservation, hold: Hold, now: int) -> None:
+        if hold.is_adopted:  # it was released with no place, and so needs its assignment at the cycle's end
+            self._reservations.unschedule(reservation)
+            reservation.hold = None
+            self._reservations.index.remove(reservation.order.id)
+            self._reservations.keep(reservation)
+        else:
+            hold.phase = "held"  # it may only be changing consumer, so its stock is no reason for a notice
+            self._take_as_released(reservation, hold, now)
 
     def _take_as_released(self, reservation: Reservation, hold: Hold, now: int) -> None:
         self.released.add(

@@ -12,7 +12,7 @@ from agents.accept.hold_index import short_of
 from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
-from agents.accept.shortages import SHORTAGE, SWITCHED_OFF, Shortages
+from agents.accept.shortages import SHORTAGE, Shortages
 from agents.accept.wait_queue import StockWaitQueue
 from agents.bursts import Bursts, Steps
 from agents.orders.messages import WITH_CONTENT, reply
@@ -26,7 +26,7 @@ from schemas.times import iso
 from streams.runtime.dedup import DedupStore
 from streams.runtime.machine import Context
 
-_RESTOCKED = "restocked"
+_RESTOCKED, _START = "restocked", "start"
 
 
 def _identity(pick: Fulfilment) -> str:
@@ -54,6 +54,8 @@ class AcceptMachine:
         """By the time when their units came free, the SKUs whose waiting orders have not all been checked again."""
         for time, _ in self._restocked.items():
             context.wake_at(int(time) - 1, _RESTOCKED)
+        if context.settings.dwell.enabled and reservations.count:
+            context.wake_at(0, _START)
 
     def use(self, model: Model | None) -> None:
         self._bursts.interrupt()
@@ -92,8 +94,8 @@ class AcceptMachine:
             return self._cycle_end.run(now, self._retry_after_timer)
         if key == self._held.released.to_check.name:
             return self._held.released.check(now)
-        if key == SWITCHED_OFF:
-            return self._shortages.leave_closed_stores()
+        if key == _START:
+            return self._held.recall_at_start()
         if key == SHORTAGE:
             return self._shortages.recall(now + 1)
         if key == _RESTOCKED:

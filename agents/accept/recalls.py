@@ -22,7 +22,7 @@ from agents.orders.notices import publish_notice
 from agents.shop.assignments import publish_assignment
 from schemas.events import MAX_LINES
 from schemas.fulfilments import Fulfilment
-from schemas.times import HOUR, MINUTE
+from schemas.times import HOUR, MINUTE, NEVER
 from streams.runtime.machine import Context
 
 _Held = tuple[Reservation, Hold]
@@ -42,6 +42,9 @@ class Recalls:
         self._context, self._settings, self._handover = context, context.settings.accept, handover
         self._inventory, self._availability, self._placement = inventory, availability, placement
         self._reservations, self._policy = reservations, policy
+        self._asked_at: dict[int, int] = {}
+        """By number, the recalls of this run that may be unanswered."""
+        context.reply_due = NEVER
 
     def recall(self, reservations: Iterable[Reservation], now: int, moves: Mapping[str, str] | None = None) -> Steps:
         """In groups that one step can settle. `moves` has the stores that they should move to, by order id."""
@@ -59,18 +62,19 @@ class Recalls:
     def ask_to_move(self, group: Sequence[tuple[Reservation, str | None]], now: int, *, in_turn: bool = False) -> None:
         """An order with no store to move to stays where it is, if its units are there."""
         for reservation, store in group:
-            if reservation.hold:
-                reservation.hold.move_to = store
-        self.mark([reservation for reservation, _ in group], in_turn=in_turn)
+            (reservation.hold or self._adopt(reservation, now)).move_to = store
+        self.mark([reservation for reservation, _ in group], now, in_turn=in_turn)
         for reservation, _ in group:
             self._handover.send_again(reservation, now)
 
-    def mark(self, reservations: Sequence[Reservation], *, in_turn: bool = False) -> None:
+    def mark(self, reservations: Sequence[Reservation], now: int, *, in_turn: bool = False) -> None:
         """Give orders a recall's number, which every message about them then carries."""
         self._context.counts["recalls"] = number = int(self._context.counts["recalls"]) + 1
         for reservation, hold in _holds(reservations):
             hold.phase, hold.recall, hold.in_turn = "asked", number, in_turn
             self._reservations.store(reservation)
+        self._asked_at[number] = now
+        self._await_answers()
 
     def at_risk(self, sku: str, store: str) -> list[Reservation]:
         """The latest held orders on a shelf that has too few units.
@@ -108,6 +112,7 @@ class Recalls:
 
     def settle_if_answered(self, number: int, now: int) -> list[str]:
         """Returns the SKUs of which units may have come free."""
+        self._await_answers()
         index, skus = self._reservations.index, list[str]()
         while unanswered(number) not in index:
             group = list(self._reservations.latest_first(in_recall(number)))
@@ -140,7 +145,7 @@ class Recalls:
         ):
             self._reservations.reschedule(reservation, hold, picked_by)
             return []
-        # In a backlog the answer can be days behind. By now its units have left, or it can be booked afresh.
+        # The holding stage is down, or far behind. By now its units have left, or it can be booked afresh.
         hold.missing = dict(self._unbook(reservation, hold)) or None
         self._reservations.reschedule(reservation, hold, max(now, context.watermark) + HOUR)
         if not context.is_live or context.watermark - now > MINUTE:
@@ -159,6 +164,20 @@ class Recalls:
         hold.missing = missing or None
         if hold.phase == "short" and not missing:
             hold.phase, hold.recall = "held", 0
+
+    def _adopt(self, reservation: Reservation, now: int) -> Hold:
+        self._reservations.unschedule(reservation)
+        place = reservation.bookings[0].store if reservation.bookings else reservation.order.warehouse
+        reservation.hold = Hold("held", place, self._inventory.cycles.end(now), is_adopted=True)
+        self._reservations.keep(reservation)
+        return reservation.hold
+
+    def _await_answers(self) -> None:
+        """In a backlog this stage could run days ahead of the answers, and the recalled orders would wait as long."""
+        asked_at, index = self._asked_at, self._reservations.index
+        while asked_at and unanswered(first := next(iter(asked_at))) not in index:
+            del asked_at[first]
+        self._context.reply_due = next(iter(asked_at.values())) + MINUTE if asked_at else NEVER
 
     def _short_skus(self, reservation: Reservation) -> set[str]:
         return {each.sku for each in reservation.bookings if self.shortage(each.sku, each.store) > 0}
@@ -216,7 +235,7 @@ class Recalls:
         reservation.bookings = bookings
 
     def _resume(self, reservation: Reservation, hold: Hold, now: int) -> None:
-        hold.phase, hold.recall = "held", 0
+        hold.phase, hold.recall, hold.is_adopted = "held", 0, False
         self._reservations.reschedule(reservation, hold, self._handover.has_left_by(reservation, now))
         self._handover.send_again(reservation, now)
 

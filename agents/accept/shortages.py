@@ -11,7 +11,7 @@ from agents.bursts import Steps
 from schemas.inventory import Stock
 from streams.runtime.machine import Context
 
-SHORTAGE, SWITCHED_OFF = "shortage", "switched_off"
+SHORTAGE = "shortage"
 
 _Shortage = tuple[str, str, int, int]
 """A SKU, a store, how many units of released orders may be missing there, and how long to wait before saying so."""
@@ -23,14 +23,12 @@ class Shortages:
     def __init__(
         self, context: Context, inventory: InventoryStore, reservations: Reservations, held: HeldOrders
     ) -> None:
-        self._context, self._inventory, self._reservations, self._held = context, inventory, reservations, held
+        self._inventory, self._reservations, self._held = inventory, reservations, held
         self._index, self._by_time = reservations.index, context.state.table("shortages", list[_Shortage])
         self.noticed_at: int | None = None
         """Set if the caller must run `recall` for this time."""
         for time, _ in self._by_time.items():
             context.wake_at(int(time) - 1, SHORTAGE)
-        if inventory.stores.off and self._held_in_closed_stores():
-            context.wake_at(0, SWITCHED_OFF)
 
     def observe(self, record: Stock) -> bool:
         """Apply an inventory record. Returns whether an order that was short might now be filled."""
@@ -65,18 +63,7 @@ class Shortages:
             yield from self._held.released.suspect(sku, store, missing, now + wait)
         self._by_time.delete(str(now))
 
-    def leave_closed_stores(self) -> Steps:
-        """A store is switched off by a restart with new settings."""
-        if held := self._held_in_closed_stores():
-            reservations = filter(None, (self._reservations.get(order_id) for _, order_id in held))
-            yield from self._held.recalls.recall(reservations, max(held[-1][0], self._context.reached))
-
     def _note(self, shortages: list[_Shortage], now: int) -> None:
         if shortages:
             self._by_time.put(str(now), [*(self._by_time.get(str(now)) or ()), *shortages])
             self.noticed_at = now
-
-    def _held_in_closed_stores(self) -> list[tuple[int, str]]:
-        off = self._inventory.stores.off
-        held = (each for _, each in self._reservations.items() if each.hold and each.hold.phase == "held")
-        return sorted((each.order.at, each.order.id) for each in held if any(b.store in off for b in each.bookings))

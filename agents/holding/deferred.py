@@ -73,6 +73,8 @@ class DeferredReleases:
         if by is None:
             self._remove(row)
         else:
+            if not (by.warehouse or by.warehouses or by.picks):
+                by.warehouse = row.order.warehouse  # which its policy may have chosen
             row.order = by
             self._table.put(order_id, row)
             self.review(row.parcel, now)
@@ -81,6 +83,8 @@ class DeferredReleases:
         """Release those of a parcel's orders that can leave. `forced` is an operator's reason."""
         for group in self._groups(parcel):
             first, orders = group[0], [row.order for row in group]
+            if self.rows.get(first.order.id) is not first:
+                continue  # shipping an earlier group has deferred it again, and so reviewed this one too
             if forced:
                 for row in group:
                     row.reason = forced

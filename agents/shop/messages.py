@@ -22,6 +22,7 @@ class Released(Event):
 
 class RecallAnswer(Event):
     rank: ClassVar[int] = Order.rank - 2
+    is_awaited: ClassVar[bool] = True
 
     recall: int
     is_held: bool

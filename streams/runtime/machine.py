@@ -43,6 +43,10 @@ class Context:
     timers: list[tuple[int, str]] = field(default_factory=list)
     timers_until: int = NEVER
     """Timers from this time on are held back: see `leaps.py`."""
+    reply_due: int = NEVER
+    """Set by a machine that has asked a later stage something. In a backlog, its task waits here for the reply."""
+    pauses_from: int = NEVER
+    """Set by the task: it waits for a reply only if that is due from this time on."""
     totals_only: bool = False
     """Nobody will read the decisions, so a machine may count them without writing them out."""
     unread_updates: frozenset[str] = frozenset()
@@ -70,6 +74,11 @@ class Context:
     def forward(self, event: Event) -> None:
         """Pass an event to the next stage, which then owns it. Its `at` must be the present time."""
         self.forwarded.append(event)
+
+    @property
+    def paused_after(self) -> int:
+        """No later event or timer is handled until a reply has come."""
+        return self.reply_due if self.reply_due >= self.pauses_from else NEVER
 
     def policy_failed(self, policy: str) -> None:
         """Count the exception being handled, and log one in many, since a bad model can fail on every event."""
@@ -197,6 +206,8 @@ class Stage:
     """Whether a step can take long. It then runs on a thread, and other tasks go on meanwhile."""
     only_expires: bool = False
     """Whether its timers only expire rows, so that they can wait when event time leaps."""
+    asks: bool = False
+    """Whether its machine sets `Context.reply_due`."""
     ownership: Ownership | None = None
     """Set by the first stage."""
 
@@ -228,19 +239,22 @@ class Driver:
     def run(self, events: Iterable[Event], until: int, max_timers: int = sys.maxsize) -> int:
         """Handle events that are in time order, with the timers between them, then the timers before `until`.
 
-        It stops early after `max_timers` timers, and a timer that makes several decisions counts as that many.
+        It stops early at a pause, or after `max_timers` timers. One that makes several decisions counts as that many.
         Returns how many events it has handled.
         """
         timers, on_event, on_timer = self.context.timers, self.machine.on_event, self.machine.on_timer
-        decisions, timers_until, handled = self.context.decisions, self.context.timers_until, 0
+        context, asks = self.context, self.stage.asks
+        decisions, timers_until, handled = context.decisions, context.timers_until, 0
         for event in chain(events, [None]):
             while timers and timers[0][0] < (until if event is None else event.at) and timers[0][0] < timers_until:
-                if max_timers <= 0:
+                if max_timers <= 0 or (asks and timers[0][0] > context.paused_after):
                     return handled
                 before = len(decisions)
                 on_timer(*heappop(timers))
                 max_timers -= len(decisions) - before or 1
             if event is not None:
+                if asks and event.at > context.paused_after:
+                    return handled
                 on_event(event)
                 handled += 1
         return handled

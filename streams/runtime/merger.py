@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -173,13 +173,19 @@ class EventTimeMerger:
         unread = tuple(sorted(self._unread_updates()))
         taken: list[list[Event]] = [[] for _ in self._channels]
         for step in self._steps_to(limit):
-            self._take_before(step, taken)
+            self._take_before(step, taken, self._channels.values())
             if step < limit and sum(map(len, taken)) >= _ENOUGH_EVENTS:
                 return _merged(taken), Watermark(min(time, step), unread_updates=unread), True
         if limit == self._crowded or sum(self._ties(channel, limit) for channel in self._channels.values()) > MAX_TIES:
             self._crowded = limit
-            self._take_before(limit + 1, taken)
+            self._take_before(limit + 1, taken, self._channels.values())
         return _merged(taken), Watermark(time, all(each.caught_up for each in awaited), unread_updates=unread), False
+
+    def take_replies(self, until: int) -> list[Event]:
+        """Those up to a time, ahead of their turn."""
+        channels = [channel for channel in self._channels.values() if channel.kind is SenderKind.UNAWAITED]
+        self._take_before(until + 1, taken := [list[Event]() for _ in channels], channels)
+        return _merged(taken)
 
     def take_urgent(self) -> list[Event]:
         """Copies of the urgent events that wait behind a merge which is not gaining on the wall clock.
@@ -232,9 +238,9 @@ class EventTimeMerger:
             heads = (each.waiting[0].batch.watermark.time + 1 for each in self._channels.values() if each.waiting)
             yield (step := min(limit, min((head for head in heads if head > step), default=limit)))
 
-    def _take_before(self, limit: int, into: list[list[Event]]) -> None:
+    def _take_before(self, limit: int, into: list[list[Event]], channels: Iterable[InputChannel]) -> None:
         """Add to each channel's list."""
-        for channel, taken in zip(self._channels.values(), into, strict=True):
+        for channel, taken in zip(channels, into, strict=True):
             while channel.waiting:
                 head = channel.waiting[0]
                 events = self._events(channel, head)

@@ -1,7 +1,6 @@
 """A stage task: one state machine, fed in event-time order from one partition of the stage's topic."""
 
 from collections import deque
-from itertools import islice
 
 import msgspec
 
@@ -18,7 +17,7 @@ from streams.runtime.status import Progress
 from streams.runtime.tables import State
 from streams.runtime.task import MAX_COMMIT_BYTES, CheckpointMetadata, Environment, Task
 from streams.runtime.upgrade import RetiredTables
-from streams.runtime.watermarks import MAX_SKEW, Watermark
+from streams.runtime.watermarks import MAX_SKEW, MAX_WAIT, Watermark
 
 _PAUSE = 30
 _RUN = 100
@@ -55,7 +54,9 @@ class StageTask(Task):
         """What the watermark will be, once the merged events and the timers before it are handled."""
         self._due_before = 0
         """Timers before this time are due, though the watermark may be behind it: mostly, that of the last event."""
-        self._has_more = self._has_deferred_changed = False
+        self._has_more = self._has_deferred_changed = self._has_urgent_reply = False
+        self._guarded.context.pauses_from, self._paused = 0, (NEVER, 0)
+        """The event time at which it last waited for a reply, and since when."""
         self._runs = _in_runs(stored_events(state.rows, DEFERRED, node.event_types))
 
     def step(self, fetch: Fetch | None) -> None:
@@ -70,16 +71,18 @@ class StageTask(Task):
             self._guarded.use(self._environment.status.models.current(self._stage.system))
         if not (self._is_busy or self.is_full):
             self._take()
-        while self._is_busy and not self.is_full:
+        while self._is_busy and not self.is_full and (not self._is_paused or self._hears_reply()):
             self._run()
         if self._is_busy:
-            due = [self.next_timer, *(run[0].at for run in islice(self._runs, 1))]
-            self.watermark = self._target._replace(time=min(self._target.time, *due), caught_up=False)
+            time = min(self._target.time, self._next_due, self._guarded.context.paused_after)
+            self.watermark = self._target._replace(time=time, caught_up=False)
         else:
             self.watermark = self._target
 
     @property
     def has_work(self) -> bool:
+        if self._is_paused:
+            return False
         is_new = self._has_more or self._heartbeats != self._environment.status.heartbeats
         return (is_new or self._is_busy) and not self.is_full
 
@@ -90,6 +93,10 @@ class StageTask(Task):
     @property
     def is_full(self) -> bool:
         return super().is_full or self._uncommitted_bytes + self.state.unflushed_bytes >= MAX_COMMIT_BYTES
+
+    @property
+    def prefers_fuller_commit(self) -> bool:
+        return super().prefers_fuller_commit and not (self._is_paused or self._has_urgent_reply)
 
     @property
     def resume_at(self) -> int:
@@ -106,7 +113,7 @@ class StageTask(Task):
         if self._has_deferred_changed:
             self._has_deferred_changed = False
             store_events(self.state, DEFERRED, [event for run in self._runs for event in run])
-        commit = super().drain()
+        commit, self._has_urgent_reply = super().drain(), False
         commit.batches += [batch for _, sender in self._replies for batch in sender.drain_unawaited()]
         commit.changes, commit.rows = self.state.flush(), len(self.state)
         commit.decisions, self._decisions = self._decisions, []
@@ -138,6 +145,27 @@ class StageTask(Task):
     @property
     def _is_busy(self) -> bool:
         return bool(self._runs) or self.next_timer < self._until
+
+    @property
+    def _next_due(self) -> int:
+        return min(self.next_timer, self._runs[0][0].at if self._runs else NEVER)
+
+    @property
+    def _is_paused(self) -> bool:
+        return self._is_busy and self._next_due > self._guarded.context.paused_after
+
+    def _hears_reply(self) -> bool:
+        """Whether a task that waits for a reply can go on: some have come, or it has waited for long enough."""
+        context, elapsed = self._guarded.context, self._environment.clock.elapsed()
+        if self._paused[0] != (time := context.paused_after):
+            self._paused = time, elapsed
+        context.reached = max(context.reached, time)
+        if replies := self._merger.take_replies(time):
+            self._runs.extendleft(reversed(_in_runs(replies)))
+            self._has_deferred_changed = True
+        elif elapsed - self._paused[1] >= MAX_WAIT:
+            context.pauses_from = time + 1
+        return not self._is_paused
 
     def _apply_heartbeats(self) -> None:
         status = self._environment.status
@@ -188,6 +216,7 @@ class StageTask(Task):
             for each in self._guarded.quarantined[set_aside:]:
                 if isinstance(each.subject, Event):
                     self._owner.on_quarantine(context, each.subject)
+        self._has_urgent_reply |= any(each.is_awaited for each in context.replies)
         for types, sender in self._replies:
             sender.add([each for each in context.replies if isinstance(each, types)])
         made = max(len(events) - len(left), len(context.forwarded), len(decisions), len(self._guarded.quarantined))

@@ -18,6 +18,7 @@ HOLD_REASONS = {
     "joined": "in case yet another order comes",
     "click": "since the consumer is still browsing",
     "edited": "after an edit, or a move to another store",
+    "stock_moved": "for another warehouse, since the first no longer has its units",
     "warehouse_shut": "since its warehouse is shut",
     "awaiting_stock": "at the latest, while its stock is looked for",
 }
