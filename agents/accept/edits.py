@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from agents.accept.availability import AvailabilityCheck, Verdict, WholeLine, by_sku, whole_units
 from agents.accept.bookings import Hold, Reservation, units_of
-from agents.accept.handover import Handover
+from agents.accept.handover import Handover, without
 from agents.accept.held_orders import HeldOrders
 from agents.accept.inventory_store import InventoryStore
 from agents.accept.reservations import Refusal, Reservations
@@ -68,8 +68,7 @@ class Edits:
             else:
                 self._held.released.book_again(reservation, Hold("released", None, 0), refusal.bookings, order.at)
         if not refusal.is_whole:
-            order.lines = [line for line in order.lines if line.sku not in refusal.skus] or order.lines
-            self._context.forward(order)
+            self._context.forward(without(order, refusal.skus) if refusal.skus else order)
 
     def _pick_what_has_left(self, reservation: Reservation, order: Order) -> bool:
         """Units that the order no longer lists have shipped, and are not free. Returns whether it is still open."""

@@ -1,6 +1,7 @@
 """Passing an accepted order on, with the places where its units are reserved."""
 
 from collections import Counter
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
@@ -17,16 +18,24 @@ from streams.runtime.machine import Context
 _ROUNDING = 5 * MINUTE
 
 
+def without(order: Order, skus: Collection[str]) -> Order:
+    """A copy that lacks some SKUs, unless it has no others."""
+    refused = set(skus)
+    lines, ordered = (
+        [line for line in each if line.sku not in refused] for each in (order.lines, order.ordered_lines or ())
+    )
+    return replace(order, lines=lines or order.lines, ordered_lines=ordered or None)
+
+
 class Handover:
     def __init__(self, context: Context, stores: Stores) -> None:
         self._context, self._stores, self._deadlines = context, stores, Deadlines(context.settings)
 
     def forward(self, reservation: Reservation, message: Order) -> None:
         """Forward one of the order table's messages, without the lines that are refused."""
-        if reservation.hold:
-            self._context.forward(self._with_places(reservation, message))
-        else:
-            self._context.forward(replace(message, lines=reservation.kept_lines) if reservation.dropped else message)
+        if reservation.dropped:
+            message = without(message, reservation.dropped)
+        self._context.forward(self._with_places(reservation, message) if reservation.hold else message)
 
     def send_again(self, reservation: Reservation, now: int) -> None:
         """Tell the later stages of a change that this stage has made."""
@@ -65,7 +74,7 @@ class Handover:
     def _with_places(self, reservation: Reservation, message: Order) -> Order:
         picks, hold = self.picks(reservation), reservation.hold
         places = places_of(picks)
-        order = replace(message, lines=reservation.kept_lines, picks=picks, warehouses=None)
+        order = replace(message, picks=picks, warehouses=None)
         order.warehouse = None if len(places) > 1 else places[0] if places else reservation.place or message.warehouse
         if hold:
             order.recall, order.unfilled = hold.recall, hold.unfilled

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from agents.accept.bookings import Booking, Reservation
 from agents.accept.shelf import Item, ItemRow
 from agents.accept.stores import Stores
-from agents.shop.cycles import CyclesOfDay
+from agents.shop.cycles import accept_cycles
 from agents.shop.inventory import Inventory, Shelf
 from agents.shop.inventory.rows import HISTORIES, SHELVES, History, shelf_key
 from schemas.inventory import Stock
@@ -18,7 +18,7 @@ _ITEMS = "skus"
 
 class InventoryStore:
     def __init__(self, context: Context) -> None:
-        self.cycles = CyclesOfDay(context.settings.accept.cycle, context.settings.accept.day_ends)
+        self.cycles = accept_cycles(context.settings)
         self.stores = Stores(context.settings.accept, context.state)
         self._counts, self._inventory = context.counts, Inventory(context, _take_over)
         self._table = context.state.table(_ITEMS, ItemRow)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
 from agents.accept.bookings import Reservation
 from agents.accept.cycle_end import CycleEnd
 from agents.accept.edits import Edits
-from agents.accept.handover import Handover
+from agents.accept.handover import Handover, without
 from agents.accept.held_orders import HeldOrders
 from agents.accept.hold_index import short_of
 from agents.accept.inventory_store import InventoryStore
@@ -122,7 +124,7 @@ class AcceptMachine:
             self._edits.apply(reservation, order)
             self._shortages.look_at(order.id, order.at)
             return
-        self._context.forward(order)
+        self._context.forward(without(order, reservation.dropped) if reservation.dropped else order)
         if order.status == "cancelled":
             self._counts["cancelled:by_consumer"] += 1
             self._reservations.withdraw(reservation, order.at)
@@ -137,6 +139,8 @@ class AcceptMachine:
         self._wait_queue.remove(order.id)
         if order.status == "cancelled":
             self._reject_cancelled(order)
+        elif order.status == "done":  # a sale all the same
+            self._context.forward(replace(order, entry=0))
         reply(self._context, order, "never_held")
 
     def _reject_cancelled(self, order: Order) -> None:

@@ -4,7 +4,7 @@ from agents.bursts import Bursts, Steps
 from agents.replenish.item import Delivery, Item
 from agents.replenish.policy import Policy
 from agents.replenish.positions import Positions
-from agents.shop.cycles import Cycles
+from agents.shop.cycles import review_periods
 from policies.replenishment.recent import RECENT_DAYS
 from policies.replenishment.reorder import inventory_position, order_quantity
 from schemas.events import Event
@@ -22,7 +22,7 @@ class ReplenishMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings = context, context.settings.replenish
         self._inventory, self._policy = Positions(context), Policy(context)
-        self._periods = Cycles(self._settings.review_days * DAY, self._settings.review)
+        self._periods = review_periods(context.settings)
         self._clock = context.state.table("clock", int)
         self._cursor = context.state.table("review_cursor", str)
         """During a review, the last SKU that it has decided on. SKUs are reviewed in sorted order."""

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from agents.replenish.earlier import ITEMS, take_over
 from agents.replenish.item import Item
-from agents.shop.cycles import Cycles
+from agents.shop.cycles import Cycles, in_local_time
 from agents.shop.inventory import Inventory, time_of
 from schemas.inventory import Stock
 from schemas.orders import Order
@@ -34,7 +34,7 @@ class Positions:
     def __init__(self, context: Context) -> None:
         settings, state = context.settings, context.state
         self._inventory = Inventory(context, take_over)
-        self.days = Cycles(DAY, settings.replenish.review.model_copy(update={"on": "monday"}))
+        self.days = Cycles(DAY, in_local_time(settings.replenish.review, settings).model_copy(update={"on": "monday"}))
         """Days, each from one day's time of review to the next. Day 1 is a Monday."""
         self.items = state.table(ITEMS, Item)
         self._skus = set(self.items.keys())

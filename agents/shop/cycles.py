@@ -69,3 +69,11 @@ class CyclesOfDay:
         if self._length == DAY:  # also on a day of 25 hours
             return day_end
         return min(time + (self._day_start - time) % self._length, day_end)
+
+
+def accept_cycles(settings: Settings) -> CyclesOfDay:
+    return CyclesOfDay(settings.accept.cycle, in_local_time(settings.accept.day_ends, settings))
+
+
+def review_periods(settings: Settings) -> Cycles:
+    return Cycles(settings.replenish.review_days * DAY, in_local_time(settings.replenish.review, settings))

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from agents.pipeline import Pipeline
-from agents.shop.cycles import Cycles
+from agents.shop.cycles import review_periods
 from schemas.events import Event
 from schemas.inventory import Stock
 from schemas.orders import Line, Order
 from schemas.settings import Settings
-from schemas.times import DAY, from_iso
+from schemas.times import from_iso
 from streams.runtime.machine import Published
 
 _PLACE = "stockroom"
@@ -28,7 +28,7 @@ class SimulatedStock:
         self.pipeline = Pipeline(settings.but(dwell=off, accept=off, offers=off))
         self.pipeline.recall(earlier)
         self._backorders = settings.replenish.backorders
-        self._reviews = Cycles(settings.replenish.review_days * DAY, settings.replenish.review)
+        self._reviews = review_periods(settings)
         self._stock = dict.fromkeys(sorted({line.sku for order in earlier for line in order.lines}), 0)
         self._arrivals: defaultdict[int, list[tuple[str, int]]] = defaultdict(list)
         self._scored_from: dict[str, int] = {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from agents.accept.learning.log import valid
 from agents.accept.stores import Stores
-from agents.shop.cycles import CyclesOfDay
+from agents.shop.cycles import accept_cycles
 from agents.shop.inventory import Inventory
 from schemas.acceptances import ASSIGNMENTS, Assignment
 from schemas.events import Event
@@ -83,7 +83,7 @@ class _CycleBuilder:
     def __init__(self, settings: Settings, skus: list[str], orders: dict[str, Order]) -> None:
         context = Context(settings)
         self._inventory = Inventory(context)
-        self._cycles = CyclesOfDay(settings.accept.cycle, settings.accept.day_ends)
+        self._cycles = accept_cycles(settings)
         self._stores, self._orders = Stores(settings.accept, context.state), orders
         self._item_cycles: dict[str, list[ItemCycle]] = {sku: [] for sku in skus}
         self._unseen = Counter[tuple[str, str]]()

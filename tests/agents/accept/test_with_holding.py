@@ -16,6 +16,7 @@ from schemas.settings import Settings
 from schemas.times import DAY, HOUR, MINUTE, NEVER, from_iso
 from streams.runtime.machine import Context, Driver
 from tests.agents.accept.conftest import Chain
+from tests.live import Live
 
 COSTS = {"table": {"north": {"hills": 1, "coast": 2}, "south": {"hills": 9, "coast": 3}}}
 LATER = "2026-03-05T00:00:00Z"
@@ -313,6 +314,37 @@ def test_an_order_that_was_given_up_for_released_gets_a_place_when_it_comes_back
     accept = Backlog(mugs(DAY, 1), order := held("A", DAY + 1))
     accept.run(replace(order, at=DAY + 2, status="leaving"))
     assert accept.run(replace(order, at=3 * DAY, status="moved", consumer="member")) == [("A", "north", 0)]
+
+
+def test_in_a_backlog_a_recalled_order_leaves_when_it_would_have_live():
+    live, day = Live(hold="30m", accept={"enabled": True}), 24 * 3600
+    for store in ("north", "south"):
+        live.send(
+            "inventory", {"sku": "mug", "location": store, "time": live.now(-3 * day), "on_hand": 1}, stamped=-3 * day
+        )
+    live.order("A", ahead=-2 * day, stamped=-2 * day)
+    for store, after in (("north", 600), ("south", day)):
+        gone = {"sku": "mug", "location": store, "time": live.now(after - 2 * day), "on_hand": 0}
+        live.send("inventory", gone, stamped=after - 2 * day)
+    (release,) = live.start().run_until(lambda: live.decided("release"))
+    assert (release["warehouse"], release["held_seconds"]) == ("south", [1800])
+
+
+def test_verdicts_do_not_wait_long_for_a_holding_stage_that_is_down():
+    live = Live(hold="30m", accept={"enabled": True})
+    live.send("inventory", {"sku": "mug", "location": "north", "time": live.now(), "on_hand": 1})
+    live.order("A")
+    worker = live.start().run(5).hosts[0].worker
+    worker.assign({at for at in worker.runners if "dwell" not in at.topic}, unbroken=True)
+    live.send("inventory", {"sku": "mug", "location": "north", "time": live.now(), "on_hand": 0})
+    live.run(60).order("B")
+    assert [each["order_id"] for each in live.run(6).decided("reject", "acceptances")] == ["B"]
+
+
+def test_the_day_ends_at_the_warehouses_own_midnight():
+    shop = Stores({"north": {"mug": 1}}, None, shop={"warehouses": {"north": {"timezone": "Asia/Tokyo"}}})
+    shop.buy("A", "10:00", "mug")
+    assert [each["time"][11:16] for each in shop.decided("assign", LATER)] == ["15:00"]
 
 
 def scarce_days(seed):
