@@ -40,7 +40,7 @@ class JointModel(Strict):
     after_late_click: list[Rate] | None = None
     """For a click that comes after the first band: the rate in the periods of that band, counted from the click."""
     fixed: FixedModel
-    """What fixed holds of whole minutes would have done, which prices a `target_saving`."""
+    """What fixed holds of whole minutes would have done, which prices a `target_saving` and gives the usual rate."""
 
     @property
     def bands(self) -> tuple[Band, Band, Band]:

@@ -5,10 +5,12 @@ from itertools import accumulate, pairwise
 from math import copysign, exp, expm1, isfinite, log, log1p
 
 from policies.dwell.features import Browsing, Features
+from policies.dwell.following import RateFollowing
 from policies.dwell.scorecard import Scorer
 from policies.joint.examples import VISIT
 from policies.joint.stopping import Forecast
 from policies.joint.traffic import extra_traffic
+from schemas.dwell import DwellModel
 from schemas.joint import QUICK_MINUTES, JointModel
 from schemas.orders import Attribute
 from schemas.times import MINUTE, NEVER
@@ -31,6 +33,7 @@ class Forecaster:
             if (band.score.effects or band.score.intercept or band.recent_visits.slope)
             and max_hold > MINUTE * band.starts[0]
         ]
+        self.following = RateFollowing(_as_fixed_hold(model))
         self._clicks, self._extra = model.clicks, extra_traffic(model.traffic).tolist()
         _, self._hours, self._days = ([rate / MINUTE for rate in band.rates] for band in model.bands)
         self._later_starts = [MINUTE * start for start in (*model.hours.starts, *model.days.starts)]
@@ -41,8 +44,6 @@ class Forecaster:
         self._bounds, rates = [*model.minutes.starts, QUICK_MINUTES], model.minutes.rates
         by_minute = [rates[bisect_right(self._bounds, minute) - 1] for minute in range(QUICK_MINUTES)]
         self._quick_total = sum(by_minute)
-        self.mean_delay = MINUTE * sum((n + 0.5) * rate for n, rate in enumerate(by_minute)) / (self._quick_total or 1)
-        """Of the follow-ups in the first band."""
         silent, quiet = (model.clicks.silent, model.clicks.quiet) if model.clicks else ([0.0] * QUICK_MINUTES,) * 2
         self._quick = [self._widened(by_minute, last, quiet if last else silent) for last in range(QUICK_MINUTES)]
         """By the minute of the last click, rounded up, or 0 for none: the starts and rates of the first band."""
@@ -74,19 +75,19 @@ class Forecaster:
     def heeds_click(self, dwell: int) -> bool:
         return self._clicks is not None if dwell <= VISIT - MINUTE else bool(self._after_late_click)
 
-    def last_useful_dwell(self, risks: Risks, factor: float, least_rate: float) -> int:
+    def last_useful_dwell(self, risks: Risks, least_rate: float) -> int:
         """A dwell time from which the rate stays below `least_rate`, if there has been no click."""
         if risks[2] * self._days_peak >= least_rate:
             return NEVER
         risk, (ends, peaks) = risks[1], self._hours_peaks
         if risk * peaks[-1] < least_rate:
-            risk, (ends, peaks) = risks[0] * factor, self._quick_peaks
+            risk, (ends, peaks) = risks[0], self._quick_peaks
         return ends[bisect_left(peaks, least_rate / risk)]
 
-    def forecast(self, since: int, risks: Risks, factor: float, browsing: Browsing | None, until: int) -> Forecast:
-        """If no further click comes. It is good up to the dwell time `until`. `factor` scales the first band."""
+    def forecast(self, since: int, risks: Risks, browsing: Browsing | None, until: int) -> Forecast:
+        """If no further click comes. It is good up to the dwell time `until`."""
         quick, hours, days = risks
-        last_click, quick = browsing.last_click if browsing else 0, quick * factor
+        last_click = browsing.last_click if browsing else 0
         if last_click >= QUICK_MINUTES:
             return self._forecast_after_late_click(since, risks, MINUTE * last_click)
         if browsing and (effects := self._clicks):
@@ -104,7 +105,7 @@ class Forecaster:
 
     def _forecast_after_late_click(self, since: int, risks: Risks, click: int) -> Forecast:
         """A new visit has begun. When it is over, the rates of the dwell time go on."""
-        usual = self.forecast(since, risks, 1.0, None, click + VISIT)
+        usual = self.forecast(since, risks, None, click + VISIT)
         starts = [0, *(click + MINUTE * bound for bound in self._bounds[1:])]
         following = bisect_left(usual.starts, starts[-1] + 1)
         rates = [*self._after_late_click, *usual.rates[following - 1 :]]
@@ -115,3 +116,15 @@ class Forecaster:
 def _peaks(bounds: list[int], rates: list[float]) -> tuple[list[int], list[float]]:
     """From the last period back: the bounds, and the highest rate in each period or after it."""
     return bounds[::-1], list(accumulate(reversed(rates), max))
+
+
+def _as_fixed_hold(model: JointModel) -> DwellModel:
+    return DwellModel(
+        period=MINUTE,
+        periods=QUICK_MINUTES,
+        orders=model.orders,
+        winner="fixed",
+        fixed=model.fixed,
+        personal=None,
+        hazard=None,
+    )

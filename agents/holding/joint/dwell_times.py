@@ -20,6 +20,7 @@ class DwellTime(Struct, array_like=True, gc=False):
     model: str | None = None
     """The model that scored the last order. Its `risks` mean nothing to another."""
     risks: Risks = AVERAGE
+    """With the shop's recent rate of follow-ups as it was then."""
     browsing: Browsing | None = None
     """The clicks since the last order, for as long as it is held."""
 

@@ -39,7 +39,7 @@ class JointMachine:
         self._policy.use(model)
 
     def gauges(self) -> dict[str, float]:
-        return self._admission.gauges(len(self._slack_times.consumer_of)) | {"fallback": int(not self._policy.model)}
+        return self._admission.gauges(len(self._slack_times.consumer_of)) | self._policy.gauges()
 
     def on_event(self, event: Order | Click | Stock | Command) -> None:
         if isinstance(event, Order):
@@ -82,7 +82,7 @@ class JointMachine:
             return
         consumer = order.consumer or ""
         dwell, gap = self._dwell_times.add_order(consumer, order.placed)
-        if not (is_scored := self._policy.score(order, dwell, gap)):
+        if not (is_scored := self._policy.score(order, dwell, gap, now)):
             self._context.counts["fallback_decisions"] += 1
         self._dwell_times.put(consumer, dwell)
         order.attributes = None  # scored already, and not worth storing

@@ -1,6 +1,7 @@
 """The rule in force: optimal stopping under the current model, or else the fallback's fixed hold."""
 
 from collections.abc import Mapping
+from math import exp
 
 from agents.holding.dwell.policy import FALLBACK_HOLD
 from agents.holding.joint.dwell_times import DwellTime
@@ -50,26 +51,32 @@ class Policy:
         self._waiting_cost = minute_cost_of(self._context.settings, fitted) / MINUTE if fitted else 0.0
         self.name, self.model = ("joint", model.name) if model else ("fallback", None)
 
-    def score(self, order: Order, dwell: DwellTime, gap: int | None) -> bool:
+    def gauges(self) -> dict[str, float]:
+        return {"fallback": 0, "follow_up_rate_factor": self._rate.factor} if self.model else {"fallback": 1}
+
+    def score(self, order: Order, dwell: DwellTime, gap: int | None, now: int) -> bool:
         """Score an order that has just been added to its consumer's row. False if the fallback rule must decide."""
-        route, was_scored = merge_key(order)[1:], dwell.model is not None
-        is_same_route, dwell.route, dwell.model = dwell.route == route, route, None
-        if was_scored and gap is not None and gap <= VISIT:
-            self._counts["follow_ups_seen"] += 1
+        route, follows = merge_key(order)[1:], dwell.model is not None and gap is not None and gap <= VISIT
+        could_join, dwell.route, dwell.model = follows and dwell.route == route, route, None
         if (forecaster := self._forecaster) is None:
             return False
         try:
-            dwell.risks = forecaster.risks(features(order, dwell.history, gap), dwell.recent_visits, order.attributes)
+            risks = forecaster.risks(features(order, dwell.history, gap), dwell.recent_visits, order.attributes)
         except Exception:
             self._context.policy_failed("joint")
             return False
-        dwell.model, rate, consumer = self.model, self._rate, order.consumer or ""
-        if dwell.history.position == 1:
-            rate.expect(consumer, order.at, forecaster.quick_chance(dwell.risks[0]), forecaster.mean_delay or MINUTE)
-        elif dwell.history.position == 2 and was_scored and is_same_route:
-            rate.see(consumer, order.at)
-        self._rates.put(_SHOP, rate)
-        self._counts["follow_ups_expected"] += forecaster.quick_chance(dwell.risks[0] * rate.factor)
+        chance, rate, position = forecaster.quick_chance(risks[0]), self._rate, dwell.history.position
+        self._counts["follow_ups_expected"] += chance
+        self._counts["follow_ups_seen"] += follows
+        if now - order.placed <= VISIT:  # history that comes late says nothing about the present
+            if position == 1:
+                rate.expect(order.consumer or "", now, chance, forecaster.following.mean_delay)
+            elif position == 2 and could_join:
+                rate.see(order.consumer or "", now)
+            self._rates.put(_SHOP, rate)
+        if rate.factor != 1:
+            risks = risks[0] * exp(forecaster.following.added_score(rate.factor, chance)), risks[1], risks[2]
+        dwell.model, dwell.risks = self.model, risks
         return True
 
     def heeds_click(self, dwell: DwellTime, delay: int) -> bool:
@@ -95,16 +102,16 @@ class Policy:
     def _best_release(
         self, forecaster: Forecaster, slack: Slack, dwell: DwellTime, now: int, latest: int
     ) -> tuple[int, float]:
-        since, factor, spans = slack.parcel.last_order, self._rate.factor, self._open_spans(slack, now, latest)
+        since, spans = slack.parcel.last_order, self._open_spans(slack, now, latest)
         if len(spans) == 1 and dwell.browsing is None and (most := slack.services[-1][1]):
             # With no night ahead, periods that cannot pay for their waiting lead to nothing that could.
             start, end = spans[0]
-            useful = since + forecaster.last_useful_dwell(dwell.risks, factor, self._waiting_cost / most)
+            useful = since + forecaster.last_useful_dwell(dwell.risks, self._waiting_cost / most)
             if useful < end:
                 spans[0] = start, useful if useful > start else start
         if not spans or spans[-1][1] <= now:
             return now, 0.0
-        forecast = forecaster.forecast(since, dwell.risks, factor, dwell.browsing, spans[-1][1] - since)
+        forecast = forecaster.forecast(since, dwell.risks, dwell.browsing, spans[-1][1] - since)
         return best_release(forecast, now, slack.opened, slack.services, spans, self._waiting_cost)
 
     def _fixed_release(self, slack: Slack, now: int, latest: int) -> int:

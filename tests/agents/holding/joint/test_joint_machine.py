@@ -94,7 +94,10 @@ def test_a_click_hours_later_keeps_the_parcel_for_the_new_visit():
 
 
 def test_a_burst_of_follow_ups_in_the_shop_lengthens_everyones_hold():
-    shop = joint_shop(joint_model(0.0005), topics={"partitions": 1})
+    shop = joint_shop(
+        joint_model(0.0005, fixed={"parcels": [1 - 0.0005 * n for n in range(31)], "periods_held": [*range(31)]}),
+        topics={"partitions": 1},
+    )
     shop.restarts = False
     shop.order("first", at="09:00", consumer="early")
     for number in range(20):
@@ -105,6 +108,7 @@ def test_a_burst_of_follow_ups_in_the_shop_lengthens_everyones_hold():
     shop.order("last", at="12:00", consumer="late")
     departures = shop.departures()
     assert (departures[0][:2], departures[-1][:2]) == (("first", "09:00"), ("last", "12:30"))
+    assert shop.gauge("follow_up_rate_factor") > 4
 
 
 @pytest.mark.parametrize(
