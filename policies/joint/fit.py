@@ -23,7 +23,7 @@ from schemas.joint import QUICK_MINUTES, Band, JointModel
 from schemas.times import MINUTE, SECOND
 
 MINUTES = (0, 1, 2, 3, 4, 5, 7, 9, 12, 15, 20, QUICK_MINUTES)
-HOURS = (QUICK_MINUTES, 45, 60, 90, 120, 180, 300, 480)
+HOURS = (QUICK_MINUTES, 50, 90, 150, 270, 480)
 DAYS = (480, 720, 1080, 1440, 1800, 2160, 2880, 3600, 4320, 5760, 7200, HORIZON // MINUTE)
 """The minutes of dwell time that bound each band's periods."""
 
@@ -31,6 +31,8 @@ _SMOOTHING = 3.0
 """The penalty on differences between neighbouring periods' log rates, which keeps sparse ones from following noise."""
 _MARGIN = 3.0
 """By this many standard deviations the features must explain more than features of pure noise would."""
+_LEAST_EFFECT = 1.5
+"""In standard errors."""
 _VISITS = "log_recent_visits"
 
 
@@ -67,10 +69,15 @@ def _fit_band(design: Design, waits: Waits, bounds: Sequence[int], extra: FloatA
         # Twice the gain in log likelihood is chi-squared if the features are noise. James-Stein shrinks by that share.
         explained, noise = 2 * (without - with_features), matrix.shape[1]
         if explained > noise + _MARGIN * (2 * noise) ** 0.5 > 0:
-            coefficients *= 1 - noise / explained
+            # Columns that explain little would only slow each decision.
+            kept = np.flatnonzero(np.abs(coefficients) * _precisions(matrix, rows) ** 0.5 > _LEAST_EFFECT)
+            coefficients = np.zeros(noise)
+            coefficients[kept] = (1 - noise / explained) * _maximise(matrix[:, kept], flat, exposure, rows, periods)[1]
             log_rates = _maximise(matrix[:, :0], matrix @ coefficients, exposure, rows, periods)[0]
             score = design.scorecard(0.0, coefficients)
-    effects = dict(score.effects)
+    effects = {
+        name: each for name, each in score.effects.items() if each.slope or each.missing or any(each.levels.values())
+    }
     visits = effects.pop(_VISITS, Effect())
     rates = np.exp(np.minimum(log_rates, 10)).tolist()
     return Band(starts=[*bounds[:-1]], rates=rates, score=Scorecard(intercept=0, effects=effects), recent_visits=visits)
@@ -98,8 +105,7 @@ def _maximise(
     """The log rates and coefficients of greatest penalised Poisson likelihood, and the negative of its logarithm."""
     count = exposure.shape[1]
     orders, observed = np.bincount(periods, minlength=count), np.asarray(matrix[rows].sum(axis=0)).ravel()
-    squares = np.asarray(matrix[rows].power(2).sum(axis=0)).ravel()
-    units = np.append(orders + 2 * _SMOOTHING, squares + RIDGE) ** -0.5
+    units = np.append(orders + 2 * _SMOOTHING, _precisions(matrix, rows)) ** -0.5
     at_risk = np.exp(offsets) @ exposure
     mean = len(rows) / max(at_risk.sum(), 1e-3)
     start = np.append(np.log((orders + 1) / (at_risk + 1 / mean)), np.zeros(matrix.shape[1]))
@@ -116,6 +122,11 @@ def _maximise(
     best = minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options={"gtol": 0.02, "maxcor": 30})
     log_rates, coefficients = np.split(start + units * best.x, [count])
     return log_rates, coefficients, float(best.fun)
+
+
+def _precisions(matrix: sparse.csr_array, rows: IntArray) -> FloatArray:
+    """About one over the variance of each coefficient, given the rows in which an order came."""
+    return np.asarray(matrix[rows].power(2).sum(axis=0) + RIDGE).ravel()
 
 
 def _rates_after_late_clicks(clicks: IntArray) -> list[float] | None:

@@ -47,7 +47,12 @@ class Forecaster:
         silent, quiet = (model.clicks.silent, model.clicks.quiet) if model.clicks else ([0.0] * QUICK_MINUTES,) * 2
         self._quick = [self._widened(by_minute, last, quiet if last else silent) for last in range(QUICK_MINUTES)]
         """By the minute of the last click, rounded up, or 0 for none: the starts and rates of the first band."""
-        self._quick_peaks = _peaks([*self._quick[0][0], VISIT], self._quick[0][1])
+        bounds, rates = [*self._quick[0][0], VISIT], self._quick[0][1]
+        orders_due = accumulate(
+            rate * (end - start) for rate, (start, end) in zip(rates, pairwise(bounds), strict=True)
+        )
+        self._quick_peaks = _peaks(bounds, rates)
+        self._first_periods = dict(zip(bounds[1:], zip(accumulate(rates, min), orders_due, strict=True), strict=True))
         self._after_late_click = [rate / MINUTE for rate in model.after_late_click or ()]
 
     def _widened(self, by_minute: list[float], since: int, effects: list[float]) -> tuple[list[int], list[float]]:
@@ -83,6 +88,11 @@ class Forecaster:
         if risk * peaks[-1] < least_rate:
             risk, (ends, peaks) = risks[0], self._quick_peaks
         return ends[bisect_left(peaks, least_rate / risk)]
+
+    def chance_if_worth_waiting(self, risk: float, dwell: int, least_rate: float) -> float | None:
+        """Of an order within a dwell time that ends a period of the first band, if no rate is below `least_rate`."""
+        lowest, orders_due = self._first_periods.get(dwell, (0.0, 0.0))
+        return -expm1(-risk * orders_due) if risk * lowest > least_rate else None
 
     def forecast(self, since: int, risks: Risks, browsing: Browsing | None, until: int) -> Forecast:
         """If no further click comes. It is good up to the dwell time `until`."""

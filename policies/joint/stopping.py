@@ -4,7 +4,7 @@ It is eq. 10 of Chen et al. (2024) on periods of any length, with the prices of 
 Times are instants in milliseconds, and rates and waiting costs are per millisecond.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from math import exp, inf
 from typing import NamedTuple
@@ -46,6 +46,8 @@ def best_release(
     step, span, cycle = bisect_left(services, (time,)), len(spans) - 1, len(extra)
     period = bisect_left(starts, time - since, 1) - 1
     worth, drift = _worth_of_an_order(services, opened, now, spans, steady_rate, waiting_cost)
+    until = min(spans[0][1], services[bisect_left(services, (now,))][0])
+    now, orders_due = _surely_worth_waiting(forecast, now, until, waiting_cost / worth if worth else inf)
     cost = restarted = price = services[step][1]
     no_order, ahead = 1.0, extra[time // MINUTE % cycle]
     while time > now:
@@ -62,11 +64,10 @@ def best_release(
             elif period:
                 period -= 1
             length, time = time - begin, begin
-            if is_quick:
-                stays = exp(-rate * length)
-            else:
-                traffic = length + ahead - (ahead := extra[time // MINUTE % cycle])
-                stays = exp(-rate * traffic) if traffic > 0 else 1.0
+            due = rate * length
+            if not is_quick:
+                due += rate * (ahead - (ahead := extra[time // MINUTE % cycle]))
+            stays = exp(-due) if due > 0.0 else 1.0
             later, restarted = restarted, restarted + drift * length
             if restarted > price:
                 restarted = price
@@ -74,7 +75,7 @@ def best_release(
             cost = stays * cost + (1.0 - stays) * ((restarted + later) * 0.5 - worth)
             no_order *= stays
             if is_open:
-                cost += waiting_cost * length * (1.0 + stays) * 0.5
+                cost += waiting_cost * length * ((1.0 - stays) / due if due > 1e-9 else 1.0)
                 if price <= cost:
                     cost, release, no_order = price, time, 1.0
         if time == boundary and span and not is_open:
@@ -85,7 +86,19 @@ def best_release(
             restarted = min(restarted, price)
         if is_open and price <= cost:
             cost, release, no_order = price, time, 1.0
-    return release, 1 - no_order
+    return release, 1 - no_order * exp(-orders_due)
+
+
+def _surely_worth_waiting(forecast: Forecast, now: int, until: int, least_rate: float) -> tuple[int, float]:
+    """Skip the first periods, for as long as each pays for itself. Returns their end, and the orders due in them."""
+    since, starts, rates, _, quick_periods, _ = forecast
+    period, orders_due = bisect_right(starts, now - since, 1) - 1, 0.0
+    while period < quick_periods and (rate := rates[period]) > least_rate:
+        period += 1
+        if period == len(starts) or (end := since + starts[period]) >= until:
+            return until, orders_due + rate * (until - now)
+        now, orders_due = end, orders_due + rate * (end - now)
+    return now, orders_due
 
 
 def _worth_of_an_order(

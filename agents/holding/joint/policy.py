@@ -105,9 +105,14 @@ class Policy:
         since, spans = slack.parcel.last_order, self._open_spans(slack, now, latest)
         if len(spans) == 1 and dwell.browsing is None and (most := slack.services[-1][1]):
             # With no night ahead, periods that cannot pay for their waiting lead to nothing that could.
-            start, end = spans[0]
-            useful = since + forecaster.last_useful_dwell(dwell.risks, self._waiting_cost / most)
+            (start, end), least_rate = spans[0], self._waiting_cost / most
+            useful = since + forecaster.last_useful_dwell(dwell.risks, least_rate)
             if useful < end:
+                # Most often the rate falls steadily and the price is flat, so the recursion would stop just there.
+                if start == since and len(slack.services) == 1 and slack.services[0][2] == most:
+                    chance = forecaster.chance_if_worth_waiting(dwell.risks[0], useful - since, least_rate)
+                    if chance is not None:
+                        return useful, chance
                 spans[0] = start, useful if useful > start else start
         if not spans or spans[-1][1] <= now:
             return now, 0.0

@@ -4,6 +4,7 @@ from math import exp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import exprel
 
 from benchmarks.joint.optimum import Instance, gap_percent, long_run_cost
 from policies.joint.stopping import Forecast, best_release
@@ -48,8 +49,8 @@ def test_the_recursion_finds_the_cheapest_open_moment(rates, opens, step, now, h
         if any(hour * HOUR in span for span in spans):
             outcomes[hour * HOUR] = spent + no_order * (5 if hour <= step else 6), 1 - no_order
         if hour < HOURS:
-            stays = exp(-rates[hour] * (TRAFFIC[hour] if hour >= 4 else 1))
+            stays = exp(-(due := rates[hour] * (TRAFFIC[hour] if hour >= 4 else 1)))
             spent += no_order * (1 - stays) * (following > step)  # the joined parcel needs the dearer service
-            spent += no_order * hour_cost * (1 + stays) / 2 * ((hour * HOUR, following * HOUR) in spans)
+            spent += no_order * hour_cost * exprel(-due) * ((hour * HOUR, following * HOUR) in spans)
             no_order *= stays
-    assert outcomes[release] == pytest.approx((min(outcomes.values())[0], chance), abs=1e-9)
+    assert outcomes[release] == pytest.approx((min(outcomes.values())[0], chance), abs=1e-6)

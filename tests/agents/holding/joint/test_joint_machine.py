@@ -1,9 +1,17 @@
 """What joint decides. The shop's rules, edits and commands are tested with the other policies, one folder up."""
 
+from unittest.mock import patch
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from agents.holding.joint.shipping import MAX_SERVICES
+from agents.pipeline import Pipeline
 from policies.joint.forecast import Forecaster
+from schemas.orders import Order
+from schemas.settings import Settings
+from schemas.times import NEVER
 from tests.agents.accept.test_with_holding import Stores
 from tests.agents.holding.joint.models import joint_model, joint_shop
 from tests.shop import instant, model_of
@@ -31,6 +39,20 @@ def test_a_parcel_waits_while_another_order_is_likely_enough_and_a_new_one_resta
     assert (hold["dwell_seconds"], hold["slack_seconds"]) == (0, 6 * 3600 - 8 * 60)
     assert shop.decided("hold")[0]["follow_up_probability"] == pytest.approx(0.1175, abs=1e-4)
     assert sorted(shop.rows()) == ["dwell_time", "recent_rate"]
+
+
+@settings(max_examples=60)
+@given(st.lists(st.floats(0, 0.003), min_size=6, max_size=6), st.sampled_from([{}, CARD]))
+def test_the_short_cuts_give_what_the_whole_recursion_gives(rates, card):
+    def first_hold():
+        pipeline = Pipeline(Settings(policy="joint", max_hold="2d", slack=card))
+        pipeline.use(joint_model(rates[:4], rates[4] / 4, rates[5] / 8))
+        decision = pipeline.step([Order(0, "A", "c1", 0, 0)], 0)[0][2]
+        return decision.get("release_at"), decision.get("follow_up_probability", 0)
+
+    quickly = first_hold()
+    with patch.object(Forecaster, "last_useful_dwell", return_value=NEVER):
+        assert first_hold() == (quickly[0], pytest.approx(quickly[1], abs=2e-5))
 
 
 def test_it_waits_through_a_quiet_spell_for_orders_that_come_days_later():
