@@ -70,11 +70,13 @@ def joint_releases(instance: Instance) -> BoolArray:
         forecast = Forecast((tick - dwell) * TICK, starts, rates, rates[-1], len(rates), [0.0])
         services = [((tick - age + until) * TICK, price, price) for until, price in enumerate(instance.prices)]
         spans: list[tuple[int, int]] = []
-        for moment in filter(instance.open_at, range(tick, tick + instance.ticks_left(tick, age) + 1)):
+        for moment in filter(instance.open_at, range(tick - age, tick + instance.ticks_left(tick, age) + 1)):
             start = spans.pop()[0] if spans and spans[-1][1] == (moment - 1) * TICK else moment * TICK
             spans.append((start, moment * TICK))
         now, opened = tick * TICK, (tick - age) * TICK
-        return not spans or best_release(forecast, now, opened, services, spans, instance.tick_cost / TICK)[0] == now
+        if not spans or spans[-1][1] <= now:
+            return True
+        return best_release(forecast, now, opened, services, spans, instance.tick_cost / TICK)[0] == now
 
     return instance.by_state(leaves)
 

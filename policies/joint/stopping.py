@@ -39,13 +39,15 @@ def best_release(
     """The cheapest moment to release if no order comes first, and the chance that one does.
 
     `services` are those that the parcel could use since it `opened`, by their last moments, of which the last is not
-    before the end of the spans. `spans` are the times from `now` to the deadline in which the warehouse is open.
+    before the end of the spans. `spans` are the times from then to the deadline in which the warehouse is open.
     """
     since, starts, rates, steady_rate, quick_periods, extra = forecast
+    worth, drift = _worth_of_an_order(services, opened, spans, steady_rate, waiting_cost)
+    if spans[0][0] < now:
+        spans = [(start if start > now else now, end) for start, end in spans if end >= now]
     time = release = spans[-1][1]
     step, span, cycle = bisect_left(services, (time,)), len(spans) - 1, len(extra)
     period = bisect_left(starts, time - since, 1) - 1
-    worth, drift = _worth_of_an_order(services, opened, now, spans, steady_rate, waiting_cost)
     until = min(spans[0][1], services[bisect_left(services, (now,))][0])
     now, orders_due = _surely_worth_waiting(forecast, now, until, waiting_cost / worth if worth else inf)
     cost = restarted = price = services[step][1]
@@ -102,7 +104,7 @@ def _surely_worth_waiting(forecast: Forecast, now: int, until: int, least_rate: 
 
 
 def _worth_of_an_order(
-    services: Sequence[Service], opened: int, now: int, spans: Sequence[Span], steady_rate: float, waiting_cost: float
+    services: Sequence[Service], opened: int, spans: Sequence[Span], steady_rate: float, waiting_cost: float
 ) -> tuple[float, float]:
     """What an order costs if it opens a parcel, net of those that will join it; and the net cost of waiting.
 
@@ -110,8 +112,8 @@ def _worth_of_an_order(
     second dimension, for the parcel's age at each restart of the dwell time.
     """
     deadline = spans[-1][1]
-    if spans[0] != (now, deadline):
-        waiting_cost *= sum([end - start for start, end in spans]) / (deadline - now)
+    if spans[0] != (opened, deadline):
+        waiting_cost *= sum([end - start for start, end in spans]) / (deadline - opened)
     worth = inf
     for last_moment, _, fixed in services:
         if waiting_cost < steady_rate * fixed:

@@ -102,22 +102,26 @@ class Policy:
     def _best_release(
         self, forecaster: Forecaster, slack: Slack, dwell: DwellTime, now: int, latest: int
     ) -> tuple[int, float]:
-        since, spans = slack.parcel.last_order, self._open_spans(slack, now, latest)
-        if len(spans) == 1 and dwell.browsing is None and (most := slack.services[-1][1]):
+        since, opened = slack.parcel.last_order, min(slack.opened, now)
+        spans = self._open_spans(slack.place, opened, latest)
+        if not spans or spans[-1][1] <= now:
+            return now, 0.0
+        start, end = spans[-1]
+        if (start <= now or len(spans) == 1) and dwell.browsing is None and (most := slack.services[-1][1]):
             # With no night ahead, periods that cannot pay for their waiting lead to nothing that could.
-            (start, end), least_rate = spans[0], self._waiting_cost / most
+            least_rate = self._waiting_cost / most
             useful = since + forecaster.last_useful_dwell(dwell.risks, least_rate)
+            if max(useful, start) <= now:
+                return now, 0.0
             if useful < end:
                 # Most often the rate falls steadily and the price is flat, so the recursion would stop just there.
-                if start == since and len(slack.services) == 1 and slack.services[0][2] == most:
+                if start <= now == since and len(slack.services) == 1 and slack.services[0][2] == most:
                     chance = forecaster.chance_if_worth_waiting(dwell.risks[0], useful - since, least_rate)
                     if chance is not None:
                         return useful, chance
-                spans[0] = start, useful if useful > start else start
-        if not spans or spans[-1][1] <= now:
-            return now, 0.0
+                spans[-1] = start, max(useful, start)
         forecast = forecaster.forecast(since, dwell.risks, dwell.browsing, spans[-1][1] - since)
-        return best_release(forecast, now, slack.opened, slack.services, spans, self._waiting_cost)
+        return best_release(forecast, now, opened, slack.services, spans, self._waiting_cost)
 
     def _fixed_release(self, slack: Slack, now: int, latest: int) -> int:
         """The fixed hold, but never so long that the parcel needs a dearer service, and at an open moment."""
@@ -127,11 +131,11 @@ class Policy:
         end = min(slack.parcel.last_order + self._fallback_hold, cheap_until, latest)
         return (calendar.last_open(opening, end) if end > opening else None) or opening
 
-    def _open_spans(self, slack: Slack, now: int, latest: int) -> list[Span]:
-        calendar = self._calendars.of(slack.place)
+    def _open_spans(self, place: str | None, since: int, until: int) -> list[Span]:
+        calendar = self._calendars.of(place)
         if not calendar.ever_shuts:
-            return [(now, latest)] if now < latest else []
+            return [(since, until)] if since < until else []
         spans: list[Span] = []
-        for start, end in calendar.open_spans(now, latest):
+        for start, end in calendar.open_spans(since, until):
             spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, end))
         return spans
