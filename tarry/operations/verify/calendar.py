@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, time, timedelta
 from functools import cache
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
@@ -54,7 +55,10 @@ class Calendar:
         """The next time by which a parcel must be released to make a carrier."""
         if not self._warehouse.cutoffs:
             return NEVER
-        return next((each for day in self._days(moment) for each in self._cutoffs(day) if each >= moment), NEVER)
+        # A night shift's cut-off may be later than one of the next day's.
+        pairs = ((*self._cutoffs(day), *self._cutoffs(day + _ONE_DAY)) for day in self._days(moment))
+        found = (min(each for each in pair if each >= moment) for pair in pairs if max(pair, default=0) >= moment)
+        return min(islice(found, 2), default=NEVER)
 
     def works_at(self, moment: int) -> bool:
         """Whether a moment is on a working day, or in a shift that began on one. Midnight ends a day."""
@@ -67,9 +71,9 @@ class Calendar:
     def _open_from(self, moment: int) -> Iterator[_Span]:
         for day in self._days(moment):
             if shift := self._shift(day):
-                following = self._shift(day + _ONE_DAY)
-                goes_on = following is not None and following[0] <= shift[1]
-                yield shift if goes_on else (shift[0], max(shift[1] - self.pick_time, shift[0]))
+                (start, end), following = shift, self._shift(day + _ONE_DAY)
+                last_pick = max(end, following[1]) if following and following[0] <= end else end
+                yield start, max(min(end, last_pick - self.pick_time), start)
 
     def _shift_on(self, day: date) -> _Span | None:
         hours = self._warehouse.hours_on(WEEKDAYS[day.weekday()])
@@ -86,7 +90,7 @@ class Calendar:
             today, tomorrow = _at(day, clock, self._zone), _at(day + _ONE_DAY, clock, self._zone)
             is_in_night_shift = today < shift[0] and tomorrow <= shift[1]
             times.append((tomorrow if is_in_night_shift else today) - self.pick_time)
-        return sorted(times)
+        return times
 
     def _days(self, moment: int) -> Iterator[date]:
         """From the day before, whose night shift may still last."""

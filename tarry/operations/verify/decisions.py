@@ -1,7 +1,6 @@
 """What Tarry published, read as committed data and again with the aborted records: the second promise."""
 
 from collections import defaultdict
-from sys import intern
 from typing import Any, NamedTuple
 
 import orjson
@@ -10,7 +9,7 @@ from tarry.operations.verify.activity import Activity
 from tarry.operations.verify.packages import Part, packing_fault, parts_of, place_of
 from tarry.operations.verify.report import Report
 from tarry.operations.verify.snapshot import OUTPUTS, Message, Topics, place
-from tarry.operations.verify.values import NEVER, UNREADABLE, contents, identifier, instant
+from tarry.operations.verify.values import NEVER, UNREADABLE, contents, identifier, instant, shared
 
 _NEW_REASONS = ("released", "split", "opening", "warehouse_shut", "awaiting_stock")
 
@@ -25,7 +24,8 @@ class Departure(NamedTuple):
     contents: int
     consumer: str | None
     address: str | None
-    parcel_id: str | None
+    parcel: int
+    """A hash of its `parcel_id`."""
     parts: tuple[Part, ...]
     is_forced: bool
     """Whether an operator released it, by a command or the kill switch."""
@@ -68,8 +68,8 @@ class Dispatch(NamedTuple):
     time: int
     published: int
     place: str | None
-    parcel_id: str | None
-    order_ids: tuple[str, ...]
+    parcel: int
+    first_order_id: str
 
 
 class Verdict(NamedTuple):
@@ -174,15 +174,17 @@ class Decisions:
             self.held[order_id] = held
 
     def _take_assignment(self, decision: dict[str, Any], published: int) -> None:
-        picks = tuple((intern(each["sku"]), intern(each["location"]), each["quantity"]) for each in decision["picks"])
+        picks = tuple(shared((each["sku"], each["location"], each["quantity"])) for each in decision["picks"])
         assignment = Assignment(decision["action"] == "assign", instant(decision["time"]), published, picks)
         self.assignments[decision["order_id"]] = (*self.assignments.get(decision["order_id"], ()), assignment)
         self._report.counts["assignments"] += 1
 
     def _take_dispatch(self, decision: dict[str, Any], published: int) -> None:
-        time, order_ids = instant(decision["time"]), tuple(decision.get("order_ids") or [decision["order_id"]])
+        time, order_ids = instant(decision["time"]), decision.get("order_ids") or [decision["order_id"]]
         place = place_of(decision["warehouse"])
-        dispatch = Dispatch(decision["decision_id"], time, published, place, decision.get("parcel_id"), order_ids)
+        dispatch = Dispatch(
+            decision["decision_id"], time, published, place, hash(decision.get("parcel_id")), order_ids[0]
+        )
         for order_id in order_ids:
             self.dispatches[order_id] = (*self.dispatches.get(order_id, ()), dispatch)
         self._report.counts["dispatches"] += 1
@@ -196,7 +198,7 @@ class Decisions:
         if fault := packing_fault(release):
             self._report.violation("wrong_packages", f"{name} {fault}")
         parts = parts_of(release, lines, keeps_units=self._keeps_units)
-        parcel, is_forced = release.get("parcel_id"), release.get("reason") in ("command", "kill_switch")
+        parcel, is_forced = hash(release.get("parcel_id")), release.get("reason") in ("command", "kill_switch")
         for order_id in release["order_ids"]:
             shipped = contents(lines.pop(order_id, ()))
             departure = Departure(name, time, published, shipped, consumer, address, parcel, parts[order_id], is_forced)

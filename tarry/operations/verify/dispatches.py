@@ -16,7 +16,7 @@ class Dispatches:
         self._cycle_ends = _cycle_ends(evidence.settings)
         self._departures = evidence.decisions.departures
         self._by_package: dict[tuple[str, int], str] = {}
-        """The dispatch of each package of several orders, by its release and its position there."""
+        """The dispatch of each package, by its release and its position there."""
 
     def check(self, case: Case) -> Findings:
         """An order that is withdrawn is left out of its dispatch. If it is reinstated, it may get one of its own."""
@@ -34,7 +34,7 @@ class Dispatches:
 
     def _check_released(self, case: Case, departure: Departure) -> Findings:
         for dispatch in case.dispatches:
-            if dispatch.parcel_id != departure.parcel_id or not self._is_one_package(dispatch, departure):
+            if dispatch.parcel != departure.parcel or not self._is_one_package(dispatch, departure):
                 yield Finding("wrong_dispatch", f"{dispatch.decision_id} is not a package of {departure.decision_id}")
         yield from self._check_places(case, departure.places, max(departure.time, departure.published))
         if len(case.dispatches) == len(departure.parts) == 1 and not case.life.has_pause:
@@ -45,11 +45,16 @@ class Dispatches:
                 yield Finding("wrong_dispatch", f"one package of {departure.decision_id} is in {other} and in {name}")
 
     def _check_without_holding(self, case: Case) -> Findings:
-        """An edit leads to a new assignment, which replaces the first unless a carrier has left with that."""
+        """An edit leads to a new assignment, which replaces the first unless a carrier has left with that.
+
+        An order that a store picks before its cycle ends gets no assignment, and goes to a carrier all the same.
+        """
         accept, assigned = self._settings.accept, [each for each in case.assignments if each.ships]
-        if not (accept.enabled and accept.assign):
-            if not (accept.enabled and not case.is_accepted) and any(each.record.is_whole for each in case.sent):
+        is_picked_early = case.pick is not None and not (assigned and case.has_one_record)
+        if not (accept.enabled and accept.assign) or is_picked_early:
+            if (case.is_accepted or not accept.enabled) and any(each.record.is_whole for each in case.sent):
                 since = max([case.last_read_by, *(verdict.published for verdict in case.verdicts)])
+                since += accept.cycle * is_picked_early  # the report may have come too late to count
                 yield from self._check_places(case, {each.place for each in case.dispatches} or {None}, since)
         elif len(assigned) == 1:
             yield from self._check_places(case, assigned[0].places or {None}, assigned[0].published)
@@ -75,7 +80,7 @@ class Dispatches:
 
     def _is_one_package(self, dispatch: Dispatch, departure: Departure) -> bool:
         """Whether the dispatch's first order shares a package with this one. Each of its orders is asked in turn."""
-        first = self._departures.get(dispatch.order_ids[0])
+        first = self._departures.get(dispatch.first_order_id)
         if first is None or first.decision_id != departure.decision_id:
             return False
         return not {part.package for part in first.parts}.isdisjoint(part.package for part in departure.parts)

@@ -1,10 +1,9 @@
 """Where a release's units leave from."""
 
 from collections.abc import Iterable, Mapping
-from sys import intern
 from typing import Any, NamedTuple
 
-from tarry.operations.verify.values import contents, identifier
+from tarry.operations.verify.values import contents, identifier, shared
 
 
 class Part(NamedTuple):
@@ -19,13 +18,13 @@ class Part(NamedTuple):
 def units_of(lines: Iterable[Mapping[str, Any]]) -> tuple[tuple[str, float], ...]:
     units: dict[str, float] = {}
     for line in lines:
-        sku = intern(identifier(line["sku"]))
+        sku = identifier(line["sku"])
         units[sku] = round(units.get(sku, 0) + line["quantity"], 9)
-    return tuple(units.items())
+    return tuple(map(shared, units.items()))
 
 
 def place_of(name: Any) -> str | None:
-    return None if name is None else intern(identifier(name))
+    return None if name is None else shared(identifier(name))
 
 
 def parts_of(
@@ -38,7 +37,7 @@ def parts_of(
         for order_id in package["order_ids"]:
             units = units_of(package.get("lines", lines.get(order_id, ()))) if keeps_units else ()
             parts[order_id] = (*parts.get(order_id, ()), Part(number, place_of(package["warehouse"]), units))
-    return parts
+    return parts if keeps_units else {order_id: shared(each) for order_id, each in parts.items()}
 
 
 def packing_fault(release: Mapping[str, Any]) -> str | None:

@@ -1,13 +1,16 @@
 """The verifier's own reading of the values on the wire. Each function raises one of `UNREADABLE` on a bad one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import UTC, datetime
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar, cast
 
 UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 NO_LINES = 0
 NEVER = 1 << 62
+
+_T = TypeVar("_T", bound=Hashable)
 
 
 def instant(value: Any) -> int:
@@ -31,6 +34,16 @@ def identifier(value: Any) -> str:
     if type(value) not in (str, int) or value == "":
         raise ValueError("not an id")
     return str(value)
+
+
+def shared(value: _T) -> _T:
+    """A recent value that is equal, if there is one, so that many orders keep one copy of it."""
+    return cast(_T, _recent(value))
+
+
+@lru_cache(maxsize=1 << 16, typed=True)
+def _recent(value: Hashable) -> Hashable:
+    return value
 
 
 def contents(lines: Iterable[Mapping[str, Any]]) -> int:

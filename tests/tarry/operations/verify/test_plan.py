@@ -207,6 +207,15 @@ def test_with_holding_off_the_assignment_stands_in_for_the_release(history):
     assert history.verify().violations == expected
 
 
+def test_with_holding_off_an_order_that_is_picked_early_needs_a_carrier_and_no_assignment(history):
+    history.bus.configure(offers=OFFERS, dwell={"enabled": False}, accept={"enabled": True, "cycle": "1m"})
+    for name in ("collected", "forgotten"):
+        history.accept(name, 0)
+        history.write("fulfilments", 10, {"order_id": name, "outcome": "picked", "time": iso(history.ms(10))})
+    history.dispatch(["collected"], 60)
+    assert history.verify().violations == {"missing_dispatch": 1}
+
+
 def test_decisions_from_before_an_upgrade_are_no_breach():
     history = MemoryHistory(first_state_format=3)
     history.bus.configure(warehouses={"default": {"hours": ["06:00", "09:00:10"], "pick_time": "0s"}})
