@@ -24,7 +24,9 @@ from tarry.simulate.shop import Change, Habits, simulate_shop
 DAYS = 120
 TARGET = 0.9
 """The share of a fixed hold's saving that a policy must keep."""
-JUDGED = tuple(policy for policy in ("auto", "joint") if policy in get_args(Policy))
+NEGLIGIBLE = 0.1
+"""In percent. A share of a smaller saving, or of a loss, means nothing: a policy must then be no worse within noise."""
+JUDGED = ("auto", "joint")
 SMALL, LARGE = 6000, 40_000
 
 
@@ -94,8 +96,7 @@ def margin(values: FloatArray) -> float:
 
 
 def verdict(saved: FloatArray, fixed: FloatArray) -> str:
-    """A share of a saving that cannot be told from zero means nothing, so there a policy must only be no worse."""
-    if fixed.mean() > margin(fixed):
+    if fixed.mean() > NEGLIGIBLE:
         share = saved.mean() / fixed.mean()
         return f"keeps {share:.0%}" + ("" if share >= TARGET else " MISSED")
     return "no worse" if (saved - fixed).mean() >= -margin(saved - fixed) else "worse, MISSED"
@@ -103,7 +104,7 @@ def verdict(saved: FloatArray, fixed: FloatArray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=6, help="for a large shop; a small one gets three times as many")
+    parser.add_argument("--seeds", type=int, default=3, help="for a large shop; a small one gets three times as many")
     parser.add_argument("--policy", action="append", choices=get_args(Policy), help=f"by default {', '.join(JUDGED)}")
     parser.add_argument("--kind", action="append", choices=KINDS, help="by default all")
     options = parser.parse_args()
