@@ -119,3 +119,26 @@ def test_a_back_tests_decisions_tell_a_story_for_each_policy(tmp_path):
 def test_lengths_of_time_are_said_briefly():
     said = [span(seconds * 1000) for seconds in (0, 1.25, 59.9, 90, 3600, 7500, 3 * 86400)]
     assert said == ["0 s", "1.2 s", "1 min", "1 min 30 s", "1 h", "2 h 5 min", "3 days"]
+
+
+def test_a_split_order_names_each_place_and_a_store_that_ran_out():
+    shop = Shop(accept={"enabled": True})
+    shop.send("inventory", "09:00", sku="mug", location="leeds", on_hand=1)
+    shop.send("inventory", "09:00", sku="lamp", location="york", on_hand=1)
+    shop.order("A", at="10:00", lines=[{"sku": "mug", "quantity": 1}, {"sku": "lamp", "quantity": 1}])
+    shop.send("inventory", "10:30", sku="lamp", location="york", delta=-1, reason="damaged")
+    shop.wait("11:00")
+    shop.decisions += shop.sandbox.notices
+    story = story_of(shop)
+    (release,) = [step for step in story.steps if step.kind == "release"]
+    assert release.details[1:3] == ["From leeds: 1 of mug.", "From york: 1 of lamp."]
+    assert story.summary.endswith("Its store has run out since, so check that it was picked.")
+
+
+def test_an_order_whose_stock_has_gone_is_not_called_overdue():
+    shop = Shop(accept={"enabled": True})
+    shop.send("inventory", "09:00", sku="sku-A", location="leeds", on_hand=1)
+    shop.order("A", at="10:00")
+    shop.send("inventory", "10:01", sku="sku-A", location="leeds", on_hand=0)
+    shop.wait("12:00")
+    assert story_of(shop).summary == "being held, as its stock has gone. Unless some is found in 4 h, it is cancelled."
