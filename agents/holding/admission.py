@@ -47,6 +47,7 @@ class OrderAdmission:
         self.stopped = bool(self._switches.get("kill"))
         """Whether the kill switch is on. A holder then releases a parcel at `stopped_at` when its timer fires."""
         self.stopped_at = self._switch_times.get("kill") or 0
+        self._any_shuts = rules.calendars.any_shuts
         self.releases = Releases(context, rules.calendars)
         self._deferred = DeferredReleases(context, rules, holder.ship)
         self._deferred.set_timers(self.latest_timer)
@@ -76,7 +77,7 @@ class OrderAdmission:
                 self._counts["orders"] += 1
             else:
                 order.at = order.placed  # it has waited since then
-            self._holder.admit(order, now, reason_to_leave_alone(order) or ("kill_switch" if self.stopped else None))
+            self._holder.admit(order, now, self._reason_to_leave(order))
         else:
             self._note_recall(order, is_held=False)
             reply(self._context, order, "released")
@@ -107,6 +108,11 @@ class OrderAdmission:
         else:
             self._deferred.review(key.removeprefix(TIMER), now)
         return True
+
+    def _reason_to_leave(self, order: Order) -> str | None:
+        alone = reason_to_leave_alone(order)
+        # For any reason but the kill switch, it would wait for its warehouse to open.
+        return "kill_switch" if self.stopped and (alone is None or self._any_shuts) else alone
 
     def _find(self, order_id: str) -> Order | None:
         row = self._deferred.rows.get(order_id)

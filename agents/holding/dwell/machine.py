@@ -96,8 +96,7 @@ class DwellMachine:
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         policy, key, placed = self._policy, order.consumer or "", order.placed
         if at_once:
-            is_forced = self._admission.stopped and self._rules.calendars.any_shuts  # or it would await the opening
-            self._let_go([order], now, "kill_switch" if is_forced else at_once, policy.rule.name, None)
+            self._let_go([order], now, at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
         gap = self._extend_history(key, consumer, placed) if policy.is_learned else None

@@ -93,8 +93,7 @@ class PoolMachine:
         if not (is_moved := order.status == "moved"):
             self._traffic.arrive(order.warehouse or "", now)
         if reason := at_once or (paid_for_shipping(order) and "paid_shipping"):
-            is_forced = self._admission.stopped and self._rules.calendars.any_shuts  # or it would await the opening
-            self._send([order], now, "kill_switch" if is_forced else reason, planned=self._planner.model is not None)
+            self._send([order], now, reason, planned=self._planner.model is not None)
             return
         if self._score is None or self._planner.model is None:
             self._context.counts["fallback_decisions"] += 1

@@ -214,8 +214,9 @@ def test_the_kill_switch_releases_while_the_warehouse_is_shut_until_holding_resu
 
 
 @pytest.mark.parametrize("restarts", [True, False])
-def test_under_the_kill_switch_not_even_a_guests_order_waits_for_the_opening(half_hour_policy, restarts):
-    shop = shop_of(half_hour_policy)
+@pytest.mark.parametrize("policy", ["fixed", "pool", "slack", "joint"])
+def test_under_the_kill_switch_not_even_a_guests_order_waits_for_the_opening(policy, restarts):
+    shop = shop_of(policy)
     shop.restarts = restarts
     shop.command("release_all", at="22:00")
     shop.order("A", at="22:10", consumer=None)
