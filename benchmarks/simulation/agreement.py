@@ -28,7 +28,7 @@ class Agreement:
             self._released_at, release = seen.released[name]
             lines = [line for line in release["lines"] if line["order_id"] == name]
             self._dated = min(from_iso(release["time"]), self._released_at)
-            self._waits_for_records = not seen.had_wrong_clock and release["reason"] != "kill_switch"
+            self._waits_for_records = not seen.had_wrong_clock and release["reason"] not in ("kill_switch", "command")
             self._shipped = Outcome("ready", content_of(release | {"lines": lines}))
         self._allowed = outcomes(life, self._beat_release, lambda copy: copy.visible_at <= self._released_at)
         self._as_ordered = {each for each in self._allowed if self._is_what_left(each)}

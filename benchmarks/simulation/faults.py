@@ -34,7 +34,7 @@ class Faults:
             self._open_transaction,
             self._open_transaction,
         ]
-        others: list[_Fault] = [self._worker_clock, self._compaction, self._kill_switch, self._poison]
+        others: list[_Fault] = [self._worker_clock, self._compaction, self._kill_switch, self._release, self._poison]
         # Many runs have few kinds of fault, so that no kind is always hidden by an outage.
         kinds = draw.choice([on_workers, on_inputs, on_workers + on_inputs]) + others
         self._kinds = draw.sample(kinds, draw.randint(2, len(kinds)))
@@ -113,6 +113,11 @@ class Faults:
         self._shop.release_all()
         self._shop.later(self._draw.randrange(SECOND, 12 * SECOND), self._shop.resume)
         return "kill_switch"
+
+    def _release(self) -> str | None:
+        if recent := list(self._shop.orders)[-8:]:
+            self._shop.release(self._draw.choice(recent))
+        return "release_command" if recent else None
 
     def _poison(self) -> str:
         self._shop.poisonous_order()

@@ -115,6 +115,9 @@ class Shop:
     def release_all(self) -> None:
         self._command("release_all", self.kill_switch_at)
 
+    def release(self, order_id: str) -> None:
+        self._command("release", [], order_id=order_id)
+
     def resume(self) -> None:
         self._command("resume", self.resumed_at)
 
@@ -122,9 +125,11 @@ class Shop:
         fields = {"order_id": f"{POISON}{next(self._sequence)}", "consumer_id": "c0", "time": iso(self.clock.time)}
         self._write("orders", 0, fields)
 
-    def _command(self, action: str, times: list[int]) -> None:
+    def _command(self, action: str, times: list[int], **fields: str) -> None:
         times.append(self.clock.time)
-        self._write(self.settings.source_topic("commands"), 0, {"action": action, "time": iso(self.clock.time)})
+        self._write(
+            self.settings.source_topic("commands"), 0, {"action": action, "time": iso(self.clock.time), **fields}
+        )
 
     def _order(self) -> None:
         draw, name, now = self._draw, f"o{len(self.orders)}", self.clock.time

@@ -14,7 +14,7 @@ from schemas.times import NEVER
 from streams.runtime.watermarks import MAX_SKEW
 
 _LEARNED = ("auto", "personal", "hazard")
-_BY_RULE = ("split", "promise", "cutoff", "closing", "opening")
+_BY_RULE = ("split", "promise", "cutoff", "closing", "opening", "command")
 """The reasons for which an order leaves before its hold has ended."""
 
 

@@ -2,13 +2,12 @@
 
 import random
 
+import orjson
 import pytest
 
-from benchmarks.simulation.snapshot import MemorySnapshot
-from schemas.settings import Settings
 from schemas.times import DAY, HOUR, MINUTE, SECOND, from_iso, iso
+from streams.records import Outgoing
 from tarry import Sandbox
-from tarry.operations.verify import verify_topics
 from tests.live import Live
 from tests.tarry.operations.verify.test_plan import NETWORK
 
@@ -29,6 +28,10 @@ SHOP = {
     "accept": {"enabled": True, "policy": "safety_stock", "cycle": "12h"},
     "offers": {"enabled": True, "network": NETWORK, "cycle_ends": LONDON | {"at": "17:00"}},
 }
+OUTPUTS = {"hold": "holds", "release": "holds", "accept": "acceptances", "reject": "acceptances", "notice": "notices"}
+OUTPUTS |= {"assign": "assignments", "cancel": "assignments", "dispatch": "offers"}
+
+each_policy = pytest.mark.parametrize(("seed", "policy"), list(enumerate(["fixed", "joint", "slack", "pool"])))
 
 
 def trade(seed):
@@ -59,17 +62,24 @@ def check(report):
     assert all(report.counts[name] for name in ("released", "rejected", "dispatches", "stock_checks"))
 
 
-@pytest.mark.parametrize("policy", ["fixed", "joint", "slack", "pool"])
-def test_a_week_as_it_happens(policy, seed=0):
-    sandbox = Sandbox(Settings.model_validate(SHOP | {"policy": policy}))
+@each_policy
+def test_a_week_as_it_happens(policy, seed):
+    """A Sandbox keeps no records, so they are copied to the topics of a group that never runs."""
+    shop, decisions = Live(**SHOP, policy=policy).start(), []
+    sandbox = Sandbox(shop.settings)
     for time, source, record in trade(seed):
-        sandbox.send(source, record, at=iso(time))
-    sandbox.advance(iso(OPENS + 40 * DAY))
-    check(verify_topics(MemorySnapshot(sandbox._log, sandbox.settings), drained=True))
+        shop.clock.time = time
+        shop.send(source, record)
+        decisions += sandbox.send(source, record, at=iso(time))
+    shop.clock.time = OPENS + 40 * DAY
+    for decision in (*decisions, *sandbox.advance(shop.now()), *sandbox.notices):
+        topic = shop.settings.output_topic(OUTPUTS[decision["action"]])
+        shop.log.append(Outgoing(topic, None, orjson.dumps(decision), 0), timestamp=from_iso(decision["time"]))
+    check(shop.verify(drained=True))
 
 
-@pytest.mark.parametrize("policy", ["fixed", "joint", "slack", "pool"])
-def test_a_week_as_a_backlog(policy, seed=0):
+@each_policy
+def test_a_week_as_a_backlog(policy, seed):
     shop = Live(**SHOP, policy=policy)
     for time, source, record in trade(seed):
         shop.clock.time = time
