@@ -39,7 +39,8 @@ class Held(NamedTuple):
     """An order's holds. Times are event times."""
 
     first: int
-    last: int
+    time: int
+    """Of the last."""
     published: int
     """The last, by the wall clock."""
     release_at: int
@@ -164,8 +165,8 @@ class Decisions:
         for order_id in hold["order_ids"]:
             held = self.held.get(order_id, new)
             if held is not new:
-                last = new if (time, published) >= (held.last, held.published) else held
-                held = Held(min(held.first, time), last.last, last.published, last.release_at, *held[4:])
+                last = new if (time, published) >= (held.time, held.published) else held
+                held = Held(min(held.first, time), last.time, last.published, last.release_at, *held[4:])
             if reason == "warehouse_shut":
                 held = held._replace(shut_until=max(held.shut_until, release_at))
             elif reason == "awaiting_stock":

@@ -5,19 +5,21 @@ from collections.abc import Iterable, Iterator
 from math import ceil
 
 from tarry.operations.verify.case import Case, Finding, Findings
-from tarry.operations.verify.decisions import Assignment, Departure
+from tarry.operations.verify.decisions import Assignment, Departure, Dispatch, Held, Verdict
 from tarry.operations.verify.stock import Take
 from tarry.operations.verify.values import NO_LINES, iso
+
+_Dated = Assignment | Dispatch | Held | Verdict
 
 
 def check_plan(case: Case) -> Findings:
     yield from _check_rejection(case)
     departure, accept = case.departure, case.settings.accept
-    if cancelled := [each.time for each in case.assignments if not each.ships]:
+    if cancellation := next((each for each in case.assignments if not each.ships), None):
         if departure:
             evidence = f"order {case.id} has a `cancel` assignment, and is in {departure.decision_id}"
             yield Finding("shipped_after_cancel", evidence)
-        elif max([each.time for each in case.assignments] + [each.time for each in case.dispatches]) > min(cancelled):
+        elif any(_is_after(each, cancellation) for each in _shipments(case)):
             yield Finding("shipped_after_cancel", f"order {case.id} is assigned or dispatched after its cancellation")
     places = departure.places if departure else {place for each in case.assignments for place in each.places}
     if accept.enabled and case.is_accepted and not (case.pick and case.pick.place is not None):  # a store's own word
@@ -64,12 +66,19 @@ def _check_rejection(case: Case) -> Findings:
     """An order that was withdrawn and reinstated may have been held or assigned under its earlier verdict."""
     if not (rejection := next((verdict for verdict in case.verdicts if verdict.is_final), None)):
         return
-    decided = [("held", case.held.last, case.held.published)] if case.held else []
-    decided += [("assigned", each.time, each.published) for each in case.assignments]
-    decided += [("dispatched", each.time, each.published) for each in case.dispatches]
-    for what, time, published in decided:
-        if not case.life.has_pause or (time > rejection.time and published > rejection.published):
-            yield Finding("rejected_yet_planned", f"order {case.id} was rejected, and was {what} at {iso(time)}")
+    for each in (*_shipments(case), case.held) if case.held else _shipments(case):
+        if not case.life.has_pause or _is_after(each, rejection):
+            evidence = f"order {case.id} was rejected, and has a hold, an assignment or a dispatch at {iso(each.time)}"
+            yield Finding("rejected_yet_planned", evidence)
+
+
+def _shipments(case: Case) -> tuple[_Dated, ...]:
+    return (*case.assignments, *case.dispatches)
+
+
+def _is_after(later: _Dated, earlier: _Dated) -> bool:
+    """Each stage has its own pace, and a clock may have been wrong, so both times must say so."""
+    return later.time > earlier.time and later.published > earlier.published
 
 
 def _check_open(case: Case, departure: Departure) -> Findings:

@@ -66,7 +66,7 @@ def _check_timing(case: Case, departure: Departure, starts: Sequence[Arrival], s
     left_at, dated_by = departure.time, max([due, *effective])
     if held and held.recalled_at:
         # Its hold had ended by then. The accept stage's answer takes effect when it comes, perhaps after closing time.
-        left_at, moment = min(held.recalled_at, left_at), max(moment, held.last_recall_published, held.last)
+        left_at, moment = min(held.recalled_at, left_at), max(moment, held.last_recall_published, held.time)
     # What reaches the holding stage after closing time waits for the opening.
     dated_by, moment = (case.calendars.next_open(departure.places, each) for each in (dated_by, moment))
     if is_dated and left_at > dated_by + _ROUNDING:
@@ -86,7 +86,7 @@ def _due(case: Case, departure: Departure, starts: Sequence[Arrival]) -> int:
     if held is None:
         return case.due(starts, departure.places)
     has_kept_to_plan = departure.time >= held.release_at and not held.recalled_at
-    moved_by = (held.last if held.last > held.first else 0) if has_kept_to_plan else departure.time
+    moved_by = (held.time if held.time > held.first else 0) if has_kept_to_plan else departure.time
     elsewhere = max(case.due(starts, case.calendars.names), held.shut_until)
     return max(case.due(starts, departure.places), min(moved_by, elsewhere))
 

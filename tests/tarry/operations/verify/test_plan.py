@@ -207,6 +207,18 @@ def test_with_holding_off_the_assignment_stands_in_for_the_release(history):
     assert history.verify().violations == expected
 
 
+@pytest.mark.parametrize(("written", "expected"), [(50, {}), (120, {"shipped_after_cancel": 1})])
+def test_with_holding_off_a_carrier_may_have_left_before_an_edit_is_cancelled(history, written, expected):
+    history.bus.configure(offers=OFFERS, dwell={"enabled": False}, accept={"enabled": True, "cycle": "1m"})
+    history.accept("A", 0)
+    history.assign("A", 40, "north")
+    dispatch = history.decision("dispatch", ["A"], 120, warehouse="north")
+    history.write("offers", written, dispatch)  # if this is early, a worker's clock was fast
+    history.change("A", 55, "updated", lines=TWO_MUGS)
+    history.assign("A", 60, action="cancel")
+    assert history.verify().violations == expected
+
+
 def test_with_holding_off_an_order_that_is_picked_early_needs_a_carrier_and_no_assignment(history):
     history.bus.configure(offers=OFFERS, dwell={"enabled": False}, accept={"enabled": True, "cycle": "1m"})
     for name in ("collected", "forgotten"):
