@@ -28,12 +28,15 @@ def savings_axis(result: Mapping[str, Any], intervals: Mapping[str, tuple[float,
 def trade_off(result: Mapping[str, Any], what_if: WhatIf, baseline_parcels: int) -> Chart:
     """Each policy as scored, and a line through what it would have done with shorter or longer holds."""
     holdable = min(what_if.mergeable_orders / max(result["scored_orders"], 1), 1)
-    series = []
+    series, at_once = [], result["policies"].get("immediate", {}).get("mean_hold_minutes", 0)  # until it opens
     for policy, row in result["policies"].items():
         outcomes = what_if.outcomes(policy, result["minute_cost"] / result["parcel_cost"])
-        line = [(holdable * each.mean_hold_minutes, 100 * holdable * each.merged_share) for each in outcomes]
+        line = [
+            (at_once + holdable * (each.mean_hold_minutes - at_once), 100 * holdable * each.merged_share)
+            for each in outcomes
+        ]
         saved = 100 * (1 - row["parcels"] / baseline_parcels) if baseline_parcels else 0.0
-        series.append(Series(policy, [(0, 0), *line] if line else [], [(row["mean_hold_minutes"], saved)]))
+        series.append(Series(policy, [(at_once, 0), *line] if line else [], [(row["mean_hold_minutes"], saved)]))
     holds, savings = zip(*points_of(series), strict=True)
     return Chart(Axis.around("Mean hold, minutes", holds), Axis.around("Parcels saved", savings, "%"), series)
 

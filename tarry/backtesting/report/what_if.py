@@ -46,6 +46,8 @@ class WhatIf:
         self._examples = [example for _, example in scored]
         self._keys = [merge_key(order) for order, _ in scored]
         self._deadlines = [rules.deadline(order)[0] for order, _ in scored]
+        self._openings = [rules.calendars.of(order.warehouse).next_open(order.at) - order.at for order, _ in scored]
+        """How long each order must wait for its warehouse to open."""
         self.learned = [name for name in ("personal", "hazard") if model and getattr(model, name) and scored]
         """The policies that have a model, and orders to try it on."""
         self._scores = {name: scores_of(self._examples, self._rule(name, 0.0)).tolist() for name in self.learned}
@@ -85,11 +87,12 @@ class WhatIf:
     def _outcome(self, rule: Rule, scores: list[float]) -> Outcome:
         merged = waited = 0
         waiting: dict[tuple[str | None, ...], tuple[int, int]] = {}
-        for example, key, deadline, score in zip(self._examples, self._keys, self._deadlines, scores, strict=True):
+        rows = zip(self._examples, self._keys, self._deadlines, self._openings, scores, strict=True)
+        for example, key, deadline, opening, score in rows:
             earlier, their_deadline = waiting.pop(key, (0, NEVER))
             deadline = min(deadline, their_deadline)
             hold = final_hold(example, rule, score) if example.clicks else rule.hold(score)
-            hold = max(min(hold, deadline - example.placed), 0)
+            hold = max(min(hold, deadline - example.placed), opening)
             if hold and example.delay is not None and example.delay <= hold:
                 merged, hold, waiting[key] = merged + 1, example.delay, (earlier + 1, deadline)
             waited += (earlier + 1) * hold

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from schemas.decisions import Hold, Release
-from tests.agents.holding.joint.models import joint_model, joint_shop
+from tests.agents.holding.joint.models import CLICKS, joint_model, joint_shop
 from tests.agents.holding.pool.models import pool_model, pool_shop
 from tests.shop import Shop, instant, model_of
 
@@ -188,7 +188,7 @@ def busy_shop(policy, variant):
     rules = {"max_hold": "25m", "parcels": {"max_orders": 3}, "topics": {"partitions": 2}}
     if policy == "joint":
         card = {"period": "5m", "rates": RATES} if variant else {}
-        return joint_shop(joint_model([0.2, 0.05, 0.02, 0.0], 0.01), slack=card, **rules)
+        return joint_shop(joint_model([0.2, 0.05, 0.02, 0.0], 0.01, clicks=CLICKS), slack=card, **rules)
     if policy != "slack":
         return shop_under(
             policy, pool={"size": 1, "capacity": {"x": 6}, "lookahead": "30m"} if variant else {}, **rules
@@ -215,7 +215,7 @@ def play(shop, steps):
         elif kind == "release":
             shop.command("release", at, order_id=name)
         elif kind == "click":
-            if shop.tasks("score"):
+            if shop.tasks("score") or shop.tasks("joint"):
                 shop.click(at, consumer, "cart")
         elif kind == "edit":
             shop.order(name, at, consumer, status="updated", **fields)

@@ -3,6 +3,7 @@
 from tests.shop import Shop, model_of
 
 QUICK_STARTS = [0, 5, 10, 20]
+CLICKS = {"silent": [0.0] * 30, "quiet": [4.0] * 3 + [0.0] * 27, "per_log_click": 0, "per_log_cart_add": 0}
 
 
 def joint_model(minutes=0.0, hours=0.0, days=0.0, version=1, **parts):

@@ -13,7 +13,7 @@ from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import NEVER
 from tests.agents.accept.test_with_holding import Stores
-from tests.agents.holding.joint.models import joint_model, joint_shop
+from tests.agents.holding.joint.models import CLICKS, joint_model, joint_shop
 from tests.shop import instant, model_of
 
 OFFICE_HOURS = {"default": {"hours": ["08:00", "18:00"]}}
@@ -21,7 +21,6 @@ CARD = {"rates": [{"name": "default", "fixed_cost": [9, 7, 6], "services": ["exp
 TWO_PLACES = {"rates": [{"name": "north", "fixed_cost": [5]}, {"name": "south", "fixed_cost": [4]}]}
 QUICK = [0.02, 0.005, 0.0001, 0.0001]
 """Worth the default cost of a minute for 10 minutes."""
-CLICKS = {"silent": [0.0] * 30, "quiet": [4.0] * 3 + [0.0] * 27, "per_log_click": 0, "per_log_cart_add": 0}
 WEEK_LATER = "2026-03-09T00:00Z"
 
 

@@ -30,8 +30,10 @@ def test_the_interval_is_as_wide_as_theory_says():
     assert high - low == pytest.approx(2 * 1.96 * 50 * merges.std() / consumers**0.5, rel=0.1)
 
 
-def test_the_line_of_fixed_holds_passes_through_what_the_state_machines_do(tmp_path):
-    files, settings, sample = simulated(tmp_path, 3000), Settings(max_hold="35m"), sampling.Sample()
+@pytest.mark.parametrize("warehouses", [{}, {"default": {"hours": ["08:00", "18:00"]}}])
+def test_the_line_of_fixed_holds_passes_through_what_the_state_machines_do(tmp_path, warehouses):
+    files, sample = simulated(tmp_path, 3000), sampling.Sample()
+    settings = Settings(max_hold="35m", warehouses=warehouses)
     sample.add(list(FilePast(files, settings).events([ORDERS])), scored=True)
     longest = WhatIf(sample, settings, None).outcomes("fixed", 0.001)[-1]
     scored = backtest(files, settings.but(hold="30m"), policies=["fixed"], train_share=0)["policies"]["fixed"]
