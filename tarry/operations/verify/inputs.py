@@ -38,7 +38,7 @@ class Inputs:
         self._letters: dict[tuple[str | None, int | None, int | None], dict[str, Any]] = {}
         self._read_letters()
         self._read_orders(settings.source_topic("orders"))
-        if settings.accept.enabled:
+        if settings.accept.enabled or decisions.verdicts:  # it may have been switched off since
             self._read_fulfilments(settings.source_topic("fulfilments"))
         for topic in {topic for topic, _, offset in self._letters if topic and offset != -1} - {
             settings.source_topic("orders")

@@ -228,6 +228,15 @@ def test_with_holding_off_an_order_that_is_picked_early_needs_a_carrier_and_no_a
     assert history.verify().violations == {"missing_dispatch": 1}
 
 
+def test_a_store_s_cancellation_still_counts_once_accept_is_switched_off(history):
+    history.accept("A", 0)
+    history.decide("hold", ["A"], 0)
+    history.write("fulfilments", 10, {"order_id": "A", "outcome": "not_found"})
+    history.bus.configure(accept={"enabled": False})
+    report = history.verify()
+    assert (report.examples, report.counts["cancelled"]) == ({}, 1)
+
+
 def test_decisions_from_before_an_upgrade_are_no_breach():
     history = MemoryHistory(first_state_format=3)
     history.bus.configure(warehouses={"default": {"hours": ["06:00", "09:00:10"], "pick_time": "0s"}})
