@@ -11,20 +11,33 @@ from schemas.settings import Settings
 from schemas.settings.shop import Warehouse
 from schemas.times import DAY, MINUTE
 
-_DWELL, _POOL = ("auto", "fixed", "personal", "hazard"), ("pool", "pool_hazard")
+_LEARNED, _POOL = ("auto", "personal", "hazard"), ("pool", "pool_hazard")
+_DWELL = ("fixed", *_LEARNED)
 _READ_BY = {
     "hold": (*_DWELL, *_POOL, "joint"),
     "target_saving": (*_DWELL, "joint"),
     "dwell.period": _DWELL,
     "dwell.periods": _DWELL,
-    "dwell.history": (*_DWELL, *_POOL, "joint"),
+    "dwell.history": (*_LEARNED, *_POOL, "joint"),
+    "minute_cost": (*_DWELL, "pool_hazard", "joint"),
     "slack.by": ("slack",),
     "slack.max_table_cells": ("slack",),
     "slack": ("slack", "joint"),
     "pool": _POOL,
 }
 """The policies that read a setting, or else its section."""
-_HOLDING = ("policy", "hold", "target_saving", "parcels", "slack", "pool", "dwell")
+_HOLDING = (
+    "policy",
+    "hold",
+    "max_hold",
+    "promise_margin",
+    "minute_cost",
+    "target_saving",
+    "parcels",
+    "slack",
+    "pool",
+    "dwell",
+)
 _A_MONDAY = 20_458 * DAY
 
 
@@ -32,6 +45,7 @@ def conflicts(settings: Settings) -> list[str]:
     """A sentence or two for each."""
     return [
         *_ignored(settings),
+        *_out_of_proportion(settings),
         *_in_another_zone(settings),
         *_places_left_out(settings),
         *_missed_collections(settings),
@@ -63,11 +77,21 @@ def _why_ignored(settings: Settings, name: str) -> str | None:
         return None if getattr(settings, section).enabled else f"{section}.enabled is false"
     if not settings.dwell.enabled:
         return "dwell.enabled is false, which switches every holding policy off" if section in _HOLDING else None
-    if policy not in (readers := _READ_BY.get(name) or _READ_BY.get(section, (policy,))):
-        return f"the policy is {policy}, and not {' or '.join(readers)}"
-    if section == "slack" and policy == "joint" and "rates" not in settings.slack.model_fields_set:
+    if policy not in (_READ_BY.get(name) or _READ_BY.get(section, (policy,))):
+        return f"the policy {policy} has no use for {'it' if name in _READ_BY else f'[{section}]'}"
+    if name == "minute_cost" and settings.target_saving is not None and policy in _READ_BY["target_saving"]:
+        return "target_saving replaces it"
+    if section == "slack" and not settings.has_rate_card:
         return "joint has no slack.rates to weigh"
     return "accept chooses the place" if name == "slack.use_inventory" and settings.accept.enabled else None
+
+
+def _out_of_proportion(settings: Settings) -> Iterator[str]:
+    if settings.dwell.enabled and settings.policy in _READ_BY["hold"] and (settings.hold or 0) > settings.max_hold:
+        yield "hold is longer than max_hold, which cuts every hold short."
+    given = settings.model_fields_set
+    if settings.has_rate_card and settings.policy == "joint" and not {"minute_cost", "target_saving"} & given:
+        yield "joint weighs slack.rates against the default minute_cost, which is for a parcel that costs 1. Set yours."
 
 
 def _in_another_zone(settings: Settings) -> Iterator[str]:
@@ -85,8 +109,7 @@ def _in_another_zone(settings: Settings) -> Iterator[str]:
 def _places_left_out(settings: Settings) -> Iterator[str]:
     stores = {name for name, store in settings.accept.stores.items() if store.enabled and settings.accept.enabled}
     places, priced = {*stores, *settings.warehouses} - {"default"}, {each.name for each in settings.slack.rates}
-    has_own_rates = settings.policy == "joint" and "rates" in settings.slack.model_fields_set
-    has_rates = settings.dwell.enabled and (settings.policy == "slack" or has_own_rates)
+    has_rates = settings.has_rate_card
     if has_rates and "default" not in priced and (unpriced := places - priced):
         yield f"slack.rates has no prices for {', '.join(sorted(unpriced))}, so orders leave from there at once."
     if settings.offers.enabled and (network := settings.offers.network) and len(network.warehouses) > 1:

@@ -10,8 +10,9 @@ from schemas.times import Instant, millis
 
 Outcome = Literal["picked", "cancelled", "other"]
 
+_HAS_LEFT = ("shipped", "fulfilled", "collected", "delivered")
 _OUTCOMES: dict[str, Outcome] = {
-    **dict.fromkeys(("picked", "packed", "shipped", "fulfilled", "collected", "delivered"), "picked"),
+    **dict.fromkeys(("picked", "packed", *_HAS_LEFT), "picked"),
     **dict.fromkeys(("cancelled", "canceled", "not_found", "out_of_stock"), "cancelled"),
 }
 
@@ -38,13 +39,15 @@ class Fulfilment(Event):
     sku: str | None = None
     quantity: int | None = None
     origin: int = 0
+    has_left: bool = False
+    """Whether the picked units have left the store too."""
 
 
 def _fulfilment(record: FulfilmentRecord) -> Fulfilment:
     time, sku = millis(record["time"]), record.get("sku") or None
-    outcome = _OUTCOMES.get(record["outcome"].strip().lower(), "other")
-    quantity = record.get("quantity") if sku else None
-    return Fulfilment(time, record["order_id"], time, outcome, record.get("location") or None, sku, quantity)
+    word, quantity = record["outcome"].strip().lower(), record.get("quantity") if sku else None
+    outcome, location = _OUTCOMES.get(word, "other"), record.get("location") or None
+    return Fulfilment(time, record["order_id"], time, outcome, location, sku, quantity, has_left=word in _HAS_LEFT)
 
 
 FULFILMENTS = Source("fulfilments", FulfilmentRecord, Fulfilment, _fulfilment)

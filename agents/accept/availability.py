@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from math import ceil
 from typing import NamedTuple
 
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Booking
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.shelf import Item
 from schemas.acceptances import JudgedLine
@@ -49,7 +49,7 @@ def whole_units(lines: list[Line]) -> dict[str, int]:
 
 
 class AvailabilityCheck:
-    def __init__(self, settings: AcceptSettings, inventory: InventoryStore, policy: Policy) -> None:
+    def __init__(self, settings: AcceptSettings, inventory: BookedStock, policy: Policy) -> None:
         self._settings, self._inventory, self._stores, self._policy = settings, inventory, inventory.stores, policy
 
     def verdict(self, order: Order, lines: list[WholeLine], now: int) -> Verdict:
@@ -75,12 +75,12 @@ class AvailabilityCheck:
                 verdict.refusals.append(checked)
         return verdict
 
-    def overbook(self, order: Order, line: WholeLine, now: int) -> list[Booking]:
+    def overbook(self, order: Order, sku: str, units: int) -> list[Booking]:
         """Book a line whatever the stock. Later its units are found in some store, or cancelled."""
-        if (item := self._inventory.item(line.sku, now)) is None:
+        if (item := self._inventory.item(sku, order.at)) is None:
             return []
         store = max(item.shelves, key=lambda name: item.shelves[name].level - item.shelves[name].reserved)
-        return [Booking(line.sku, store, line.quantity)]
+        return [Booking(sku, store, units)]
 
     def free_units(self, order: Order, sku: str, now: int) -> dict[str, int]:
         """By store, cheapest first, the units that an order which has been accepted may have, however old the count."""
@@ -135,7 +135,7 @@ class AvailabilityCheck:
         for store, free in free_units.items():
             if store in stores.caps:
                 earlier = sum(booking.units for booking in bookings if booking.store == store)
-                free = min(free, stores.room(store, self._inventory.cycles.day_end(now)) - earlier)
+                free = min(free, stores.room(store, self._inventory.cap_day(store, now)) - earlier)
             if free > 0:
                 found.append(Booking(sku, store, min(free, units)))
                 if (units := units - free) <= 0:

@@ -40,6 +40,10 @@ class Hold(Struct, array_like=True, gc=False):
     """The missing units that were cancelled."""
     is_notified: bool = False
     """Whether a notice has said that its stock has gone since the release."""
+    has_left_by: int = 0
+    """When it will surely have been released, unless it is recalled."""
+    is_leaving: bool = False
+    """Whether it is changing consumer, and so is in no hold for a moment."""
     is_adopted: bool = False
     """Whether it was passed on with no place, and may have been released so."""
 

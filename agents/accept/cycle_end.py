@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from agents.accept.allocation import Allocation, Claim
 from agents.accept.availability import by_sku
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Reservation
-from agents.accept.handover import Handover
+from agents.accept.forwarding import Forwarder
 from agents.accept.held_orders import HeldOrders
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.bursts import Steps
@@ -25,15 +25,15 @@ class CycleEnd:
     def __init__(
         self,
         context: Context,
-        inventory: InventoryStore,
+        inventory: BookedStock,
         reservations: Reservations,
-        handover: Handover,
+        forwarder: Forwarder,
         held: HeldOrders,
         policy: Policy,
     ) -> None:
         self._context, self._settings = context, context.settings.accept
         self._inventory, self._reservations, self._policy = inventory, reservations, policy
-        self._handover, self._held = handover, held
+        self._forwarder, self._held = forwarder, held
 
     def run(self, now: int, on_freed: Callable[[Iterable[str], int], None]) -> Steps:
         """Solve the whole cycle, then publish it order by order. Called again, it solves for the orders that remain."""
@@ -62,7 +62,7 @@ class CycleEnd:
             stores = {booking.store for claim in claims for booking in claim.bookings}
             if len(stores) == 1 and not any(claim.short for claim in claims):
                 store = stores.pop()
-                if store != reservation.place and not self._held.placement.is_late(reservation.order, store, now):
+                if store != reservation.place and self._held.placement.may_take(reservation, store, now):
                     moves.append((reservation, store))
         return self._held.recalls.recall([each for each, _ in moves], now, {each.order.id: to for each, to in moves})
 
@@ -103,10 +103,10 @@ class CycleEnd:
         order, counts, policy = reservation.order, self._context.counts, self._policy
         bookings = [booking for claim in claims for booking in claim.bookings]
         short = {sku: units for claim in claims for sku, units in claim.short.items()}
-        assigned = replace(order, picks=self._handover.priced(order, bookings), unfilled=short)
+        assigned = replace(order, picks=self._forwarder.priced(order, bookings), unfilled=short)
         self._reservations.assign(reservation, bookings, short, now)
         if ships := self._reservations.get(order.id) is not None:
-            self._handover.to_carriers(reservation, now)
+            self._forwarder.to_carriers(reservation, now)
         methods = sorted({claim.method for claim in claims}, key=lambda method: method == "cheapest_store")
         counts["assigned" if ships else "cancelled:at_cycle_end"] += 1
         if "greedy" in methods:

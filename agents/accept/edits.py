@@ -4,29 +4,31 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from agents.accept.availability import AvailabilityCheck, Verdict, WholeLine, by_sku, whole_units
+from agents.accept.availability import AvailabilityCheck, by_sku, whole_units
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Hold, Reservation, units_of
-from agents.accept.handover import Handover, without
+from agents.accept.forwarding import Forwarder, without
 from agents.accept.held_orders import HeldOrders
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.reservations import Refusal, Reservations
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Line, Order
 from streams.runtime.machine import Context
+
+_ENTERING = ("placed", "moved")
 
 
 class Edits:
     def __init__(
         self,
         context: Context,
-        inventory: InventoryStore,
+        inventory: BookedStock,
         availability: AvailabilityCheck,
         reservations: Reservations,
-        handover: Handover,
+        forwarder: Forwarder,
         held: HeldOrders,
     ) -> None:
         self._context, self._inventory, self._availability = context, inventory, availability
-        self._reservations, self._handover, self._held = reservations, handover, held
+        self._reservations, self._forwarder, self._held = reservations, forwarder, held
 
     def apply(self, reservation: Reservation, order: Order) -> None:
         """Book the order as it now is, and forward it without the lines that are refused."""
@@ -36,28 +38,22 @@ class Edits:
         before, edited = reservation.order, replace(order, attributes=None)
         phase = reservation.hold.phase if reservation.hold else None
         comes_back = order.status == "placed" or (order.status == "moved" and phase == "released")
-        if phase == "asked" and order.status in (
-            "placed",
-            "moved",
-        ):  # the stage that it has left will say that it is not held
+        if phase == "asked" and order.status in _ENTERING:  # the stage that it has left will say that it is not held
             self._held.recalls.mark([reservation], order.at)
-        is_sent_elsewhere = reservation.unreleased is not None and _named(order) != _named(before)
+        is_sent_elsewhere = self._held.must_rebook(reservation, order)
         if is_rebooked := comes_back or is_sent_elsewhere or whole_units(order.lines) != whole_units(before.lines):
             self._rebook(reservation, edited, comes_back=comes_back)
         else:
             # Units are counted by the order's origin, which the edit may have changed.
             self._inventory.recount(reservation, replace(edited, at=before.at))
             self._reservations.store(reservation)
-        self._handover.forward(reservation, order)
+        self._forwarder.forward(reservation, order)
         if is_rebooked and reservation.due:
-            self._handover.to_carriers(reservation, order.at)
+            self._forwarder.to_carriers(reservation, order.at)
 
     def pass_on_unreserved(self, order: Order) -> None:
         reservations = self._reservations
         refusal = reservations.refusals.get(order.id) or Refusal()
-        if order.status == "moved" and not refusal.is_whole and (reservation := reservations.reopen(order)):
-            self.apply(reservation, order)
-            return
         if refusal.is_withdrawn and order.status == "updated":
             # It had been released, and is ready again. Its parcel needs the units, whether or not they are free.
             due, dropped = reservations.due_when_accepted(order.at), list(refusal.skus) or None
@@ -96,24 +92,20 @@ class Edits:
         lines = [line._replace(quantity=line.quantity - picked.get(line.sku, 0)) for line in by_sku(order.lines)]
         verdict = self._availability.verdict(order, [line for line in lines if line.quantity > 0], order.at)
         whole = self._context.settings.accept.all_or_nothing or len(verdict.refusals) == len(lines)
-        dropped = []
+        dropped, was_refused = {}, set(reservation.dropped or ()) - set((hold and hold.unfilled) or ())
+        wanted = units_of(verdict.bookings)
         for refused in verdict.refusals:
             if whole or refused["sku"] in promised:
-                self._overbook(order, WholeLine(refused["sku"], refused["quantity"]), verdict)
+                wanted[refused["sku"]] = refused["quantity"]
+                verdict.bookings += self._availability.overbook(order, refused["sku"], refused["quantity"])
+                self._context.counts["overbooked_lines"] += 1
             else:
-                dropped.append(refused["sku"])
-        reservation.due, reservation.dropped = self._reservations.due_when_accepted(order.at), dropped or None
+                dropped[refused["sku"]] = refused["quantity"]
+        reservation.due, reservation.dropped = self._reservations.due_when_accepted(order.at), [*dropped] or None
         if hold:
-            self._held.book_edit(reservation, hold, units_of(verdict.bookings), order.at)
+            hold.unfilled = {sku: units for sku, units in dropped.items() if sku not in was_refused} or None
+            self._held.book_edit(reservation, hold, wanted, order.at)
             return
         reservation.bookings = verdict.bookings
         self._inventory.book(reservation, reservation.bookings)
         self._reservations.keep(reservation)
-
-    def _overbook(self, order: Order, line: WholeLine, verdict: Verdict) -> None:
-        verdict.bookings += self._availability.overbook(order, line, order.at)
-        self._context.counts["overbooked_lines"] += 1
-
-
-def _named(order: Order) -> tuple[str | None, list[str] | None]:
-    return order.warehouse, order.warehouses

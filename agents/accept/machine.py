@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from agents.accept.availability import AvailabilityCheck, Verdict, by_sku
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Reservation
 from agents.accept.cycle_end import CycleEnd
 from agents.accept.edits import Edits
-from agents.accept.handover import Handover, without
+from agents.accept.forwarding import Forwarder, without
 from agents.accept.held_orders import HeldOrders
 from agents.accept.hold_index import short_of
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
 from agents.accept.shortages import SHORTAGE, Shortages
@@ -41,13 +41,13 @@ class AcceptMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
         self._policy = policy = Policy(context)
-        self._inventory = inventory = InventoryStore(context)
-        self._wait_queue, handover = StockWaitQueue(context), Handover(context, inventory.stores)
+        self._inventory = inventory = BookedStock(context)
+        self._wait_queue, forwarder = StockWaitQueue(context), Forwarder(context, inventory.stores)
         self._availability = availability = AvailabilityCheck(self._settings, inventory, policy)
-        self._reservations = reservations = Reservations(context, inventory, handover)
-        self._held = held = HeldOrders(context, inventory, availability, reservations, handover, policy)
-        self._edits = Edits(context, inventory, availability, reservations, handover, held)
-        self._cycle_end = CycleEnd(context, inventory, reservations, handover, held, policy)
+        self._reservations = reservations = Reservations(context, inventory, forwarder)
+        self._held = held = HeldOrders(context, inventory, availability, reservations, forwarder, policy)
+        self._edits = Edits(context, inventory, availability, reservations, forwarder, held)
+        self._cycle_end = CycleEnd(context, inventory, reservations, forwarder, held, policy)
         self._shortages = Shortages(context, inventory, reservations, held)
         span = context.settings.remember_orders + context.settings.max_hold
         self._part_picks = DedupStore(context.state, "part_picks", bool, span)
@@ -80,7 +80,7 @@ class AcceptMachine:
             if self._shortages.observe(event):
                 self._retry_waiting([event.id], event.at)
         else:
-            now = max(event.at, self._context.reached)  # no stage waits for reports, so they are often late
+            now = max(event.at, self._context.reached)  # reports are often late
             self._retry_waiting(self._held.on_report(event, now), now)
             self._shortages.look_at(event.id, now)
         if (noticed := self._shortages.noticed_at) is not None:
@@ -131,6 +131,9 @@ class AcceptMachine:
             self._retry_waiting([booking.sku for booking in reservation.bookings], order.at)
         elif order.status == "done":
             self._reservations.finish(reservation, order.at)
+        elif order.status == "leaving" and (hold := reservation.unreleased):
+            hold.is_leaving = True
+            self._reservations.store(reservation)
 
     def _on_queued(self, order: Order) -> None:
         if order.status in WITH_CONTENT:

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from msgspec.structs import replace
-
-from agents.accept.bookings import Booking
-from agents.accept.inventory_store import InventoryStore
+from agents.accept.booked_stock import BookedStock
+from agents.accept.bookings import Booking, Reservation
 from agents.shop.deadlines import Deadlines
+from agents.shop.rates import Rates
 from schemas.orders import Order
 from schemas.settings import Settings
 
@@ -19,12 +18,14 @@ Free = Mapping[str, Mapping[str, int]]
 _Rank = tuple[float, ...]
 
 
+def named_by(order: Order) -> set[str | None]:
+    return {order.warehouse, *(order.warehouses or ())} - {None}
+
+
 class Placement:
-    def __init__(self, settings: Settings, inventory: InventoryStore) -> None:
+    def __init__(self, settings: Settings, inventory: BookedStock) -> None:
         self._inventory, self._stores, self._deadlines = inventory, inventory.stores, Deadlines(settings)
-        rates = settings.slack.rates if settings.policy in ("slack", "joint") else ()
-        self._prices = {each.name: min(each.fixed_cost) for each in rates}
-        self._other_price = self._prices.get("default", inf)
+        self._rates = Rates(settings, self._deadlines.calendars) if settings.has_rate_card else None
 
     def whole(
         self, order: Order, wanted: Mapping[str, int], free: Free, now: int, preferred: Sequence[str | None] = ()
@@ -46,33 +47,50 @@ class Placement:
     ) -> list[Booking]:
         """Bookings for those of the wanted SKUs whose units can all be found."""
         wanted = {sku: units for sku, units in wanted.items() if sum(free[sku].values()) >= units}
-        if (store := self.whole(order, wanted, free, now, preferred)) is not None:
-            return [Booking(sku, store, units) for sku, units in wanted.items()]
-        left = Counter(wanted)
-        bookings = self._split(left, free, now, self._ranking(order, now, preferred))
-        return [booking for booking in bookings if not left[booking.sku]]
+        store = self.whole(order, wanted, free, now, preferred)
+        if store is None or (self.is_late(order, store, now) and store not in named_by(order)):
+            left, rank = Counter(wanted), self._ranking(order, now, preferred)
+            bookings = [booking for booking in self._split(left, free, now, rank) if not left[booking.sku]]
+            if store is None or not (left.total() or any(self.is_late(order, each.store, now) for each in bookings)):
+                return bookings
+        return [Booking(sku, store, units) for sku, units in wanted.items()]
 
     def is_late(self, order: Order, store: str, now: int) -> bool:
-        """Whether a store is shut for all the time that the order may still wait."""
-        if (opening := self._deadlines.calendars.of(store).next_open(now)) == now:
+        """Whether a store is shut for all the time that the order may still wait, or its carriers come too late."""
+        calendar, deadlines = self._deadlines.calendars.of(store), self._deadlines
+        if not (calendar.ever_shuts or calendar.has_cutoffs):
             return False
-        deadline, reason = self._deadlines.deadline(replace(order, warehouse=store))
-        return reason == "opening" or opening > deadline
+        opening = calendar.next_open(now)
+        is_shut = opening > max(deadlines.latest(order), now)
+        return is_shut or calendar.counts_from(opening) > max(deadlines.ship_by(order), now)
+
+    def may_take(self, reservation: Reservation, store: str, now: int) -> bool:
+        """Whether the cycle's flow may move an order to a store. The flow knows no calendars, and no rate card."""
+        order, place = reservation.order, reservation.place or store
+        is_dearer = self._rates is not None and self.cost(order, store, now) > self.cost(order, place, now)
+        return not (is_dearer or self.is_late(order, store, now))
+
+    def cost(self, order: Order, store: str, now: int) -> float:
+        """Of shipping the whole order from a store: by its units, and by the rate card."""
+        cost = self._stores.cost(store, self._stores.destination(order))
+        if (rates := self._rates) is None:
+            return cost  # the number of units changes no comparison
+        price = rates.first_chance(store, rates.promise(order), now)[1] if rates.covers(store) else inf
+        return price + cost * sum(line.quantity for line in order.lines)
 
     def _ranking(self, order: Order, now: int, preferred: Sequence[str | None]) -> Callable[[str], _Rank]:
-        """The order's own warehouses come first, then stores that open in time, `preferred` ones, and cheap ones."""
-        named, calendars = {order.warehouse, *(order.warehouses or ())}, self._deadlines.calendars
-        destination = self._stores.destination(order)
+        """Its own warehouses come first, then stores that can ship it in time, `preferred` ones, and cheap ones."""
+        named, calendars = named_by(order), self._deadlines.calendars
 
         def rank(store: str) -> _Rank:
-            opening = calendars.of(store).next_open(now)
+            calendar = calendars.of(store)
+            leaves = calendar.counts_from(calendar.next_open(now))
             return (
                 store not in named,
-                opening if opening > now and self.is_late(order, store, now) else 0,
+                leaves if leaves > now and self.is_late(order, store, now) else 0,
                 preferred.index(store) if store in preferred else len(preferred),
-                self._stores.cost(store, destination),
-                self._prices.get(store, self._other_price),
-                opening,
+                self.cost(order, store, now),
+                leaves,
             )
 
         return rank
@@ -102,4 +120,4 @@ class Placement:
         return bookings
 
     def _room(self, store: str, now: int) -> float:
-        return self._stores.room(store, self._inventory.cycles.day_end(now)) if store in self._stores.caps else inf
+        return self._stores.room(store, self._inventory.cap_day(store, now)) if store in self._stores.caps else inf

@@ -9,11 +9,11 @@ from math import inf
 
 from msgspec.structs import replace
 
-from agents.accept.availability import AvailabilityCheck
+from agents.accept.availability import AvailabilityCheck, whole_units
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Booking, Hold, Reservation, units_of
-from agents.accept.handover import Handover
+from agents.accept.forwarding import Forwarder
 from agents.accept.hold_index import in_recall, on_shelf, short_of, unanswered
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.placement import Placement
 from agents.accept.policy import Policy
 from agents.accept.reservations import Reservations
@@ -32,14 +32,15 @@ class Recalls:
     def __init__(
         self,
         context: Context,
-        inventory: InventoryStore,
+        inventory: BookedStock,
         availability: AvailabilityCheck,
         reservations: Reservations,
-        handover: Handover,
+        forwarder: Forwarder,
         placement: Placement,
         policy: Policy,
     ) -> None:
-        self._context, self._settings, self._handover = context, context.settings.accept, handover
+        self._timing = reservations.timing
+        self._context, self._settings, self._forwarder = context, context.settings.accept, forwarder
         self._inventory, self._availability, self._placement = inventory, availability, placement
         self._reservations, self._policy = reservations, policy
         self._asked_at: dict[int, int] = {}
@@ -65,7 +66,7 @@ class Recalls:
             (reservation.hold or self._adopt(reservation, now)).move_to = store
         self.mark([reservation for reservation, _ in group], now, in_turn=in_turn)
         for reservation, _ in group:
-            self._handover.send_again(reservation, now)
+            self._forwarder.send_again(reservation, now)
 
     def mark(self, reservations: Sequence[Reservation], now: int, *, in_turn: bool = False) -> None:
         """Give orders a recall's number, which every message about them then carries."""
@@ -141,7 +142,7 @@ class Recalls:
             return self._give_up(reservation, hold, now)
         context, skus = self._context, [booking.sku for booking in reservation.bookings]
         if now < (
-            picked_by := self._handover.has_left_by(reservation, reservation.order.at) + self._settings.pick_within
+            picked_by := self._timing.has_left_by(reservation, reservation.order.at) + self._settings.pick_within
         ):
             self._reservations.reschedule(reservation, hold, picked_by)
             return []
@@ -179,7 +180,7 @@ class Recalls:
             del asked_at[first]
         self._context.reply_due = next(iter(asked_at.values())) + MINUTE if asked_at else NEVER
 
-    def _short_skus(self, reservation: Reservation) -> set[str]:
+    def short_skus(self, reservation: Reservation) -> set[str]:
         return {each.sku for each in reservation.bookings if self.shortage(each.sku, each.store) > 0}
 
     def _settle(self, latest_first: list[Reservation], now: int) -> list[str]:
@@ -187,7 +188,7 @@ class Recalls:
         self._move([(reservation, hold) for reservation, hold in group if hold.move_to], now)
         displaced = []
         for reservation, hold in group:
-            if hold.missing or self._short_skus(reservation):
+            if hold.missing or self.short_skus(reservation):
                 displaced.append((reservation, hold, self._unbook(reservation, hold)))
         for reservation, hold, wanted in reversed(displaced):
             self.book(reservation, hold, wanted, now)
@@ -195,16 +196,13 @@ class Recalls:
             if not hold.missing:
                 self._resume(reservation, hold, now)
                 continue
-            hold.phase, last_chance = (
-                "short",
-                min(self._handover.deadline(reservation), self._inventory.cycles.end(now)),
-            )
-            self._reservations.reschedule(reservation, hold, max(last_chance, now))
+            hold.phase = "short"
+            self._reservations.reschedule(reservation, hold, self._timing.last_chance(reservation, now))
         return skus
 
     def _move(self, group: list[_Held], now: int) -> None:
         """Move them all, since they may be changing places, and then undo the moves that do not fit."""
-        stores, day, moved = self._inventory.stores, self._inventory.cycles.day_end(now), []
+        moved = []
         for reservation, hold in group:
             store, hold.move_to, units = hold.move_to or "", None, units_of(reservation.bookings)
             if not reservation.picked_at and all(self._inventory.shelf(sku, store) for sku in units):
@@ -212,18 +210,21 @@ class Recalls:
                 self._replace_bookings(reservation, [Booking(sku, store, count) for sku, count in units.items()])
                 hold.place = store
         while misfit := next(
-            (each for each in moved if self._short_skus(each[0]) or stores.is_over_cap(each[1].place or "", day)), None
+            (each for each in moved if self.short_skus(each[0]) or self._is_over_cap(each[1].place or "", now)), None
         ):
             moved.remove(misfit)
             reservation, hold, bookings, hold.place = misfit
             self._replace_bookings(reservation, bookings)
         self._context.counts["moved_in_hold"] += len(moved)
 
+    def _is_over_cap(self, store: str, now: int) -> bool:
+        return self._inventory.stores.is_over_cap(store, self._inventory.cap_day(store, now))
+
     def _unbook(self, reservation: Reservation, hold: Hold) -> Counter[str]:
         """Free an order's units, and return all that it now needs. Where stores pick at once, only short lines move."""
         kept = []
         if not self._settings.assign:
-            short = self._short_skus(reservation)
+            short = self.short_skus(reservation)
             kept = [booking for booking in reservation.bookings if booking.sku not in short]
         wanted = units_of(reservation.bookings) - units_of(kept) + Counter(hold.missing)
         self._replace_bookings(reservation, kept)
@@ -236,8 +237,9 @@ class Recalls:
 
     def _resume(self, reservation: Reservation, hold: Hold, now: int) -> None:
         hold.phase, hold.recall, hold.is_adopted = "held", 0, False
-        self._reservations.reschedule(reservation, hold, self._handover.has_left_by(reservation, now))
-        self._handover.send_again(reservation, now)
+        hold.has_left_by = max(hold.has_left_by, self._timing.has_left_by(reservation, now))
+        self._reservations.reschedule(reservation, hold, hold.has_left_by)
+        self._forwarder.send_again(reservation, now)
 
     def _give_up(self, reservation: Reservation, hold: Hold, now: int) -> list[str]:
         """Cancel the missing lines, or the whole order."""
@@ -248,7 +250,7 @@ class Recalls:
             publish_notice(context, replace(order, lines=lost), "ready", now, "out_of_stock_in_hold")
         if missing and len(lost) == len(reservation.kept_lines):
             skus = [booking.sku for booking in reservation.bookings]
-            unfilled = replace(order, unfilled=dict(units_of(reservation.bookings) + Counter(missing)))
+            unfilled = replace(order, unfilled=whole_units(lost))
             publish_assignment(
                 context, unfilled, now, "cannot_fill", self._policy.name, self._policy.model, ships=False
             )

@@ -5,10 +5,10 @@ from collections import Counter
 from msgspec.structs import replace
 
 from agents.accept.availability import whole_units
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Booking, Hold, Reservation
-from agents.accept.handover import Handover
+from agents.accept.forwarding import Forwarder
 from agents.accept.hold_index import on_shelf
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.reservations import Reservations
 from agents.accept.timer_index import TimerIndex
 from agents.bursts import Steps
@@ -23,9 +23,15 @@ WAIT_FOR_PICK = 10 * MINUTE
 
 class ReleasedOrders:
     def __init__(
-        self, context: Context, inventory: InventoryStore, reservations: Reservations, handover: Handover
+        self, context: Context, inventory: BookedStock, reservations: Reservations, forwarder: Forwarder
     ) -> None:
-        self._context, self._inventory, self._reservations, self._handover = context, inventory, reservations, handover
+        self._timing = reservations.timing
+        self._context, self._inventory, self._reservations, self._forwarder = (
+            context,
+            inventory,
+            reservations,
+            forwarder,
+        )
         self.to_check = TimerIndex(context, "check")
         for order_id, reservation in reservations.items():
             if (hold := reservation.hold) and hold.phase == "released" and hold.review_at:
@@ -34,12 +40,12 @@ class ReleasedOrders:
     def add(self, reservation: Reservation, hold: Hold, report: Released, now: int) -> None:
         """The report tells where the parcel leaves from. An edit may have been booked elsewhere since."""
         bookings, was_recalled = reservation.bookings, hold.phase == "asked"
-        if hold.missing or report.picks != self._handover.picks(reservation):
+        if hold.missing or report.picks != self._forwarder.picks(reservation):
             bookings = self._at(reservation, hold, [Booking(pick.sku, pick.place, pick.units) for pick in report.picks])
         self._reservations.unschedule(reservation)
         reservation.hold = hold = Hold("released", bookings[0].store if bookings else hold.place, 0)
         if not reservation.due:
-            self._inventory.assign(reservation, bookings, self._reservations.due_after(report.at), since=report.at)
+            self._inventory.assign(reservation, bookings, self._timing.picked_by(bookings, report.at), since=report.at)
         elif bookings != reservation.bookings:
             self._inventory.give_back(reservation, reservation.bookings)
             self._inventory.book(reservation, bookings)
@@ -52,8 +58,8 @@ class ReleasedOrders:
 
     def book_again(self, reservation: Reservation, hold: Hold, earlier: list[Booking], now: int) -> None:
         """Book a released order's present lines where its `earlier` ones were, whether or not the units are free."""
-        reservation.hold, reservation.due = hold, self._reservations.due_after(now)
-        reservation.bookings = self._at(reservation, hold, earlier)
+        reservation.hold, reservation.bookings = hold, self._at(reservation, hold, earlier)
+        reservation.due = self._timing.picked_by(reservation.bookings, now)
         self._inventory.book(reservation, reservation.bookings)
         self._reservations.keep(reservation)
 

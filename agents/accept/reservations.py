@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from agents.accept.availability import whole_units
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Booking, Hold, Reservation
-from agents.accept.handover import Handover
+from agents.accept.forwarding import Forwarder
 from agents.accept.hold_index import HoldIndex, Key
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.timer_index import TimerIndex
+from agents.accept.timing import Timing
 from agents.bursts import Steps
 from agents.orders.messages import reply_rejected
 from agents.shop.inventory import time_of
 from schemas.fulfilments import Fulfilment
 from schemas.orders import Order
-from schemas.times import HOUR
 from streams.runtime.dedup import EncodedDedupStore
 from streams.runtime.machine import Context
 
@@ -33,9 +34,9 @@ class Refusal(NamedTuple):
 
 
 class Reservations:
-    def __init__(self, context: Context, inventory: InventoryStore, handover: Handover) -> None:
+    def __init__(self, context: Context, inventory: BookedStock, forwarder: Forwarder) -> None:
         self._context, self._settings, self._counts = context, context.settings.accept, context.counts
-        self._inventory, self._handover = inventory, handover
+        self._inventory, self._forwarder, self.timing = inventory, forwarder, Timing(context.settings)
         self._table = context.state.table("reservations", Reservation)
         self.get, self.items = self._table.get, self._table.items
         self._forgotten = EncodedDedupStore(context.state, "forgotten", Reservation, context.settings.remember_orders)
@@ -55,12 +56,13 @@ class Reservations:
         due = self.due_when_accepted(order.at)
         reservation = Reservation(replace(order, attributes=None), bookings, due, dropped or None, hold=hold)
         if hold:
-            hold.review_at = min(hold.review_at, self._handover.has_left_by(reservation, order.at))
+            hold.has_left_by = self.timing.has_left_by(reservation, order.at)
+            hold.review_at = min(hold.review_at, hold.has_left_by)
         self._inventory.book(reservation, bookings)
         self.keep(reservation)
-        self._handover.forward(reservation, order)
+        self._forwarder.forward(reservation, order)
         if due:
-            self._handover.to_carriers(reservation, order.at)
+            self._forwarder.to_carriers(reservation, order.at)
 
     def assign(self, reservation: Reservation, bookings: list[Booking], short: Collection[str], now: int) -> None:
         """Record an order's assignment at the cycle's end. It ships from `bookings`, without the SKUs in `short`."""
@@ -91,14 +93,6 @@ class Reservations:
         self._inventory.give_back(reservation, reservation.bookings)
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
-
-    def reopen(self, order: Order) -> Reservation | None:
-        """An order that was taken as released, and closed by `forget_due`, has turned out to be on hold."""
-        if (forgotten := self._forgotten.get(order.id)) is None or forgotten.hold is None:
-            return None
-        self.cancel_forgotten(order.id, order.at)
-        self.keep(reservation := replace(forgotten, order=replace(order, attributes=None), bookings=[]))
-        return reservation
 
     def free(self, reservation: Reservation, now: int) -> None:
         self._inventory.give_back(reservation, reservation.bookings)
@@ -144,15 +138,23 @@ class Reservations:
                 self._drop(reservation, [fulfilment.sku], now)
             return
         self.pick(reservation, fulfilment)
-        if reservation.unreleased:  # its release must name the store that has picked it
-            self._handover.send_again(reservation, now)
+        if (hold := reservation.unreleased) and fulfilment.has_left and not (reservation.bookings or hold.missing):
+            self.close(reservation, now)
+            self._context.forward(
+                replace(reservation.order, at=now, status="done", lines=reservation.kept_lines, entry=0)
+            )
+        elif hold:  # its release must name the store that has picked it
+            self._forwarder.send_again(reservation, now)
         elif not (reservation.bookings or reservation.due):
-            self._handover.to_carriers(reservation, now)  # it will get no assignment
+            self._forwarder.to_carriers(reservation, now)  # it will get no assignment
 
     def pick(self, reservation: Reservation, fulfilment: Fulfilment) -> None:
         picked, left = Counter(reservation.picked), fulfilment.quantity or 10**18
         picked_at, had_units = reservation.picked_at or [], bool(reservation.bookings)
-        for booking in sorted(reservation.bookings, key=lambda each: each.store != fulfilment.location):
+        here = [booking for booking in reservation.bookings if booking.store == fulfilment.location]
+        # Once the stores are final, each reports on its own package.
+        is_package = bool(here) and fulfilment.sku is None and bool(reservation.due or reservation.hold)
+        for booking in here if is_package else sorted(reservation.bookings, key=lambda each: each not in here):
             if left and fulfilment.sku in (None, booking.sku):
                 units = min(booking.units, left)
                 part, store = replace(booking, units=units), fulfilment.location or booking.store
@@ -169,12 +171,7 @@ class Reservations:
         self._counts["picked"] += not reservation.bookings and (had_units or not reservation.unreleased)
 
     def due_when_accepted(self, now: int) -> int:
-        return 0 if self._settings.assign else self.due_after(now)
-
-    def due_after(self, start: int) -> int:
-        """When an order is assumed to be picked. Rounded up, so that many share one entry in a shelf's `taken`."""
-        due = max(start + self._settings.pick_within, 1)
-        return due + -due % max(min(self._settings.pick_within // 8, HOUR), 1)
+        return 0 if self._settings.assign else self.timing.due_after(now)
 
     def store(self, reservation: Reservation) -> None:
         """After a change that leaves its timer as it is."""
@@ -205,19 +202,21 @@ class Reservations:
             self.refusals.remember(order_id, Refusal(skus=tuple(reservation.dropped or ())), now)
 
     def _drop(self, reservation: Reservation, skus: Collection[str], now: int) -> None:
-        ordered = {line.sku for line in reservation.order.lines}
-        reservation.dropped = sorted({*(reservation.dropped or ()), *ordered.intersection(skus)})
+        lost = [line for line in reservation.kept_lines if line.sku in skus]
+        reservation.dropped = sorted({*(reservation.dropped or ()), *(line.sku for line in lost)})
         if self._settings.all_or_nothing or not reservation.kept_lines:
             self.cancel(reservation, now)
             return
         self._inventory.give_back(reservation, [booking for booking in reservation.bookings if booking.sku in skus])
         reservation.bookings = [booking for booking in reservation.bookings if booking.sku not in skus]
-        if (hold := reservation.hold) and hold.missing:
+        if hold := reservation.hold:
+            hold.unfilled = {**(hold.unfilled or {}), **whole_units(lost)}
+        if hold and hold.missing:
             hold.missing = {sku: units for sku, units in hold.missing.items() if sku not in skus} or None
             if hold.phase == "short" and not hold.missing:
                 hold.phase, hold.recall = "held", 0
         self.store(reservation)
-        self._handover.send_again(reservation, now)
+        self._forwarder.send_again(reservation, now)
 
     def _schedule(self, reservation: Reservation) -> None:
         index, time = self._slot(reservation)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from agents.accept.booked_stock import BookedStock
 from agents.accept.held_orders import HeldOrders
 from agents.accept.hold_index import on_shelf
-from agents.accept.inventory_store import InventoryStore
 from agents.accept.released_orders import WAIT_FOR_PICK
 from agents.accept.reservations import Reservations
 from agents.bursts import Steps
@@ -20,9 +20,7 @@ _Shortage = tuple[str, str, int, int]
 class Shortages:
     """Many orders may be hit at once, so the shelves are noted first, and `recall` then works through them in steps."""
 
-    def __init__(
-        self, context: Context, inventory: InventoryStore, reservations: Reservations, held: HeldOrders
-    ) -> None:
+    def __init__(self, context: Context, inventory: BookedStock, reservations: Reservations, held: HeldOrders) -> None:
         self._inventory, self._reservations, self._held = inventory, reservations, held
         self._index, self._by_time = reservations.index, context.state.table("shortages", list[_Shortage])
         self.noticed_at: int | None = None

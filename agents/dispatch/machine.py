@@ -130,7 +130,8 @@ class DispatchMachine:
         for order, part in contents:
             ready = max(ready, order.at if order.is_picked else self._collections.picked_by(order.at, place))
             collection = None if order.ship_by is None else order.ship_by + self._collections.longest_pick
-            dates = [date for date in (collection, order.promised_by) if date is not None]
+            promise = None if order.promised_by is None else order.promised_by - self._settings.promise_margin
+            dates = [date for date in (collection, promise) if date is not None]
             deadline = min(deadline, *dates) if dates and part.service is None else 0
         times = self._collections.since(ready, place)
         return times[: max(bisect_right(times, deadline), 1)]
@@ -181,6 +182,8 @@ class DispatchMachine:
         }
         self._context.publish(OFFERS, first.id, dispatch)
         self._context.counts[f"dispatches:{reason}"] += 1
+        promised = (order.ship_by for order, _ in package.contents if order.ship_by is not None)
+        self._context.counts["late_dispatches"] += min(promised, default=NEVER) + self._collections.longest_pick < now
         self._context.counts["shipping_cost"] += shipment.cost
 
 

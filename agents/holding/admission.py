@@ -127,8 +127,8 @@ class OrderAdmission:
         now, deferred = message.at, self._deferred.rows.get(held.id)
         replace = self._deferred.replace if deferred else self._holder.replace
         self._note_recall(message, is_held=(stays := message.status not in ("cancelled", "done", "leaving")))
-        if held.picks is not None and message.picks is None:  # accept no longer knows where it reserved
-            message.picks, message.warehouse = held.picks, held.warehouse
+        if self._context.settings.accept.enabled and message.picks is None:  # accept has forgotten where it reserved
+            message.picks, message.warehouse = held.picks, held.warehouse if held.picks else message.warehouse
         if not stays:
             replace(held.id, None, now)
             self._counts["edits" if message.status == "leaving" else "cancelled_in_hold"] += 1
@@ -143,5 +143,5 @@ class OrderAdmission:
             self._deferred.review(deferred.parcel, now, "kill_switch")
 
     def _is_edit(self, held: Order, message: Order) -> bool:
-        has_moved = self._context.settings.accept.enabled and held.picks != message.picks
-        return has_moved or fingerprint(message) != fingerprint(held)
+        is_rebooked = (held.picks, held.unfilled) != (message.picks, message.unfilled)
+        return (is_rebooked and self._context.settings.accept.enabled) or fingerprint(message) != fingerprint(held)

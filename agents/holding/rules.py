@@ -25,7 +25,7 @@ class ShopRules:
         self._max_orders = min(settings.parcels.max_orders or MAX_ORDERS, MAX_ORDERS)
         self._max_weight = settings.parcels.max_weight or inf
         deadlines = Deadlines(settings)
-        self.deadline, self.calendars = deadlines.deadline, deadlines.calendars
+        self.deadline, self.latest, self.calendars = deadlines.deadline, deadlines.latest, deadlines.calendars
 
     def fits(self, orders: int, bulk: int, weight: float) -> bool:
         """Whether a parcel with these totals is within the limits."""

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import ceil
 
-from agents.holding.rates import Rates
 from agents.shop.inventory import Inventory
 from agents.shop.messages import places_of
+from agents.shop.rates import Rates
 from schemas.events import MAX_LINES
 from schemas.inventory import Stock
 from schemas.orders import Order, Pick

@@ -1,4 +1,4 @@
-"""When carriers collect: at the end of each shipping cycle, unless that falls on a day off."""
+"""When carriers collect: at the end of each shipping cycle, unless that falls on a day off or one with no cut-off."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -8,7 +8,6 @@ from agents.shop.calendar import Calendar, Calendars
 from agents.shop.cycles import Cycles, in_local_time
 from schemas.base import TarryError
 from schemas.settings import Settings
-from schemas.times import to_datetime
 
 _MAX_DAYS_OFF = 400
 
@@ -22,7 +21,7 @@ class CollectionTimes:
 
     def __init__(self, cycles: Cycles, calendars: Iterable[Calendar], longest_window: int) -> None:
         self._cycles, self._longest_window = cycles, longest_window
-        self._calendars = [calendar for calendar in calendars if calendar.ever_shuts]
+        self._calendars = [calendar for calendar in calendars if calendar.ever_shuts or calendar.has_cutoffs]
         self._from_cycle = lru_cache(maxsize=64)(self._find)
 
     def since(self, time: int) -> list[int]:
@@ -37,14 +36,14 @@ class CollectionTimes:
 
     def _next(self, cycle: int) -> int:
         for _ in range(_MAX_DAYS_OFF):
-            eve = self._cycles.end(cycle) - 1  # a collection at midnight belongs to the day that ends
-            days = ((each, to_datetime(eve).astimezone(each.zone).date()) for each in self._calendars)
-            if (shut := next((each for each, day in days if not each.is_working_day(day)), None)) is None:
-                return eve + 1
-            cycle = self._cycles.of(shut.day(eve)[1] + 1)
+            end = self._cycles.end(cycle)
+            if (shut := next((each for each in self._calendars if not each.has_carrier_at(end)), None)) is None:
+                return end
+            midnight, opening = shut.day(end - 1)[1], shut.next_open(end)
+            cycle = self._cycles.of((min(midnight, opening) if opening > end else midnight) + 1)
         raise TarryError(
             "No carrier would ever collect: no cycle ends on a day on which [warehouses.default] and every warehouse "
-            "of offers.network are at work. Change offers.cycle_ends, or their working_days."
+            "of offers.network are at work. Change offers.cycle_ends, or their working_days and cutoffs."
         )
 
 
@@ -76,4 +75,4 @@ class Collections:
         return self.since(max(self._picked_by(now, calendar) for calendar in self._network))[0]
 
     def _picked_by(self, released: int, calendar: Calendar) -> int:
-        return calendar.next_open(released) + self._pick_times.get(calendar, 0)
+        return calendar.counts_from(calendar.next_open(released)) + self._pick_times.get(calendar, 0)

@@ -99,6 +99,22 @@ class Calendar:
             self._last_cutoff = instant, min((cutoff for cutoff in cutoffs if cutoff >= instant), default=NEVER)
         return self._last_cutoff[1]
 
+    def counts_from(self, released: int) -> int:
+        """From when a parcel's time in transit counts. After the day's last cut-off, from the next day that has one."""
+        if (cutoff := self.next_cutoff(released)) == NEVER or (midnight := self.day(cutoff)[0]) <= released:
+            return released
+        return self.next_open(midnight + 1)
+
+    def has_carrier_at(self, instant: int) -> bool:
+        """Whether it is on a working day with a carrier. Midnight and a night shift belong to the day before."""
+        local = to_datetime(instant - 1).astimezone(self.zone)
+        day, weekday = local.date(), local.weekday()
+        hours = self._warehouse.hours_on(WEEKDAYS[weekday - 1]) or self._warehouse.hours_on(WEEKDAYS[weekday])
+        if hours and local.time() < hours[1] <= hours[0]:
+            day -= timedelta(1)
+        has_cutoff = bool(self._warehouse.cutoffs_on(WEEKDAYS[day.weekday()]))
+        return self.is_working_day(day) and has_cutoff == self.has_cutoffs
+
     def _cutoffs_on(self, day: int) -> list[int]:
         if (hours := self._hours(day)) is None:
             return []
@@ -142,14 +158,18 @@ class Calendars:
         return self._by_name.get(warehouse, self.default)
 
     def next_all_open(self, warehouses: Iterable[str | None], instant: int) -> int:
-        """The first moment at which all of these are open. If none comes within a week, when the last has opened."""
+        """The first moment at which all of these are open.
+
+        If that is over a day after the last of them has opened, it may never come. Then it is when the first opens.
+        """
         calendars = [self.of(name) for name in warehouses]
-        common = last_opening = max(calendar.next_open(instant) for calendar in calendars)
-        while common <= last_opening + 7 * DAY:
+        openings = [calendar.next_open(instant) for calendar in calendars]
+        common = last_opening = max(openings)
+        while common <= last_opening + DAY:
             if (later := max(calendar.next_open(common) for calendar in calendars)) == common:
                 return common
             common = later
-        return last_opening
+        return min(openings)
 
 
 def _public_holidays(code: str | None) -> Container[date]:

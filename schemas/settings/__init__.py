@@ -85,6 +85,12 @@ class Settings(Strict):
         """The workers' consumer group, which also prefixes their internal topics and transactional ids."""
         return f"{self.group}-shadow" if self.shadow else self.group
 
+    @property
+    def has_rate_card(self) -> bool:
+        """Whether parcels are priced by `slack.rates`. Only `slack` falls back on the example card."""
+        is_given = "rates" in self.slack.model_fields_set
+        return self.dwell.enabled and (self.policy == "slack" or (self.policy == "joint" and is_given))
+
     def source_topic(self, source: str) -> str:
         """Where a kind of input is read from. Commands come by a topic of Tarry's own unless one is named."""
         named: str | None = getattr(self.sources, source).topic

@@ -37,7 +37,7 @@ class Context:
     decisions: list[tuple[str, str, Mapping[str, Any] | Struct]] = field(default_factory=list)
     forwarded: list[Event] = field(default_factory=list)
     replies: list[Event] = field(default_factory=list)
-    """For the first stage, and those in `reports_to`. No stage waits for them, so they may follow later events."""
+    """For the first stage, and those in `reports_to`. They may reach them after later events."""
     counts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(int))
     """Durable totals, named `what` or `what:label`. A label is one of a fixed set of words, never a user's text."""
     timers: list[tuple[int, str]] = field(default_factory=list)

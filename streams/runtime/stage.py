@@ -55,7 +55,8 @@ class StageTask(Task):
         self._due_before = 0
         """Timers before this time are due, though the watermark may be behind it: mostly, that of the last event."""
         self._has_more = self._has_deferred_changed = self._has_urgent_reply = False
-        self._guarded.context.pauses_from, self._paused = 0, (NEVER, 0)
+        self._guarded.context.pauses_from = 0  # a task, unlike a back-test, waits for replies that are due
+        self._paused = NEVER, 0
         """The event time at which it last waited for a reply, and since when."""
         self._runs = _in_runs(stored_events(state.rows, DEFERRED, node.event_types))
 
@@ -71,7 +72,11 @@ class StageTask(Task):
             self._guarded.use(self._environment.status.models.current(self._stage.system))
         if not (self._is_busy or self.is_full):
             self._take()
-        while self._is_busy and not self.is_full and (not self._is_paused or self._hears_reply()):
+        while self._is_busy and not self.is_full:
+            if self._is_paused:
+                self._wait_for_reply()
+            if self._is_paused:
+                break
             self._run()
         if self._is_busy:
             time = min(self._target.time, self._next_due, self._guarded.context.paused_after)
@@ -154,8 +159,8 @@ class StageTask(Task):
     def _is_paused(self) -> bool:
         return self._is_busy and self._next_due > self._guarded.context.paused_after
 
-    def _hears_reply(self) -> bool:
-        """Whether a task that waits for a reply can go on: some have come, or it has waited for long enough."""
+    def _wait_for_reply(self) -> None:
+        """Put the replies that have come ahead of the other events, or give up once it has waited for long enough."""
         context, elapsed = self._guarded.context, self._environment.clock.elapsed()
         if self._paused[0] != (time := context.paused_after):
             self._paused = time, elapsed
@@ -165,7 +170,6 @@ class StageTask(Task):
             self._has_deferred_changed = True
         elif elapsed - self._paused[1] >= MAX_WAIT:
             context.pauses_from = time + 1
-        return not self._is_paused
 
     def _apply_heartbeats(self) -> None:
         status = self._environment.status

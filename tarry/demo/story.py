@@ -1,5 +1,7 @@
 """One order's way from its verdict to its parcel."""
 
+from collections import Counter
+
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from streams.kafka.cluster import Cluster
@@ -11,8 +13,12 @@ from tarry.operations.explain.story import Story, tell
 
 
 def story_of_one_order(settings: Settings, week: Records, collected: DecisionCollector) -> Story:
-    """The first order that another joined, or else the first that was released."""
-    release = min(collected.releases.values(), key=lambda each: (len(each["order_ids"]) != 2, each["time"]))
+    """An order that another joined, if there is one, and whose story has few holds."""
+    hold_counts = Counter(hold["order_ids"][0] for hold in collected.holds.values())
+    release = min(
+        collected.releases.values(),
+        key=lambda each: (len(each["order_ids"]) != 2, abs(hold_counts[each["order_ids"][0]] - 3), each["time"]),
+    )
     order_id = release["order_ids"][0]
     holds = [hold for hold in collected.holds.values() if order_id in hold["order_ids"]]
     assignments = [collected.assignments[order_id]] if order_id in collected.assignments else []

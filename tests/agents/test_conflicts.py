@@ -5,6 +5,7 @@ from schemas.settings import Settings
 from tarry import Sandbox
 
 RATES = {"rates": [{"name": "leeds", "fixed_cost": [9.5, 6.8]}]}
+JOINT = {"policy": "joint", "slack": RATES, "minute_cost": 0.001}
 ACCEPT, NO_HOLDING = {"enabled": True}, {"enabled": False}
 
 
@@ -22,23 +23,26 @@ def offers(*warehouses, **more):
 @pytest.mark.parametrize(
     ("settings", "start"),
     [
-        ({"policy": "slack", "hold": "30m"}, "hold is ignored, since the policy is slack"),
+        ({"policy": "slack", "hold": "30m"}, "hold is ignored, since the policy slack has no use for it."),
         (
             {"policy": "fixed", "slack": RATES},
-            "slack.rates is ignored, since the policy is fixed, and not slack or joint.",
+            "slack.rates is ignored, since the policy fixed has no use for [slack].",
         ),
         ({"policy": "slack", "pool": {"capacity": {"default": 1}, "size": 3}}, "pool.capacity, pool.size are ignored"),
         ({"policy": "joint", "dwell": {"periods": 5}}, "dwell.periods is ignored"),
         ({"policy": "joint", "slack": {"promise": "3d"}}, "slack.promise is ignored, since joint has no slack.rates"),
-        ({"policy": "joint", "slack": RATES | {"by": "region"}}, "slack.by is ignored"),
+        (JOINT | {"slack": RATES | {"by": "region"}}, "slack.by is ignored"),
         ({"policy": "slack", "dwell": NO_HOLDING, "accept": ACCEPT}, "policy is ignored, since dwell.enabled is false"),
+        ({"policy": "joint", "slack": RATES}, "joint weighs slack.rates against the default minute_cost"),
+        ({"minute_cost": 0.1, "target_saving": 2}, "minute_cost is ignored, since target_saving replaces it."),
+        ({"policy": "fixed", "hold": "8h"}, "hold is longer than max_hold"),
         ({"accept": {"safety_stock": 2}}, "accept.safety_stock is ignored, since accept.enabled is false."),
         ({"policy": "slack", "slack": {"use_inventory": False}, "accept": ACCEPT}, "slack.use_inventory is ignored"),
         (
             {"warehouses": {"leeds": {"timezone": "Europe/London"}}, "accept": ACCEPT | {"day_ends": {"at": "18:00"}}},
             "accept.day_ends is in UTC, and the warehouses are in Europe/London.",
         ),
-        ({"policy": "joint", "slack": RATES, "warehouses": {"york": {}}}, "slack.rates has no prices for york"),
+        (JOINT | {"warehouses": {"york": {}}}, "slack.rates has no prices for york"),
         ({"offers": offers("a", "b"), "warehouses": {"york": {}}}, "offers.network has no carriers for york"),
         ({"dwell": NO_HOLDING, "accept": ACCEPT, "warehouses": {"a": {"holidays": "DE"}}}, "The warehouses' hours"),
         ({"offers": offers("a", "b"), "policy": "slack"}, "offers.network has no carriers for default"),
@@ -55,7 +59,7 @@ def test_a_setting_that_does_not_do_what_it_says_is_named(settings, start):
     "settings",
     [
         {},
-        {"policy": "joint", "hold": "10m", "slack": RATES, "accept": ACCEPT, "offers": offers("leeds", "york")},
+        JOINT | {"hold": "10m", "accept": ACCEPT, "offers": offers("leeds", "york")},
         {"offers": offers("a"), "accept": ACCEPT | {"day_ends": {"at": "16:00"}}, "dwell": NO_HOLDING},
         {"warehouses": {"default": {"timezone": "Asia/Tokyo"}}, "accept": ACCEPT},
     ],

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from agents.accept.inventory_store import InventoryStore
+from agents.accept.booked_stock import BookedStock
 from agents.replenish.positions import Positions
 from agents.shop.inventory import Inventory
 from agents.topology import topology
@@ -40,7 +40,7 @@ def read(shop, stage, reader):
 def test_accept_and_replenishment_carry_on(version):
     shop = left_by(version, sample_of(version, "stock"))
     assert not {"stock", "changes", "items"} & shop.rows().keys()
-    mug = read(shop, "accept", InventoryStore).item("mug", 0)
+    mug = read(shop, "accept", BookedStock).item("mug", 0)
     assert [(shelf.level, shelf.reserved) for shelf in mug.shelves.values()] == [(6, 0), (6, 3)]
     assert (mug.opening(), +Counter(mug.accepted())) == ({"north": 6, "south": 7}, {"south": 3})
     tell_old_news(shop)

@@ -1,7 +1,6 @@
 """The joint stage: weigh each consumer's dwell time against the slack time of their open parcels."""
 
 from agents.holding.joint.machine import JointMachine
-from agents.holding.joint.shipping import has_rate_card
 from agents.holding.routing import by_consumer
 from agents.holding.sourcing import reads_inventory
 from agents.holding.stage import holding_stage
@@ -20,7 +19,7 @@ def _learner(settings: Settings) -> Learner:
 
 
 def stages(settings: Settings) -> list[Stage]:
-    stock = (INVENTORY,) if has_rate_card(settings) and reads_inventory(settings) else ()
+    stock = (INVENTORY,) if settings.has_rate_card and reads_inventory(settings) else ()
     sources = (ORDERS, CLICKS, COMMANDS, *stock)
     return [
         holding_stage(settings, Stage("joint", JointMachine, by_consumer, sources, system="joint", learner=_learner))

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from agents.holding.dwell.learner import MAX_ORDERS, orders_and_clicks
 from agents.holding.joint.machine import JointMachine
 from agents.holding.joint.policy import minute_cost_of, paid_minutes
-from agents.holding.joint.shipping import has_rate_card
 from agents.holding.routing import by_consumer
 from agents.holding.trial import held_out_count
 from policies.joint.examples import collect_waits
@@ -73,7 +72,7 @@ class JointLearner:
         while machine.gauges()["open_holds"]:
             driver.run((), driver.context.timers[0][0] + 1)
         counts = driver.context.counts
-        parcels = counts["shipping_cost"] if has_rate_card(settings) else settings.parcel_cost * counts["parcels"]
+        parcels = counts["shipping_cost"] if settings.has_rate_card else settings.parcel_cost * counts["parcels"]
         return (parcels + minute_cost * paid_minutes(counts)) / counts["orders"]
 
 

@@ -9,7 +9,7 @@ from agents.holding.dwell.machine import MAX_PARCELS
 from agents.holding.dwell.state import Parcel
 from agents.holding.joint.dwell_times import EXPIRY, DwellTimes
 from agents.holding.joint.policy import Policy
-from agents.holding.joint.shipping import CardShipping, FlatShipping, Places, has_rate_card
+from agents.holding.joint.shipping import CardShipping, FlatShipping, Places
 from agents.holding.joint.slack_times import Slack, SlackTime, SlackTimes
 from agents.holding.rules import ShopRules, bulk
 from policies.dwell.features import Browsing
@@ -27,7 +27,7 @@ class JointMachine:
     def __init__(self, context: Context) -> None:
         self._context, self._rules = context, ShopRules(context.settings)
         self._admission = OrderAdmission(context, self, self._rules)
-        shipping = CardShipping if has_rate_card(context.settings) else FlatShipping
+        shipping = CardShipping if context.settings.has_rate_card else FlatShipping
         self._shipping = shipping(context, self._rules, self._admission)
         self._policy = Policy(context, self._rules.calendars)
         self._dwell_times, self._slack_times = DwellTimes(context), SlackTimes(context)

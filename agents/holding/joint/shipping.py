@@ -7,14 +7,13 @@ from msgspec.structs import replace
 
 from agents.holding.admission import OrderAdmission
 from agents.holding.joint.slack_times import Slack
-from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
 from agents.holding.slack.releases import PricedReleases
 from agents.holding.sourcing import Sourcing
+from agents.shop.rates import Rates
 from policies.joint.stopping import Service
 from schemas.inventory import Stock
 from schemas.orders import Order
-from schemas.settings import Settings
 from schemas.times import NEVER
 from streams.runtime.machine import Context
 
@@ -22,11 +21,6 @@ Places = tuple[str | None, ...]
 
 MAX_SERVICES = 16
 """The most that one parcel weighs, which bounds its row. It leaves by the last moment of the last of them."""
-
-
-def has_rate_card(settings: Settings) -> bool:
-    """The example card, which `slack` falls back on, is not the shop's."""
-    return "rates" in settings.slack.model_fields_set
 
 
 class FlatShipping:
@@ -67,7 +61,6 @@ class FlatShipping:
 class CardShipping(FlatShipping):
     def __init__(self, context: Context, rules: ShopRules, admission: OrderAdmission) -> None:
         super().__init__(context, rules, admission)
-        self._margin, self._max_hold = context.settings.promise_margin, context.settings.max_hold
         self._rates = Rates(context.settings, rules.calendars)
         self._sourcing = Sourcing(context, self._rates)
         self._releases = PricedReleases(context, admission, self._rates, self._sourcing)
@@ -82,8 +75,7 @@ class CardShipping(FlatShipping):
         if len(places) < 2 or not self._rules.calendars.any_shuts:
             return places
         openings = {place: self._rules.calendars.of(place).next_open(now) for place in places}
-        limit = min(order.placed + self._max_hold, self._ship_by(order) - self._margin)
-        limit = max(limit, min(openings.values()))
+        limit = max(self._rules.latest(order), min(openings.values()))
         return tuple(place for place in places if openings[place] <= limit)
 
     def promise(self, order: Order) -> int:
@@ -96,13 +88,14 @@ class CardShipping(FlatShipping):
         return min(places, key=lambda place: self._rates.first_chance(place or "", promise, now)[::-1])
 
     def deadline(self, order: Order, place: str | None, now: int) -> tuple[int, str]:
-        deadline, reason = self._rules.deadline(replace(order, warehouse=place, ship_by=self._ship_by(order)))
+        deadline, reason = self._rules.deadline(replace(order, warehouse=place))
         return deadline, "late" if self._rates.slack(self._rates.promise(order), max(now, deadline)) < 1 else reason
 
     def services(self, slack: Slack) -> list[Service]:
         parcel, services = slack.parcel, list[Service]()
+        first_chance = self._rules.calendars.of(slack.place).counts_from(slack.opened)
         for lead_time, price, fixed in self._steps(slack.place, len(parcel.order_ids)):
-            if (last_moment := slack.promise - lead_time) >= slack.opened:
+            if (last_moment := slack.promise - lead_time) >= first_chance:
                 services.append((last_moment, price, fixed))
                 if last_moment >= parcel.deadline or len(services) == MAX_SERVICES:
                     return services
@@ -112,11 +105,6 @@ class CardShipping(FlatShipping):
         self, orders: Sequence[Order], place: str | None, now: int, reason: str | None, policy: str, model: str | None
     ) -> None:
         self._releases.source_and_release(orders, place, now, reason, policy, model)
-
-    def _ship_by(self, order: Order) -> int:
-        """In time for the fastest service. Like the order's own `ship_by`, it is before `promise_margin` comes off."""
-        for_fastest = self._rates.promise(order) + self._margin - self._rates.period
-        return for_fastest if order.ship_by is None else min(for_fastest, order.ship_by)
 
     def _price_steps(self, place: str, orders: int) -> list[tuple[int, float, float]]:
         """Each service that is cheaper than all faster ones, slowest first, with its lead time for its last moment."""

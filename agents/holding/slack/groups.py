@@ -10,9 +10,9 @@ from heapq import nsmallest
 from operator import attrgetter
 from typing import NamedTuple
 
-from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules, bulk
 from agents.holding.slack.promises import Pending
+from agents.shop.rates import Rates
 from schemas.orders import Order
 
 MAX_KINDS = 32

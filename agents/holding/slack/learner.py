@@ -5,10 +5,10 @@ from typing import Any
 
 import orjson
 
-from agents.holding.rates import Rates
 from agents.holding.slack.policy import rates_of, stream_of
 from agents.holding.sourcing import Sourcing
 from agents.shop.calendar import Calendars
+from agents.shop.rates import Rates
 from policies.slack.arrivals import Arrival, estimate_arrival_rates, forecast_error
 from schemas.inventory import INVENTORY, Stock
 from schemas.models import Model

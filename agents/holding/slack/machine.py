@@ -12,7 +12,6 @@ from functools import partial
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import publish_hold
 from agents.holding.deferred import reason_to_leave_alone
-from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
 from agents.holding.slack.groups import Group, Kind, Places, within_caps
 from agents.holding.slack.policy import Policy
@@ -20,6 +19,7 @@ from agents.holding.slack.promises import Pending, Promises
 from agents.holding.slack.releases import PricedReleases
 from agents.holding.slack.review import Outcome, Reviewer
 from agents.holding.sourcing import Sourcing
+from agents.shop.rates import Rates
 from schemas.commands import Command
 from schemas.events import Event
 from schemas.inventory import Stock

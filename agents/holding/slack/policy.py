@@ -5,7 +5,7 @@ Without a model no further order is expected, so an order waits only while waiti
 
 from collections.abc import Mapping, Sequence
 
-from agents.holding.rates import Rates
+from agents.shop.rates import Rates
 from policies.slack.live import Arrivals, PendingOrder, decide
 from schemas.models import Model
 from schemas.orders import Order

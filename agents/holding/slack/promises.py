@@ -8,8 +8,8 @@ waiting is free.
 from msgspec import Struct
 from msgspec.structs import replace
 
-from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules
+from agents.shop.rates import Rates
 from schemas.orders import Order
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from agents.holding.admission import OrderAdmission
 from agents.holding.decisions import Release
 from agents.holding.deferred import reason_to_leave_alone
-from agents.holding.rates import Rates
 from agents.holding.sourcing import Sourcing
 from agents.shop.messages import places_of
+from agents.shop.rates import Rates
 from schemas.orders import Order
 from streams.runtime.machine import Context
 

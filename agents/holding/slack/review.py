@@ -5,11 +5,11 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from agents.bursts import MAX_STEPS
-from agents.holding.rates import Rates
 from agents.holding.rules import ShopRules, bulk
 from agents.holding.slack.groups import Batch, Group, Kind, Places
 from agents.holding.slack.policy import Policy
 from agents.holding.slack.promises import Pending, Promises
+from agents.shop.rates import Rates
 from policies.slack.live import PendingOrder
 from schemas.events import MAX_LINES
 

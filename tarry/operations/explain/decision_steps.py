@@ -56,8 +56,8 @@ def decision_steps(
             parcel = f"It left {parcel_of(decision, evidence)}, as {decision.get('parcel_id')}."
             details[:0] = [parcel, *shipping_facts(decision)]
         else:
-            why = "with its release" if reason == "released" else plain(reason)
-            text = f"{ACTIONS.get(action) or plain(action).capitalize()}: {why}."
+            why = ", as it is released" if reason == "released" else f": {plain(reason)}"
+            text = f"{ACTIONS.get(action) or plain(action).capitalize()}{why}."
             details += facts(decision)
         if (chance := decision.get("follow_up_probability")) is not None:
             by_then = " before then" if "slack_seconds" in decision else ""

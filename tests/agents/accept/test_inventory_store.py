@@ -2,8 +2,8 @@
 
 import pytest
 
+from agents.accept.booked_stock import BookedStock
 from agents.accept.bookings import Booking, Reservation
-from agents.accept.inventory_store import InventoryStore
 from schemas.inventory import Stock
 from schemas.orders import Order
 from schemas.settings import Settings
@@ -14,7 +14,7 @@ NOON = 20_000 * DAY + 12 * HOUR
 
 
 def stocked(stores):
-    inventory = InventoryStore(context := Context(Settings()))
+    inventory = BookedStock(context := Context(Settings()))
     for store in stores:
         inventory.observe(Stock(NOON, "mug", store, NOON, 5))
     context.state.flush()

@@ -13,10 +13,11 @@ from schemas.fulfilments import Fulfilment
 from schemas.inventory import Stock
 from schemas.orders import Line, Order, Pick
 from schemas.settings import Settings
-from schemas.times import DAY, HOUR, MINUTE, NEVER, from_iso
+from schemas.times import DAY, HOUR, MINUTE, NEVER, from_iso, iso
 from streams.runtime.machine import Context, Driver
 from tests.agents.accept.conftest import Chain
 from tests.live import Live
+from tests.shop import instant
 
 COSTS = {"table": {"north": {"hills": 1, "coast": 2}, "south": {"hills": 9, "coast": 3}}}
 LATER = "2026-03-05T00:00:00Z"
@@ -32,6 +33,11 @@ class Stores(Chain):
     def buy(self, order_id, at, *skus, consumer="c1", **fields):
         lines = [{"sku": sku, "quantity": units, "unit_price": 10} for sku, units in Counter(skus).items()]
         self.order(order_id, at, consumer, lines=lines, **fields)
+
+    def free(self, at, sku="mug"):
+        self.buy("probe", at, sku, sku, consumer="probe")
+        self.wait(iso(from_iso(instant(at)) + 500))
+        return next(each["lines"][0]["stock"] for each in self.decisions if each.get("order_id") == "probe")
 
     def parcels(self):
         """Each release's orders and places, which must be those of its assignments."""
@@ -107,6 +113,135 @@ def test_a_store_that_is_shut_for_too_long_is_the_last_choice():
     shop.buy("B", "10:00", "lamp", consumer="c2", region="hills")
     assert shop.parcels() == [("A", "south"), ("B", "north")]
     assert shop.decided("release")[1]["time"] == "2026-03-03T00:00:00.000Z"
+
+
+OFFICE = {"hours": ["08:00", "18:00"], "working_days": ["monday", "tuesday", "wednesday", "thursday", "friday"]}
+SATURDAY = "2026-03-07T10:00:00Z"
+
+
+def test_open_stores_split_an_order_that_would_wait_at_a_closed_one():
+    stock = {"hull": {"mug": 1, "lamp": 1}, "north": {"mug": 1}, "south": {"lamp": 1}}
+    shop = Stores(stock, shop={"warehouses": {"hull": {"closed": ["2026-03-02", "2026-03-03", "2026-03-04"]}}})
+    shop.buy("A", "10:00", "mug", "lamp")
+    assert shop.parcels() == [("A", "north", "south")]
+
+
+@pytest.mark.parametrize("policy", ["slack", "joint"])
+def test_a_store_must_open_in_time_for_the_fastest_service(policy):
+    rates = {"rates": [{"name": "north", "fixed_cost": [5]}, {"name": "south", "fixed_cost": [8, 7]}]}
+    settings = {"policy": policy, "slack": rates, "max_hold": "5d", "warehouses": {"north": OFFICE}}
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shop=settings)
+    shop.buy("A", SATURDAY, "mug", promised_by="2026-03-09T12:00:00Z")
+    assert [each["warehouse"] for each in shop.decided("release", "2026-03-08T12:00:00Z")] == ["south"]
+
+
+@pytest.mark.parametrize(("days", "place"), [(3, "south"), (7, "north")])
+def test_stores_are_priced_by_the_service_that_the_order_needs(days, place):
+    rates = {"rates": [{"name": "north", "fixed_cost": [30, 20, 5]}, {"name": "south", "fixed_cost": [8, 7, 6]}]}
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shop={"policy": "slack", "slack": rates})
+    shop.buy("A", "10:00", "mug", promised_by=f"2026-03-0{days}T18:00:00Z")
+    assert [each["warehouse"] for each in shop.decided("release", "2026-03-09T00:00:00Z")] == [place]
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_an_order_that_must_leave_today_goes_where_the_carrier_has_yet_to_come(is_edited):
+    cutoffs = {"warehouses": {"north": {"cutoffs": ["12:00"]}, "south": {"cutoffs": ["17:00"]}}}
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shop=cutoffs, shipping=COSTS)
+    if is_edited:
+        shop.buy("A", "12:50", "mug", region="hills")
+    shop.buy("A", "13:00", "mug", region="hills", ship_by="2026-03-02T17:00:00Z", status="updated" * is_edited or None)
+    assert shop.parcels() == [("A", "south")]
+
+
+def test_one_stores_pick_of_a_split_order_frees_no_unit_in_the_other():
+    shop = Stores({"north": {"mug": 1}, "south": {"lamp": 1}})
+    shop.buy("A", "10:00", "mug", "lamp")
+    shop.report("A", "10:30", location="north")
+    assert shop.free("11:00", "lamp") == 0
+
+
+def test_an_order_that_waits_for_the_morning_has_until_then_to_find_its_stock():
+    shop = Stores({"north": {"mug": 1}}, shop={"warehouses": {"default": OFFICE}})
+    shop.buy("A", "20:00", "mug")
+    shop.stock("23:55", 0)
+    shop.stock("2026-03-03T06:00:00Z", 1)
+    assert shop.parcels() == [("A", "north")]
+
+
+def test_a_weekends_orders_count_against_mondays_cap():
+    shop = Stores({"north": {"mug": 9}}, shop={"warehouses": {"default": OFFICE}}, stores={"north": {"daily_cap": 1}})
+    for order_id, day in zip("ABC", (7, 8, 9), strict=True):
+        shop.buy(order_id, f"2026-03-0{day}T10:00:00Z", "mug", consumer=order_id)
+    assert shop.verdicts("2026-03-10T00:00:00Z") == {"A": "in_stock", "B": "store_cap", "C": "store_cap"}
+
+
+def test_a_unit_that_is_released_on_friday_is_not_sold_again_on_sunday():
+    shop = Stores({"north": {"mug": 1}}, shop={"warehouses": {"default": OFFICE}})
+    shop.buy("A", "2026-03-06T17:00:00Z", "mug")
+    shop.stock("2026-03-08T09:00:00Z", 1)
+    assert shop.free("2026-03-08T10:00:00Z") == 0
+
+
+def test_an_order_is_still_recalled_after_a_restart_has_brought_its_deadline_forward():
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, "5h")
+    shop.buy("A", "22:00", "mug")
+    shop.sandbox.restart(shop.sandbox.settings.but(max_hold="1h", hold="1h"))
+    shop.stock("2026-03-03T02:00:00Z", 0)
+    assert ([each["warehouse"] for each in shop.decided("release", LATER)], shop.notices()) == (["south"], [])
+
+
+def test_no_release_names_a_store_that_is_switched_off():
+    rates = {"rates": [{"name": "north", "fixed_cost": [5]}, {"name": "south", "fixed_cost": [8]}]}
+    shop = Stores(
+        {}, shop={"policy": "slack", "slack": rates}, unknown_sku="accept", stores={"north": {"enabled": False}}
+    )
+    shop.buy("A", "10:00", "card")
+    shop.buy("B", "10:00", "card", consumer="c2", warehouse="north")
+    assert [each["warehouse"] for each in shop.decided("release", LATER)] == ["south", "south"]
+
+
+@pytest.mark.parametrize(
+    ("south_opens", "leaves"), [("11:00", "2026-03-03T11:00:00.000Z"), ("12:30", "2026-03-02T13:00:00.000Z")]
+)
+def test_a_split_order_waits_for_its_stores_only_if_they_are_open_together(south_opens, leaves):
+    hours = {"north": {"hours": ["08:00", "12:00"]}, "south": {"hours": [south_opens, "18:00"]}}
+    shop = Stores({"north": {"mug": 1}, "south": {"lamp": 1}}, shop={"warehouses": hours})
+    shop.buy("A", "13:00", "mug", "lamp")
+    assert [each["time"] for each in shop.decided("release", LATER)] == [leaves]
+
+
+def test_an_order_that_a_store_has_handed_over_is_not_released():
+    shop = Stores({"north": {"mug": 2}})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("B", "10:01", "mug")
+    shop.report("A", "10:02", "collected")
+    assert (shop.free("11:00"), shop.parcels()) == (0, [("B", "north")])
+
+
+@pytest.mark.parametrize("cause", ["edit", "not_found"])
+def test_the_assignment_lists_a_line_that_is_lost_in_the_hold(cause):
+    shop = Stores({"north": {"mug": 1, "lamp": int(cause == "not_found")}}, all_or_nothing=False)
+    shop.buy("A", "10:00", "mug", *["lamp"] * (cause == "not_found"))
+    if cause == "edit":
+        shop.buy("A", "10:05", "mug", "lamp", status="updated")
+    else:
+        shop.report("A", "10:05", cause, sku="lamp")
+    assert [each["cancelled"] for each in shop.decided("assign", LATER)] == [[{"sku": "lamp", "quantity": 1}]]
+
+
+def test_an_order_that_changes_consumer_joins_the_parcel_in_their_store():
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1, "lamp": 1}})
+    shop.buy("A", "10:00", "mug")
+    shop.buy("B", "10:01", "lamp", consumer="member")
+    shop.buy("A", "10:05", "mug", consumer="member", status="updated")
+    assert shop.parcels() == [("AB", "south")]
+
+
+def test_shipping_and_the_rate_card_are_added():
+    rates = {"rates": [{"name": "north", "fixed_cost": [30]}, {"name": "south", "fixed_cost": [3]}]}
+    shop = Stores({"north": {"mug": 1}, "south": {"mug": 1}}, shop={"policy": "slack", "slack": rates}, shipping=COSTS)
+    shop.buy("A", "23:00", "mug", region="coast")
+    assert shop.parcels() == [("A", "south")]
 
 
 def test_when_stock_vanishes_the_later_order_moves():
@@ -310,10 +445,10 @@ def test_a_recall_that_crosses_a_change_of_consumer_does_not_strand_the_order():
     assert accept.run(RecallAnswer(DAY + 3, "A", 1, False), RecallAnswer(DAY + 4, "A", 2, True)) == [("A", "south", 0)]
 
 
-def test_an_order_that_was_given_up_for_released_gets_a_place_when_it_comes_back():
+def test_an_order_that_was_between_consumers_for_days_gets_a_place_when_it_comes_back():
     accept = Backlog(mugs(DAY, 1), order := held("A", DAY + 1))
     accept.run(replace(order, at=DAY + 2, status="leaving"))
-    assert accept.run(replace(order, at=3 * DAY, status="moved", consumer="member")) == [("A", "north", 0)]
+    assert accept.run(replace(order, at=30 * DAY, status="moved", consumer="member")) == [("A", "north", 0)]
 
 
 def test_in_a_backlog_a_recalled_order_leaves_when_it_would_have_live():

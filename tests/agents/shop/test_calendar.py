@@ -97,11 +97,11 @@ def test_the_ends_of_time_have_answers(instant):
     assert instant <= calendar.next_open(instant) <= calendar.next_cutoff(instant)
 
 
-def test_several_warehouses_are_waited_for_until_all_are_open_or_else_the_last_has_opened():
+def test_several_warehouses_are_waited_for_until_all_are_open_or_else_one_is():
     hours = {"default": ["08:00", "17:00"], "late": ["12:00", "20:00"], "night": ["22:00", "06:00"]}
     calendars = Calendars(Settings(warehouses={name: {"hours": each} for name, each in hours.items()}))
     assert calendars.next_all_open(["unlisted", "late"], at("03-02 18:00")) == at("03-03 12:00")
-    assert calendars.next_all_open([None, "night"], at("03-02 10:00")) == at("03-02 22:00")
+    assert calendars.next_all_open([None, "night"], at("03-02 20:00")) == at("03-02 22:00")
 
 
 @pytest.mark.parametrize(

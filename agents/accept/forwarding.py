@@ -8,14 +8,10 @@ from msgspec.structs import replace
 from agents.accept.availability import whole_units
 from agents.accept.bookings import Booking, Reservation, units_of
 from agents.accept.stores import Stores
-from agents.shop.deadlines import Deadlines
 from agents.shop.messages import places_of
 from agents.shop.parcels import send_to_carriers
 from schemas.orders import Order, Pick
-from schemas.times import MINUTE
 from streams.runtime.machine import Context
-
-_ROUNDING = 5 * MINUTE
 
 
 def without(order: Order, skus: Collection[str]) -> Order:
@@ -27,9 +23,9 @@ def without(order: Order, skus: Collection[str]) -> Order:
     return replace(order, lines=lines or order.lines, ordered_lines=ordered or None)
 
 
-class Handover:
+class Forwarder:
     def __init__(self, context: Context, stores: Stores) -> None:
-        self._context, self._stores, self._deadlines = context, stores, Deadlines(context.settings)
+        self._context, self._stores = context, stores
 
     def forward(self, reservation: Reservation, message: Order) -> None:
         """Forward one of the order table's messages, without the lines that are refused."""
@@ -46,15 +42,6 @@ class Handover:
         settings = self._context.settings
         if settings.offers.enabled and not settings.dwell.enabled:
             send_to_carriers(self._context, [self._with_places(reservation, reservation.order)], now, ())
-
-    def deadline(self, reservation: Reservation) -> int:
-        return self._deadlines.deadline(replace(reservation.order, warehouse=reservation.place))[0]
-
-    def has_left_by(self, reservation: Reservation, now: int) -> int:
-        """When a held order will surely have been released, unless it is recalled. Rounded up, to share timers."""
-        places = {reservation.place, *(booking.store for booking in reservation.bookings)}
-        latest = self._deadlines.calendars.next_all_open(places, max(self.deadline(reservation), now))
-        return (latest // _ROUNDING + 2) * _ROUNDING
 
     def priced(self, order: Order, bookings: list[Booking]) -> list[Pick]:
         cost, destination = self._stores.cost, self._stores.destination(order)
@@ -75,7 +62,10 @@ class Handover:
         picks, hold = self.picks(reservation), reservation.hold
         places = places_of(picks)
         order = replace(message, picks=picks, warehouses=None)
-        order.warehouse = None if len(places) > 1 else places[0] if places else reservation.place or message.warehouse
+        if places:
+            order.warehouse = places[0] if len(places) == 1 else None
+        elif reservation.place or order.warehouse in self._stores.off:
+            order.warehouse = reservation.place
         if hold:
             order.recall, order.unfilled = hold.recall, hold.unfilled
         return order

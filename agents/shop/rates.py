@@ -27,7 +27,8 @@ class Rates:
         self._listed = {each.name: each for each in settings.slack.rates}
         self._rank = {name: rank for rank, name in enumerate(self._listed)}
         self._default = self._listed.get("default")
-        self.anywhere = self.choices(self._listed.keys() - {"default"}) or ("default",)
+        off = [name for name, store in settings.accept.stores.items() if settings.accept.enabled and not store.enabled]
+        self.anywhere = self.choices(self._listed.keys() - {"default", *off}) or ("default",)
         """The places assumed for an order that names none, and whose stock is unknown."""
         self.slowest_of_all = self.slowest_service(self._listed)
         self.card = lru_cache(maxsize=1024)(self._card)
@@ -68,8 +69,8 @@ class Rates:
 
     def first_chance(self, place: str, promise: int, now: int, orders: int = 1) -> tuple[int, float]:
         """When a package can first leave a place, and what it costs then."""
-        opening = self._calendars.of(place).next_open(now)
-        return opening, self.cost(place, promise, opening, orders)
+        opening = (calendar := self._calendars.of(place)).next_open(now)
+        return opening, self.cost(place, promise, calendar.counts_from(opening), orders)
 
     def packages(self, orders: Sequence[Order], now: int) -> list[Package]:
         """The cheapest packages for a parcel whose `warehouse` or `picks` are set, for `Releases.publish`.
@@ -86,8 +87,8 @@ class Rates:
         """The cheapest packages for these orders from one place, most urgent first. Empty if it has no rates."""
         if not self.covers(place):
             return []
-        rates = self._of(place)
-        by_urgency = sorted((self.slack(self.promise(order), now), order.id) for order in orders)
+        rates, start = self._of(place), self._calendars.of(place).counts_from(now)
+        by_urgency = sorted((self.slack(self.promise(order), start), order.id) for order in orders)
         slacks = tuple(min(max(slack, 1), self.slowest_of_all) for slack, _ in by_urgency)
         ids = (order_id for _, order_id in by_urgency)
         return [

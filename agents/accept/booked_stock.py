@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from agents.accept.bookings import Booking, Reservation
 from agents.accept.shelf import Item, ItemRow
 from agents.accept.stores import Stores
+from agents.shop.calendar import Calendars
 from agents.shop.cycles import accept_cycles
 from agents.shop.inventory import Inventory, Shelf
 from agents.shop.inventory.rows import HISTORIES, SHELVES, History, shelf_key
@@ -16,14 +17,20 @@ from streams.runtime.tables import State
 _ITEMS = "skus"
 
 
-class InventoryStore:
+class BookedStock:
     def __init__(self, context: Context) -> None:
         self.cycles = accept_cycles(context.settings)
         self.stores = Stores(context.settings.accept, context.state)
         self._counts, self._inventory = context.counts, Inventory(context, _take_over)
         self._table = context.state.table(_ITEMS, ItemRow)
         self._rows = dict(self._table.items())
+        self._calendars = Calendars(context.settings) if context.settings.dwell.enabled else None
         self.shelf = self._inventory.shelf
+
+    def cap_day(self, store: str, time: int) -> int:
+        """The end of the day against whose cap an order counts. A held one cannot leave before its store opens."""
+        opening = self._calendars.of(store).next_open(time) if self._calendars else time
+        return self.cycles.day_end(opening + (opening > time))
 
     def item(self, sku: str, now: int) -> Item | None:
         return Item(self._inventory.shelves(sku), row) if (row := self._row(sku, now)) else None
@@ -58,9 +65,9 @@ class InventoryStore:
             self._enter(row, booking.sku, booking.store)
             self._enter(row, booking.sku, store)
         self._inventory.pick(booking.sku, store, booking.units, time, booked_at=booking.store, due=reservation.due)
-        day = self.cycles.day_end(reservation.order.at)
-        self.stores.load(booking.store, day, -booking.units)
-        self.stores.load(store, day, booking.units)
+        if self.stores.caps:
+            self.stores.load(booking.store, self.cap_day(booking.store, reservation.order.at), -booking.units)
+            self.stores.load(store, self.cap_day(store, reservation.order.at), booking.units)
 
     def assign(self, reservation: Reservation, bookings: list[Booking], due: int, *, since: int | None = None) -> None:
         """Exchange an order's provisional bookings for final ones.
@@ -119,7 +126,7 @@ class InventoryStore:
         else:
             self._inventory.put_back(sku, store, -units, due)
         if self.stores.caps:
-            self.stores.load(store, self.cycles.day_end(order.at), units)
+            self.stores.load(store, self.cap_day(store, order.at), units)
 
 
 def _take_over(state: State) -> None:
