@@ -60,7 +60,7 @@ def combination_of(seed: int) -> Combination:
 
 def draw_settings(combination: Combination, draw: random.Random) -> tuple[Settings, Shut]:
     holding = combination.holding
-    warehouses, shut = _draw_calendars(draw)
+    warehouses, shut = _draw_calendars(draw, has_carriers=combination.offers)
     rates = [{"name": name, "fixed_cost": [9 + n, 7 + n, 6]} for n, name in enumerate(STORES)]
     card = {"period": "4s", "rates": rates} if holding != "joint" or draw.random() < 0.6 else {}
     settings = {
@@ -78,7 +78,7 @@ def draw_settings(combination: Combination, draw: random.Random) -> tuple[Settin
     return Settings.model_validate(settings), shut
 
 
-def _draw_calendars(draw: random.Random) -> tuple[dict[str, Any], Shut]:
+def _draw_calendars(draw: random.Random, *, has_carriers: bool) -> tuple[dict[str, Any], Shut]:
     """A place may keep the holiday, or close for some seconds after midnight. A fifth of the shops never shut."""
     warehouses, shut, ever_shuts = {}, {}, draw.random() < 0.8
     for name in ("default", *STORES):
@@ -95,6 +95,8 @@ def _draw_calendars(draw: random.Random) -> tuple[dict[str, Any], Shut]:
         if draw.random() < 0.3:
             cutoff = _local(_MIDNIGHT + draw.randrange(2, 20) * SECOND)
             warehouse["cutoffs"] = draw.choice([[cutoff], {"friday": [cutoff]}])
+            if has_carriers:  # after the day's last cut-off, none would come within the run
+                warehouse["cutoffs"] = [cutoff, "17:00"]
         warehouses[name] = warehouse
     return warehouses, shut
 

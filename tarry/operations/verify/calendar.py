@@ -33,6 +33,7 @@ class Calendar:
             country, _, region = warehouse.holidays.partition("-")
             self._holidays = country_holidays(country, subdiv=region or None)
         self._ever_shuts, self.pick_time = warehouse.ever_shuts, warehouse.time_to_pick
+        self._has_cutoffs = any(map(warehouse.cutoffs_on, WEEKDAYS))
         self._shift, self._cutoffs = cache(self._shift_on), cache(self._cutoffs_on)
 
     def next_open(self, moment: int) -> int:
@@ -53,7 +54,7 @@ class Calendar:
 
     def next_cutoff(self, moment: int) -> int:
         """The next time by which a parcel must be released to make a carrier."""
-        if not self._warehouse.cutoffs:
+        if not self._has_cutoffs:
             return NEVER
         # A night shift's cut-off may be later than one of the next day's.
         pairs = ((*self._cutoffs(day), *self._cutoffs(day + _ONE_DAY)) for day in self._days(moment))
@@ -67,6 +68,21 @@ class Calendar:
         today = self._date(moment - 1)
         night = self._shift(today - _ONE_DAY)
         return self._shift(today) is not None or (night is not None and moment <= night[1])
+
+    def has_carrier_at(self, moment: int) -> bool:
+        """Whether its day works and has a cut-off, if any day has. A night shift belongs to the day before."""
+        if moment > _LAST_DATED:
+            return True
+        day = self._date(moment - 1)
+        hours = next(filter(None, (self._warehouse.hours_on(WEEKDAYS[day.weekday() - n]) for n in (1, 0))), None)
+        if hours and hours[1] <= hours[0] and moment <= _at(day, hours[1], self._zone):
+            day -= _ONE_DAY
+        return self._shift(day) is not None and bool(self._cutoffs(day)) == self._has_cutoffs
+
+    def carrier_by(self, moment: int) -> int:
+        """When it is next open, or its next cut-off if none is left that day."""
+        cutoff = self.next_cutoff(opening := self.next_open(moment))
+        return cutoff if cutoff < NEVER and self._date(cutoff) > self._date(opening) else opening
 
     def _open_from(self, moment: int) -> Iterator[_Span]:
         for day in self._days(moment):
@@ -113,10 +129,10 @@ class Calendars:
         return self._named.get(place, self._default)
 
     def next_open(self, places: Collection[str | None], moment: int) -> int:
-        """When the places are next open together. If that is not within a week, when the last of them has opened."""
+        """When the places are next open together. If that is a day after the last has opened, when that opens."""
         first = common = max((self.of(place).next_open(moment) for place in places), default=moment)
         while len(places) > 1 and (later := max(self.of(place).next_open(common) for place in places)) > common:
-            if (common := later) > first + 7 * DAY:
+            if (common := later) > first + DAY:
                 return first
         return common
 

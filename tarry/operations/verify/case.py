@@ -49,6 +49,8 @@ class Case:
         self.assignments = decisions.assignments.get(order_id, ())
         self.dispatches = decisions.dispatches.get(order_id, ())
         self.pick = inputs.picks.get(order_id)
+        self.has_left = self.pick is not None and self.pick.has_left
+        """Whether a store has shipped it, or part of it. It then needs no release and no carrier."""
         self.is_unfilled = order_id in inputs.unfilled or any(not each.ships for each in self.assignments)
         """Whether it was accepted, and then no store could fill it."""
         self.has_one_plan = all(each.written >= one_plan_since for each in history)

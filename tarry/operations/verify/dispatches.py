@@ -68,7 +68,13 @@ class Dispatches:
         named = [each.place for each in case.dispatches if each.place is not None]
         if None not in places and (others := set(named) - places):
             yield Finding("wrong_place", f"order {case.id} is dispatched from {min(others)}, and does not leave there")
-        if case.life.has_pause or case.is_unfilled or case.is_rejected or len(case.read) < len(case.sent):
+        if (
+            case.life.has_pause
+            or case.is_unfilled
+            or case.is_rejected
+            or case.has_left
+            or len(case.read) < len(case.sent)
+        ):
             return
         if len(case.dispatches) > len(places) or len(set(named)) < len(named):
             yield Finding("wrong_dispatch", f"order {case.id} has more than one dispatch for one package")
@@ -91,10 +97,10 @@ class Dispatches:
         may_wait = any(each.record.has_window or each.record.promised_by or each.record.ship_by for each in case.sent)
         left = max(offers.network.windows) if offers.network and may_wait else 1
         own = calendars if None in places else map(self._calendars.of, places)
-        moment = max(each.next_open(max(since, case.last_read_by)) + each.pick_time for each in own)
+        moment = max(each.next_open(each.carrier_by(max(since, case.last_read_by))) + each.pick_time for each in own)
         for _ in range(left + _MAX_SHUT_SPELLS):
             moment = cycle_end(offers.cycle, self._cycle_ends, moment + 1)
-            if shut := [each.next_open(moment) for each in calendars if not each.works_at(moment)]:
+            if shut := [each.carrier_by(moment) for each in calendars if not each.has_carrier_at(moment)]:
                 moment = max(shut)
             elif not (left := left - 1):
                 return moment

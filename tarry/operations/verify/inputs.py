@@ -149,7 +149,9 @@ class Inputs:
                     SEVERAL if other.place and report.place not in (None, other.place) else other.place or report.place
                 )
                 time = min(report.time, other.time, self._snapshot.written_at(message))
-                self.picks[report.order_id] = report._replace(time=time, place=place)
+                self.picks[report.order_id] = report._replace(
+                    time=time, place=place, has_left=report.has_left or other.has_left
+                )
 
     def _is_plain(self, source: str) -> bool:
         settings = self._snapshot.settings

@@ -55,7 +55,7 @@ def report_reader(settings: Settings) -> Callable[[Message], StoreReport | None]
     def read(message: Any) -> StoreReport | None:
         if not isinstance(event := decode(to_record(message)), Fulfilment) or event.outcome == "other":
             return None
-        return StoreReport(event.id, event.outcome == "picked", event.time, event.location)
+        return StoreReport(event.id, event.outcome == "picked", event.time, event.location, event.has_left)
 
     return read
 

@@ -88,7 +88,7 @@ def _check_open(case: Case, departure: Departure) -> Findings:
     if departure.is_forced:
         return
     if shut := sorted(place or "its warehouse" for place in places if calendars.of(place).next_open(time) > time):
-        # The places of a split order may never be open together. It then leaves when the last of them opens.
+        # The places of a split order may never be open together. It then leaves when the first of them opens.
         common = calendars.next_open(places, time)
         if len(shut) == len(places) or all(calendars.of(place).next_open(common) == common for place in places):
             yield Finding("place_shut", f"order {case.id} was released at {iso(time)}, when {shut[0]} was shut")

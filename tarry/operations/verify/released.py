@@ -94,7 +94,7 @@ def _due(case: Case, departure: Departure, starts: Sequence[Arrival]) -> int:
 def _lacks_notice(case: Case) -> bool:
     """Once the shop has said that an order is done, there is no parcel to stop."""
     is_told = case.has_notice("cancelled_after_release") or case.has_notice("cancelled_long_after_release")
-    if not case.life.has_pause or case.is_unfilled or is_told:
+    if not case.life.has_pause or case.is_unfilled or case.has_left or is_told:
         return False
     # A word that waits only because `ready_when` does not list it, such as `complete`, shows progress.
     waits = (each.record.word for each in case.sent if each.record.state == "waiting")

@@ -10,7 +10,8 @@ SEVERAL = ""
 """In place of a store's name, which is never empty."""
 
 _NOT_FILLED = {*CANCELLED, "not_found", "out_of_stock"}
-_PICKED = {"picked", "packed", "shipped", "fulfilled", "collected", "delivered"}
+_LEFT = {"shipped", "fulfilled", "collected", "delivered"}
+_PICKED = {"picked", "packed", *_LEFT}
 
 
 class StockRecord(NamedTuple):
@@ -30,6 +31,8 @@ class StoreReport(NamedTuple):
     """If not, the store could not fill the order."""
     time: int
     place: str | None
+    has_left: bool
+    """Whether the units have left the store too."""
 
 
 def read_stock(message: Message) -> StockRecord:
@@ -51,4 +54,4 @@ def read_report(message: Message) -> StoreReport | None:
         return None
     time = instant(record["time"]) if "time" in record else message.timestamp()[1]
     place = None if record.get("location") in (None, "") else identifier(record["location"])
-    return StoreReport(identifier(record["order_id"]), outcome in _PICKED, time, place)
+    return StoreReport(identifier(record["order_id"]), outcome in _PICKED, time, place, outcome in _LEFT)

@@ -18,6 +18,8 @@ def check_unreleased(case: Case) -> Findings:
     elif case.is_unfilled:
         yield Finding("cancelled")
         yield from _check_cancellation(case)
+    elif case.has_left:
+        yield Finding("done")
     elif states == {"ready"}:
         yield from _check_ready(case)
     else:

@@ -46,6 +46,7 @@ def test_it_reads_a_calendar_as_the_workers_do(seed):
         until = since + draw.randrange(72) * HOUR
         assert ours.next_open(since) == theirs.next_open(since)
         assert min(ours.next_cutoff(since), NEVER) == theirs.next_cutoff(since)
+        assert ours.has_carrier_at(since) == theirs.has_carrier_at(since)
         assert ours.last_open(since, until) == (theirs.last_open(since, until) or theirs.next_open(since))
 
 

@@ -237,6 +237,22 @@ def test_a_store_s_cancellation_still_counts_once_accept_is_switched_off(history
     assert (report.examples, report.counts["cancelled"]) == ({}, 1)
 
 
+@pytest.mark.parametrize(("outcome", "expected"), [("shipped", {}), ("picked", {"lost": 1})])
+def test_an_order_that_a_store_has_shipped_from_its_hold_needs_no_release(history, outcome, expected):
+    history.accept("A", 0)
+    history.decide("hold", ["A"], 0)
+    history.write("fulfilments", 10, {"order_id": "A", "outcome": outcome})
+    assert history.verify().violations == expected
+
+
+@pytest.mark.parametrize(("cutoff", "expected"), [("09:00:10", {}), ("09:00:40", {"missing_dispatch": 1})])
+def test_a_parcel_that_is_released_after_the_last_cutoff_waits_for_the_next_day_s_carrier(history, cutoff, expected):
+    history.bus.configure(offers=OFFERS, warehouses={"north": {"cutoffs": [cutoff]}})
+    history.accept("A", 20)
+    history.ship(["A"], 30)
+    assert history.verify().violations == expected
+
+
 def test_decisions_from_before_an_upgrade_are_no_breach():
     history = MemoryHistory(first_state_format=3)
     history.bus.configure(warehouses={"default": {"hours": ["06:00", "09:00:10"], "pick_time": "0s"}})
