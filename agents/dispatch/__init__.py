@@ -1,6 +1,7 @@
 """The dispatch stage: give the parcels to carriers at the end of each shipping cycle. It runs when offers does."""
 
 from agents.dispatch.machine import DispatchMachine
+from agents.offers.collection_times import longest_wait
 from agents.offers.machine import OFFERS
 from agents.offers.messages import EarlierBooking, EarlierDispatches, orders_are_parcels
 from agents.shop.parcels import PackedOrder
@@ -24,5 +25,6 @@ def stages(settings: Settings) -> list[Stage]:
         also_receives=(PackedOrder, EarlierBooking, EarlierDispatches),
         reports_to=() if orders_are_parcels(settings) else ("offers",),
         partitions=1,
+        max_wait=longest_wait(settings),
     )
     return [stage]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agents.bursts import Bursts, Steps
 from agents.dispatch.waiting import Content, WaitingOrders
-from agents.offers.collection_times import Collections
+from agents.offers.collection_times import Collections, is_ahead_of_clock
 from agents.offers.loads import CarrierLoads
 from agents.offers.machine import OFFERS
 from agents.offers.messages import CarrierReport, EarlierBooking, EarlierDispatches, orders_are_parcels
@@ -53,6 +53,8 @@ class DispatchMachine:
 
     def on_event(self, event: Order | PackedOrder | EarlierBooking | EarlierDispatches) -> None:
         self._bursts.interrupt()
+        if is_ahead_of_clock(self._closed, self._context):
+            self._close_until(self._context.watermark)
         if isinstance(event, Order):
             self._on_order(event)
             if self._settings.replenish.enabled and not self._settings.dwell.enabled:
@@ -163,9 +165,11 @@ class DispatchMachine:
 
     def _publish(self, package: _Package, shipment: Shipment, now: int) -> None:
         (first, part), due = package.contents[0], package.collections[-1]
+        # An edit may book the order at another place, in time for the same collection.
+        earlier = len(self._waiting.dispatched_from(first.id))
         reason = "expedited" if shipment.carrier is None else "early" if due > now else "due"
         dispatch: Dispatch = {
-            "decision_id": f"dispatch:{first.id}:{now}" + (f":{part.package}" if part.package else ""),
+            "decision_id": f"dispatch:{first.id}:{now}" + (f":{earlier}" if earlier else ""),
             "action": "dispatch",
             "order_id": first.id,
             "order_ids": [order.id for order, _ in package.contents],

@@ -43,9 +43,12 @@ class WaitingOrders:
     def knows(self, order_id: str) -> bool:
         return self.get(order_id) is not None or self._past.get(order_id) is not None
 
+    def dispatched_from(self, order_id: str) -> tuple[str, ...]:
+        return past.places if (past := self._past.get(order_id)) else ()
+
     def put(self, order: PackedOrder) -> None:
         """In place of any earlier booking of the order, and without the parts that have been dispatched already."""
-        gone = past.places if (past := self._past.get(order.id)) else ()
+        gone = self.dispatched_from(order.id)
         order.parts = [
             part for part in order.parts if not gone or (part.place and part.place not in gone and ANYWHERE not in gone)
         ]
@@ -63,8 +66,7 @@ class WaitingOrders:
         return past.withdrawn if (past := self._past.get(order_id)) else None
 
     def note_dispatch(self, order_id: str, part: Part, now: int) -> None:
-        places = past.places if (past := self._past.get(order_id)) else ()
-        self._past.remember(order_id, Past((*places, part.place or ANYWHERE)), now)
+        self._past.remember(order_id, Past((*self.dispatched_from(order_id), part.place or ANYWHERE)), now)
         if (order := self.get(order_id)) is not None:
             self.put(order)
 

@@ -8,8 +8,21 @@ from agents.shop.calendar import Calendar, Calendars
 from agents.shop.cycles import Cycles, in_local_time
 from schemas.base import TarryError
 from schemas.settings import Settings
+from schemas.times import DAY
+from streams.runtime.machine import Context
+from streams.runtime.watermarks import MAX_SKEW
 
 _MAX_DAYS_OFF = 400
+
+
+def longest_wait(settings: Settings) -> int:
+    """For an order's last collection, with two weeks to spare for days off."""
+    return max(network_of(settings).windows) * settings.offers.cycle + 14 * DAY
+
+
+def is_ahead_of_clock(closed: int, context: Context) -> bool:
+    """Whether a cycle was closed by a clock that has since been set back. No carrier would come until then."""
+    return context.is_live and 0 < context.watermark < closed - MAX_SKEW
 
 
 def shipping_cycles(settings: Settings) -> Cycles:

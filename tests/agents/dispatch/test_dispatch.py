@@ -12,6 +12,7 @@ from streams.runtime.machine import Context, Driver
 from streams.runtime.merger import _merged
 from tests.agents.offers.network import POST, VANS, offers
 from tests.agents.offers.test_machine import LATER, checkout, released
+from tests.live import Live
 from tests.shop import Shop, instant
 
 OFF = {"enabled": False}
@@ -131,8 +132,8 @@ def test_each_package_of_a_split_order_has_a_dispatch_with_its_share_of_the_weig
     stage = Stage(offers=offers())
     stage.release([placed("A", weight=2.0, picks=[Pick("mug", "leeds", 3), Pick("pen", "york", 1)])], TEN)
     assert sorted(stage.dispatches("warehouse", "weight", "parcel_id", "decision_id")) == [
-        ("leeds", 1.5, "parcel:A", f"dispatch:A:{FOUR}"),
-        ("york", 0.5, "parcel:A", f"dispatch:A:{FOUR}:1"),
+        ("leeds", 1.5, "parcel:A", f"dispatch:A:{FOUR}:1"),
+        ("york", 0.5, "parcel:A", f"dispatch:A:{FOUR}"),
     ]
 
 
@@ -296,3 +297,29 @@ def test_with_holding_off_replenishment_still_sees_each_sale():
         return shop.decided("reorder", LATER)
 
     assert reorders(offers=offers()) == reorders() != []
+
+
+def test_an_order_that_is_booked_elsewhere_just_after_its_dispatch_gets_another_decision_id():
+    stage = Stage(offers=offers((VANS, POST)), accept=ACCEPT, dwell=OFF)
+    for place in ("leeds", "york"):
+        stage.release([placed("A", picks=[Pick("mug", place, 1)])], TEN)
+        stage.driver.run([], FOUR + 1)
+    expected = [(f"dispatch:A:{FOUR}", "leeds"), (f"dispatch:A:{FOUR}:1", "york")]
+    assert stage.dispatches("decision_id", "warehouse") == expected
+
+
+def test_offers_and_collections_go_on_after_a_fast_clock_is_set_right():
+    shop = Live(hold="1s", offers=offers((VANS, POST)) | {"cycle": "4s"})
+    shop.create("checkouts")
+    clock = shop.start().run(1).hosts[0].environment.clock
+    shop.order("before")
+    clock.error = HOUR
+    shop.run(2).order("meanwhile", ahead=3600)
+    shop.run(12).order("waiting", ahead=3600)
+    shop.run(3)
+    clock.error = 0
+    shop.run(3).order("after")
+    shop.send("checkouts", {"checkout_id": "cart", "time": shop.now()})
+    times = {each["order_id"]: each["time"] for each in shop.run(12).decided("dispatch", "offers")}
+    assert times.keys() == {"before", "meanwhile", "waiting", "after"}
+    assert max(times["after"], shop.decided("offer", "offers")[0]["time"]) <= shop.now()
