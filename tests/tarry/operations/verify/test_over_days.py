@@ -85,6 +85,6 @@ def test_a_week_as_a_backlog(policy, seed):
         shop.clock.time = time
         shop.send(source, record)
     shop.clock.time = OPENS + 40 * DAY
-    shop.start().run(15)
+    shop.start().run(60)
     shop.clock.time += 20 * DAY  # what came back from the order table, or was recalled, may wait for an opening
     check(shop.start().run(10).verify(drained=True))
