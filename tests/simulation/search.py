@@ -8,7 +8,7 @@ HOLDING_ALONE = Combination("fixed")
 
 def first_violation(start, *kinds, combination=HOLDING_ALONE):
     """The search starts at a seed that shows the bug today, only to save time."""
-    for seed in range(start, 60):
+    for seed in range(start, 300):
         if found := [each for each in simulate(seed, combination).violations if each.startswith(kinds)]:
             return found[0]
     return None

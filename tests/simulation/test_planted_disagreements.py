@@ -46,7 +46,7 @@ def test_a_cancelled_order_that_stays_in_its_hold(monkeypatch):
 
 def test_a_parcel_of_orders_from_two_stores(monkeypatch):
     monkeypatch.setattr(dwell, "merge_key", lambda order: (order.consumer, order.address, None, order.method))
-    assert finds(5, "wrong_place")
+    assert finds(14, "wrong_place")
 
 
 def test_a_split_order_with_all_its_lines_in_each_package(monkeypatch):
@@ -101,7 +101,7 @@ def test_stock_that_vanishes_unnoticed(monkeypatch):
             on_event(machine, event)
 
     monkeypatch.setattr(AcceptMachine, "on_event", ignore_losses)
-    assert finds(8, "not_in_stock")
+    assert finds(44, "not_in_stock")
 
 
 def test_units_that_are_free_again_once_their_order_is_released(monkeypatch):

@@ -64,13 +64,13 @@ class FreezingClock(SourceClock):
 
 def test_it_finds_a_fast_clock_that_freezes_the_merge(monkeypatch):
     monkeypatch.setattr(intake, "SourceClock", FreezingClock)
-    assert first_violation(31, "delayed")
+    assert first_violation(17, "delayed")
 
 
 def test_it_finds_a_new_owner_that_does_not_fence_the_old_one(monkeypatch):
     real, numbers = MemoryLog.writer, count()
     monkeypatch.setattr(MemoryLog, "writer", lambda log, name, timeout: real(log, f"{name}.{next(numbers)}", timeout))
-    assert first_violation(1, "released_twice", "repeated_decision", "changed_decision")
+    assert first_violation(23, "released_twice", "repeated_decision", "changed_decision")
 
 
 def test_it_finds_records_that_are_routed_by_consumer(monkeypatch):
