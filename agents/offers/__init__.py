@@ -1,6 +1,6 @@
 """The offers stage: show each checkout its delivery options, and give each order its last day to leave."""
 
-from agents.offers.collection_times import Collections, longest_wait
+from agents.offers.collection_times import Collections
 from agents.offers.machine import OFFERS, OffersMachine
 from agents.offers.messages import CarrierReport, orders_are_parcels
 from agents.orders.messages import Reply
@@ -32,6 +32,5 @@ def stages(settings: Settings) -> list[Stage]:
             also_receives=(CarrierReport, Reply),
             reports_to=() if orders_are_parcels(settings) else ("dispatch",),
             partitions=1,
-            max_wait=longest_wait(settings),
         )
     ]

@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 from agents.bursts import Bursts, Steps
 from agents.offers.bookings import Booking, Bookings
-from agents.offers.collection_times import Collections, is_ahead_of_clock
+from agents.offers.collection_times import Collections
 from agents.offers.handover import HANDOVER, hand_over_booking, hand_over_dispatches
 from agents.offers.loads import CarrierLoads
 from agents.offers.messages import CarrierReport, orders_are_parcels
@@ -51,9 +51,6 @@ class OffersMachine:
 
     def on_event(self, event: Checkout | Order | CarrierReport | Reply) -> None:
         self._bursts.interrupt()
-        if is_ahead_of_clock(self._closed, self._context):
-            self._closed = self._context.watermark
-            self._clock.put("closed", self._closed)
         # A late event belongs to the open cycle, since the carriers of a closed one have left.
         now = max(event.at, self._closed + 1)
         if isinstance(event, Checkout):
