@@ -54,6 +54,9 @@ class Edits:
     def pass_on_unreserved(self, order: Order) -> None:
         reservations = self._reservations
         refusal = reservations.refusals.get(order.id) or Refusal()
+        if order.status == "moved" and not refusal.is_whole and (reservation := reservations.reopen(order)):
+            self.apply(reservation, order)
+            return
         if refusal.is_withdrawn and order.status == "updated":
             # It had been released, and is ready again. Its parcel needs the units, whether or not they are free.
             due, dropped = reservations.due_when_accepted(order.at), list(refusal.skus) or None

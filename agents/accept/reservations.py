@@ -94,6 +94,14 @@ class Reservations:
         self._forgotten.remember(order_id, replace(reservation, bookings=[]), now)
         return [booking.sku for booking in reservation.bookings]
 
+    def reopen(self, order: Order) -> Reservation | None:
+        """An order that `forget_due` closed has turned out to be on hold, as it can after a clock has run ahead."""
+        if (forgotten := self._forgotten.get(order.id)) is None or forgotten.hold is None:
+            return None
+        self.cancel_forgotten(order.id, order.at)
+        self.keep(reservation := replace(forgotten, order=replace(order, attributes=None), bookings=[]))
+        return reservation
+
     def free(self, reservation: Reservation, now: int) -> None:
         self._inventory.give_back(reservation, reservation.bookings)
         self.close(reservation, now)

@@ -33,6 +33,18 @@ def test_no_promise_is_broken_in_a_sample_that_exercises_every_policy_and_every_
     assert [name for name, times in coverage(results).items() if not times] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(488, id="a count is followed by records from a slow clock"),
+        pytest.param(701, id="an order changes consumer after a fast clock had it forgotten"),
+        pytest.param(722, id="a copy dates an order that changes consumer"),
+    ],
+)
+def test_no_promise_is_broken_in_a_rare_case(seed):
+    assert simulate(seed).violations == []
+
+
 def test_consecutive_seeds_take_every_combination():
     stages = 2 * 5 * (len(POLICIES) + 2) * 2
     assert len({combination_of(seed) for seed in range(500, 500 + len(COMBINATIONS))}) == stages - 1, "one has no stage"

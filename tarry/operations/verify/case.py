@@ -41,7 +41,7 @@ class Case:
         self.id = order_id = history[0].record.order_id
         self.settings, self.activity = settings, activity
         self.life = Life(history, activity.grace)
-        self.sent = self.life.history
+        self.sent, self.with_copies = self.life.history, history
         self.read = [each for each in self.sent if not each.is_quarantined]
         self.held = decisions.held.get(order_id)
         self.verdicts: Sequence[Verdict] = decisions.verdicts.get(order_id, ())

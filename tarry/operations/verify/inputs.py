@@ -65,7 +65,10 @@ class Inputs:
             read = stock_reader(snapshot.settings)
         starts = dict(enumerate(binding.get("start_offsets", {}).get("inventory", ())))
         since = 0 if starts else binding.get("start_times", {}).get("inventory", binding.get("start", 0))
+        latest_stamps: defaultdict[int | None, int] = defaultdict(int)
         for message in snapshot.read(topic):
+            stamp = message.timestamp()[1]
+            latest_stamps[message.partition()] = latest = max(latest_stamps[message.partition()], stamp)
             try:
                 record = read(message)
             except UNREADABLE:
@@ -77,6 +80,9 @@ class Inputs:
                     message.offset() or 0,
                 )
                 is_skipped = written < since or offset < starts.get(partition, 0)
+                if stamp < latest - MAX_SKEW:
+                    # Workers may have put it down to the earlier records' clock, and taken this one as the later.
+                    record, is_skipped = record._replace(time=max(record.time, latest)), True
                 yield record, written, not is_skipped and (topic, partition, offset) not in self._letters
 
     def _read_letters(self) -> None:

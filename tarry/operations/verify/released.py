@@ -58,9 +58,10 @@ def _check_content(case: Case, departure: Departure, read: Sequence[Arrival], se
 def _check_timing(case: Case, departure: Departure, starts: Sequence[Arrival], sent: Sequence[Arrival]) -> Findings:
     """The decision must be dated by the deadline, and published soon after it unless no worker was there to do so."""
     activity, held, due = case.activity, case.held, _due(case, departure, starts)
-    # An order that goes back to the table comes out again dated by its last record, which in a backlog may be later.
+    # An order that goes back to the table comes out again dated by its last record, even if that is a copy.
     goes_back = case.life.has_pause or len({each.record.consumer for each in sent} - {None}) > 1
-    effective = [each.effective for each in (sent if goes_back else starts) if each.effective is not None]
+    dating = [*sent, *(each for each in case.with_copies if each.written <= departure.published)]
+    effective = [each.effective for each in (dating if goes_back else starts) if each.effective is not None]
     moment = max(due, (max if goes_back else min)(each.arrived for each in starts))
     is_dated = all(each.effective is not None for each in sent) if goes_back else bool(effective)
     left_at, dated_by = departure.time, max([due, *effective])

@@ -482,6 +482,12 @@ def test_the_day_ends_at_the_warehouses_own_midnight():
     assert [each["time"][11:16] for each in shop.decided("assign", LATER)] == ["15:00"]
 
 
+def test_an_order_that_was_forgotten_while_the_clock_was_ahead_gets_a_place_when_it_comes_back():
+    accept = Backlog(mugs(DAY, 1), order := held("A", DAY + 1), mugs(2 * DAY, 1))
+    accept.run(replace(order, at=DAY + 2, status="leaving"))
+    assert accept.run(replace(order, at=DAY + 3, status="moved", consumer="member")) == [("A", "north", 0)]
+
+
 def scarce_days(seed):
     draw, skus, stores = random.Random(seed), "abcd", ("north", "south", "west")
     for number in range(600):
