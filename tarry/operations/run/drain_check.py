@@ -1,5 +1,8 @@
 """Orders that a change of settings would strand in a stage that is now switched off."""
 
+import logging
+from collections import defaultdict
+
 import msgspec
 
 from schemas.base import TarryError
@@ -10,28 +13,42 @@ from streams.runtime.batches import EventBatch
 from streams.runtime.plan import Plan
 from streams.runtime.startup import read_status
 
+log = logging.getLogger(__name__)
+
 _ORDER_STAGES = ("offers", "accept", "dwell", "joint", "slack", "score", "pool", "dispatch")
-_WAITING = ("open_holds", "awaiting_stock")
 
 
 def refuse_undrained_stages(cluster: KafkaLog, plan: Plan) -> None:
-    """Raise `TarryError` if a stage that will not run still has orders, waiting in its state or unread in its topic."""
+    """Raise `TarryError` if a stage that will not run still has orders, waiting in its state or unread in its topic.
+
+    Orders that wait for a carrier only get a warning. They are released, and no command sends them before a collection.
+    """
     for stage in _ORDER_STAGES:
         topic = plan.settings.internal_topic(stage)
-        if (
-            topic in plan.partitions
-            and topic not in plan.stages
-            and (_holds(cluster, stage) or _unread(cluster, topic))
-        ):
+        if topic not in plan.partitions or topic in plan.stages:
+            continue
+        gauges = _gauges(cluster, stage)
+        if gauges["open_holds"] or gauges["awaiting_stock"] or _unread(cluster, topic):
             raise TarryError(
                 f"These settings switch off the {stage} stage, which still has orders. Run with the earlier settings, "
                 f"send `tarry release --all`, and stop once `tarry lag` reads 0. To abandon them, delete {topic}."
             )
+        if waiting := gauges["awaiting_carrier"]:
+            log.warning(
+                "These settings switch off the %s stage, where %d orders wait for a carrier. They get no dispatch.",
+                stage,
+                waiting,
+            )
 
 
-def _holds(cluster: KafkaLog, stage: str) -> bool:
-    statuses = read_status(cluster, cluster.settings).statuses.values()
-    return any(status.stage == stage and any(map(status.gauges.get, _WAITING)) for status in statuses)
+def _gauges(cluster: KafkaLog, stage: str) -> defaultdict[str, float]:
+    """Summed over the stage's tasks."""
+    totals = defaultdict[str, float](float)
+    for status in read_status(cluster, cluster.settings).statuses.values():
+        if status.stage == stage:
+            for name, value in status.gauges.items():
+                totals[name] += value
+    return totals
 
 
 def _unread(cluster: KafkaLog, topic: str) -> bool:

@@ -1,10 +1,13 @@
 """A change of settings must not strand orders in a stage that is switched off."""
 
+import msgspec
 import pytest
 from confluent_kafka import Producer
 
 from schemas.base import TarryError
+from schemas.status import TaskStatus
 from tarry.operations.run.drain_check import refuse_undrained_stages
+from tests.agents.offers.network import offers
 from tests.streams.kafka.test_lag import commit
 
 
@@ -23,3 +26,17 @@ def test_a_stage_is_not_drained_while_an_open_transaction_may_hide_its_orders(bu
     assert dead_worker.flush(60) == 0
     with pytest.raises(TarryError, match="switch off the dwell stage"):
         refuse_undrained_stages(bus.cluster, plan)
+
+
+def test_switching_offers_off_warns_of_released_orders_that_wait_for_a_carrier(bus, caplog):
+    bus.configure(policy="fixed", offers=offers())
+    bus.prepare()
+    statuses = [
+        TaskStatus(f"dispatch-{n}", "dispatch", 0, {}, {"awaiting_carrier": n + 1}, None, 0, {}) for n in (0, 1)
+    ]
+    bus.write(bus.settings.internal_topic("status"), [(each.task, msgspec.json.encode(each)) for each in statuses])
+    bus.configure(offers={"enabled": False})
+
+    refuse_undrained_stages(bus.cluster, bus.prepare())
+
+    assert "switch off the dispatch stage, where 3 orders wait for a carrier" in caplog.text
