@@ -5,6 +5,8 @@ from collections import defaultdict
 
 import msgspec
 
+from agents.offers.messages import CarrierReport
+from agents.shop.messages import Released
 from schemas.base import TarryError
 from streams.kafka.groups import describe_group
 from streams.kafka.log import KafkaLog
@@ -16,6 +18,8 @@ from streams.runtime.startup import read_status
 log = logging.getLogger(__name__)
 
 _ORDER_STAGES = ("offers", "accept", "dwell", "joint", "slack", "score", "pool", "dispatch")
+_REPORTS = {Released.__name__, CarrierReport.__name__}
+"""The tags of events that a later stage sends back. No order waits for one to be read."""
 
 
 def refuse_undrained_stages(cluster: KafkaLog, plan: Plan) -> None:
@@ -57,4 +61,5 @@ def _unread(cluster: KafkaLog, topic: str) -> bool:
     if (ends := cluster.ends(starts)) != cluster.ends(starts, committed=False):
         return True  # a dead worker's open transaction hides what others have written since
     with BoundedReader(cluster.settings, starts, ends) as reader:
-        return any(not msgspec.msgpack.decode(message.value() or b"", type=EventBatch).is_empty for message in reader)
+        batches = (msgspec.msgpack.decode(message.value() or b"", type=EventBatch) for message in reader)
+        return any(tag not in _REPORTS for batch in batches for tag, *_ in msgspec.msgpack.decode(batch.events))

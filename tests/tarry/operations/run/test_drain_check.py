@@ -4,8 +4,11 @@ import msgspec
 import pytest
 from confluent_kafka import Producer
 
+from agents.shop.messages import Released
 from schemas.base import TarryError
+from schemas.orders import Order
 from schemas.status import TaskStatus
+from streams.runtime.batches import Destination, Sender
 from tarry.operations.run.drain_check import refuse_undrained_stages
 from tests.agents.offers.network import offers
 from tests.streams.kafka.test_lag import commit
@@ -40,3 +43,20 @@ def test_switching_offers_off_warns_of_released_orders_that_wait_for_a_carrier(b
     refuse_undrained_stages(bus.cluster, bus.prepare())
 
     assert "switch off the dispatch stage, where 3 orders wait for a carrier" in caplog.text
+
+
+def test_an_unread_report_of_a_release_does_not_keep_a_stage_from_being_switched_off(bus):
+    bus.configure(policy="fixed", accept={"enabled": True})
+    bus.prepare()
+    commit(bus, bus.name, queue := bus.settings.internal_topic("accept"), {0: 0})
+    bus.configure(accept={})
+    plan, sender = bus.prepare(), Sender("dwell-0", Destination("accept", queue, 1, lambda event: event.id))
+
+    sender.add([Released(1, "A", [])])
+    bus.write(queue, [(None, batch.value) for batch in sender.drain_unawaited()], 0)
+    refuse_undrained_stages(bus.cluster, plan)
+
+    sender.add([Order(2, "B", "c1", 2, 2)])  # `tarry reset` sends orders in the same kind of batch
+    bus.write(queue, [(None, batch.value) for batch in sender.drain_unawaited()], 0)
+    with pytest.raises(TarryError, match="switch off the accept stage"):
+        refuse_undrained_stages(bus.cluster, plan)
