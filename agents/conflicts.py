@@ -5,7 +5,7 @@ They are not refused, since one file serves every command, and a back-test runs 
 
 from collections.abc import Iterator
 
-from agents.shop.cycles import Cycles, accept_cycles, in_local_time
+from agents.shop.cycles import accept_cycles, in_local_time, shipping_cycles
 from schemas.base import Strict
 from schemas.settings import Settings
 from schemas.settings.shop import Warehouse
@@ -132,7 +132,7 @@ def _missed_collections(settings: Settings) -> Iterator[str]:
         yield "An order can wait for stock for longer than offers.cycle, and so miss its collection."
     if accept.assign and not settings.dwell.enabled:
         assignments = accept_cycles(settings)
-        collections = Cycles(offers.cycle, in_local_time(offers.cycle_ends, settings))
+        collections = shipping_cycles(settings)
         last_chance = collections.end(collections.of(_A_MONDAY))
         last_chance -= (settings.warehouses.get("default") or Warehouse()).time_to_pick
         if assignments.end(last_chance - MINUTE) > last_chance:

@@ -24,6 +24,8 @@ Status = Literal[
 - `old`: a snapshot found its row ready, but unchanged for longer than `remember_orders`.
 """
 STATUS_OF: dict[State, Status] = {"ready": "placed", "waiting": "waiting", "withdrawn": "cancelled", "done": "done"}
+TIME_FIELDS = ("time", "updated_at", "promised_by", "ship_by")
+"""The fields of an order's record that hold an instant."""
 
 Amount = Annotated[float, Field(ge=-1e15, le=1e15, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]

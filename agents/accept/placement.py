@@ -105,7 +105,8 @@ class Placement:
         def share(store: str) -> float:
             return min(sum(min(units, left[sku]) for sku, units in stocks[store].items()), self._room(store, now))
 
-        queue = [(rank(store)[1], -share(store), rank(store), store) for store in stocks]
+        ranks = {store: rank(store) for store in stocks}
+        queue = [(ranks[store][1], -share(store), ranks[store], store) for store in stocks]
         heapify(queue)
         bookings = []
         while queue and left.total():

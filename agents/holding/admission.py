@@ -109,6 +109,10 @@ class OrderAdmission:
             self._deferred.review(key.removeprefix(TIMER), now)
         return True
 
+    def release_or_defer(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
+        if not self.defers(orders, now, reason, policy, model):
+            self.releases.publish(orders, now, reason, policy, model)
+
     def _reason_to_leave(self, order: Order) -> str | None:
         alone = reason_to_leave_alone(order)
         # For any reason but the kill switch, it would wait for its warehouse to open.

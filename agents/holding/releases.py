@@ -7,7 +7,7 @@ from agents.holding.decisions import HOLDS, Release, ReleasedLine
 from agents.shop.assignments import publish_assignment
 from agents.shop.calendar import Calendars
 from agents.shop.messages import Released
-from agents.shop.parcels import Package, packages_by_place, send_to_carriers
+from agents.shop.parcels import Package, packages_by_place, parcel_id, send_to_carriers
 from schemas import decisions
 from schemas.orders import Order
 from schemas.times import MINUTE, SECOND, iso
@@ -94,7 +94,7 @@ def _release(
         f"release:{first.id}:{now}",
         first.consumer,
         ids,
-        f"parcel:{first.id}",
+        parcel_id(first.id),
         lines,
         iso(now),
         held,

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from agents.offers.policy import network_of
 from agents.shop.calendar import Calendar, Calendars
-from agents.shop.cycles import Cycles, in_local_time
+from agents.shop.cycles import Cycles, shipping_cycles
 from schemas.base import TarryError
 from schemas.settings import Settings
 from schemas.times import DAY
@@ -23,10 +23,6 @@ def longest_wait(settings: Settings) -> int:
 def is_ahead_of_clock(closed: int, context: Context) -> bool:
     """Whether a cycle was closed by a clock that has since been set back. No carrier would come until then."""
     return context.is_live and 0 < context.watermark < closed - MAX_SKEW
-
-
-def shipping_cycles(settings: Settings) -> Cycles:
-    return Cycles(settings.offers.cycle, in_local_time(settings.offers.cycle_ends, settings))
 
 
 class CollectionTimes:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
-from agents.offers.collection_times import shipping_cycles
 from agents.offers.machine import OFFERS
 from agents.offers.policy import network_of, plan_for
+from agents.shop.cycles import shipping_cycles
 from policies.offers.fit import Outcome, fit_choices, log_likelihood
 from schemas.models import Model
 from schemas.offers import ChoiceModel

@@ -75,5 +75,9 @@ def accept_cycles(settings: Settings) -> CyclesOfDay:
     return CyclesOfDay(settings.accept.cycle, in_local_time(settings.accept.day_ends, settings))
 
 
+def shipping_cycles(settings: Settings) -> Cycles:
+    return Cycles(settings.offers.cycle, in_local_time(settings.offers.cycle_ends, settings))
+
+
 def review_periods(settings: Settings) -> Cycles:
     return Cycles(settings.replenish.review_days * DAY, in_local_time(settings.replenish.review, settings))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from schemas.events import Source
-from schemas.orders import LineRecord
+from schemas.orders import TIME_FIELDS, LineRecord
 from schemas.settings.mapping import Rule, Scalar
 from schemas.settings.sources import SourceSettings
 from schemas.times import to_datetime
@@ -15,7 +15,6 @@ from streams.codecs.shopify import SHOPIFY_RULES
 
 Fields = dict[str, Any]
 
-_TIMES = ("time", "updated_at", "promised_by", "ship_by")
 _NESTED = ("lines", "attributes")
 _MAX_DAYS = 100_000
 """As days, this reaches the year 2243. As seconds it would be 2 January 1970, which no shop means."""
@@ -52,7 +51,7 @@ class FieldFinder:
 
 
 def _converted(name: str, value: Any) -> Any:
-    if name in _TIMES:
+    if name in TIME_FIELDS:
         unit = value.unit if type(value) is TimeCount else "d" if type(value) is int and 0 < value < _MAX_DAYS else None
         return to_datetime(value * NANOSECONDS[unit] // NANOSECONDS["ms"]) if unit else value
     if name not in _NESTED:

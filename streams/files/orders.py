@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from schemas.events import MAX_ATTRIBUTES, MAX_LINES
+from schemas.orders import TIME_FIELDS
 from schemas.times import DAY, NEVER
 from streams.files.attributes import attributes
 from streams.files.columns import NO_BUYER
@@ -34,7 +35,7 @@ def read_orders(table: Table, descriptions: Sequence[Table]) -> FrameRun:
         rows = _without(rows, returned)
     orders = _with_cancellations(_grouped(table, rows, list(line), list(features))).drop("role")
     table.history.has_changes |= any(orders[name].is_not_null().any() for name in ("status", "updated_at"))
-    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), ("time", "updated_at", "promised_by", "ship_by"))
+    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), TIME_FIELDS)
 
 
 def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> dict[str, pl.Series]:

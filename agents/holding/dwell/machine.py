@@ -96,7 +96,7 @@ class DwellMachine:
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         policy, key, placed = self._policy, order.consumer or "", order.placed
         if at_once:
-            self._let_go([order], now, at_once, policy.rule.name, None)
+            self._admission.release_or_defer([order], now, at_once, policy.rule.name, None)
             return
         consumer = self._consumers.get(key) or Consumer([])
         gap = self._extend_history(key, consumer, placed) if policy.is_learned else None
@@ -130,7 +130,7 @@ class DwellMachine:
         if not parcel.order_ids:
             consumer.parcels.remove(parcel)
         if by is not None and (alone := reason_to_leave_alone(by)):
-            self._let_go([by], now, alone, parcel.policy, parcel.model)
+            self._admission.release_or_defer([by], now, alone, parcel.policy, parcel.model)
         elif by is not None:
             plan = parcel.last_order, parcel.planned, parcel.policy, parcel.model, parcel.score
             joined = self._join(consumer, by, now) or self._open(consumer, by, *plan)
@@ -249,11 +249,7 @@ class DwellMachine:
         consumer.parcels.remove(parcel)
         for order_id in parcel.order_ids:
             del self._consumer_of[order_id]
-        self._let_go(parcel.orders(), now, reason, parcel.policy, parcel.model)
-
-    def _let_go(self, orders: Sequence[Order], now: int, reason: str, policy: str, model: str | None) -> None:
-        if not self._admission.defers(orders, now, reason, policy, model):
-            self._admission.releases.publish(orders, now, reason, policy, model)
+        self._admission.release_or_defer(parcel.orders(), now, reason, parcel.policy, parcel.model)
 
     def _locate(self, order_id: str) -> tuple[str, Consumer, Parcel]:
         consumer = self._consumers.get(key := self._consumer_of[order_id])

@@ -50,16 +50,14 @@ class JointMachine:
             self._shipping.note(event)
         else:
             self._admission.on_command(event)
-        while self._resumed:
-            self._shipping.release(*self._resumed.pop(0))
+        self._release_resumed()
 
     def on_timer(self, now: int, key: str) -> None:
         admission = self._admission
         if key.endswith(EXPIRY):
             self._dwell_times.on_timer(now, key)
         elif admission.on_timer(now, key):
-            while self._resumed:
-                self._shipping.release(*self._resumed.pop(0))
+            self._release_resumed()
         elif row := self._slack_times.get(key):
             if admission.stopped:
                 self._release_all(row, admission.stopped_at, "kill_switch")
@@ -215,6 +213,10 @@ class JointMachine:
                 (now - parcel.last_order) / SECOND,
                 (parcel.deadline - now) / SECOND,
             )
+
+    def _release_resumed(self) -> None:
+        while self._resumed:
+            self._shipping.release(*self._resumed.pop(0))
 
     def _release_due(self, row: SlackTime, now: int) -> None:
         row.wakes_at = NEVER

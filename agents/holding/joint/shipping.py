@@ -54,8 +54,7 @@ class FlatShipping:
     ) -> None:
         """Only an order that has no `places` comes with no reason. Its sourcing gives one."""
         assert reason is not None
-        if not self._admission.defers(orders, now, reason, policy, model):
-            self._admission.releases.publish(orders, now, reason, policy, model)
+        self._admission.release_or_defer(orders, now, reason, policy, model)
 
 
 class CardShipping(FlatShipping):

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from schemas.events import Event, Source
-from schemas.orders import Order
+from schemas.orders import TIME_FIELDS, Order
 from schemas.settings import Settings
 from schemas.times import DAY, MINUTE, iso, millis
 from streams.codecs import decoder
@@ -21,7 +21,6 @@ from tarry.operations.check.findings import Finding, Level
 from tarry.operations.check.statuses import StatusWord, status_words
 
 _EXAMPLES = 2
-_TIMES = ("time", "updated_at", "promised_by", "ship_by")
 
 
 def latest_records(cluster: Cluster, topic: str, count: int) -> list[PlainRecord]:
@@ -90,7 +89,7 @@ def _is_undated_change(event: Event) -> bool:
 
 def _shown(source: Source, fields: object) -> dict[str, Any]:
     valid: dict[str, Any] = source.adapter.validate_python(fields)
-    shown = {name: iso(millis(value)) if name in _TIMES else value for name, value in valid.items()}
+    shown = {name: iso(millis(value)) if name in TIME_FIELDS else value for name, value in valid.items()}
     return {name: value for name, value in shown.items() if value is not None}
 
 
