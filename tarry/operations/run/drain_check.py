@@ -6,6 +6,7 @@ from collections import defaultdict
 import msgspec
 
 from agents.offers.messages import CarrierReport
+from agents.orders.messages import Reply
 from agents.shop.messages import Released
 from schemas.base import TarryError
 from streams.kafka.groups import describe_group
@@ -18,7 +19,7 @@ from streams.runtime.startup import read_status
 log = logging.getLogger(__name__)
 
 _ORDER_STAGES = ("offers", "accept", "dwell", "joint", "slack", "score", "pool", "dispatch")
-_REPORTS = {Released.__name__, CarrierReport.__name__}
+_REPORTS = {Released.__name__, CarrierReport.__name__, Reply.__name__}
 """The tags of events that a later stage sends back. No order waits for one to be read."""
 
 

@@ -4,6 +4,8 @@ import msgspec
 import pytest
 from confluent_kafka import Producer
 
+from agents.offers.messages import CarrierReport
+from agents.orders.messages import Reply
 from agents.shop.messages import Released
 from schemas.base import TarryError
 from schemas.orders import Order
@@ -45,18 +47,26 @@ def test_switching_offers_off_warns_of_released_orders_that_wait_for_a_carrier(b
     assert "switch off the dispatch stage, where 3 orders wait for a carrier" in caplog.text
 
 
-def test_an_unread_report_of_a_release_does_not_keep_a_stage_from_being_switched_off(bus):
-    bus.configure(policy="fixed", accept={"enabled": True})
+@pytest.mark.parametrize(
+    ("stage", "report"),
+    [
+        ("accept", Released(1, "A", [])),
+        ("offers", CarrierReport(1, "A")),
+        ("offers", Reply(1, "A", "released", "placed", 1)),
+    ],
+)
+def test_an_unread_report_does_not_keep_a_stage_from_being_switched_off(bus, stage, report):
+    bus.configure(policy="fixed", **{stage: offers() if stage == "offers" else {"enabled": True}})
     bus.prepare()
-    commit(bus, bus.name, queue := bus.settings.internal_topic("accept"), {0: 0})
-    bus.configure(accept={})
-    plan, sender = bus.prepare(), Sender("dwell-0", Destination("accept", queue, 1, lambda event: event.id))
+    commit(bus, bus.name, queue := bus.settings.internal_topic(stage), {0: 0})
+    bus.configure(**{stage: {"enabled": False}})
+    plan, sender = bus.prepare(), Sender("dwell-0", Destination(stage, queue, 1, lambda event: event.id))
 
-    sender.add([Released(1, "A", [])])
+    sender.add([report])
     bus.write(queue, [(None, batch.value) for batch in sender.drain_unawaited()], 0)
     refuse_undrained_stages(bus.cluster, plan)
 
     sender.add([Order(2, "B", "c1", 2, 2)])  # `tarry reset` sends orders in the same kind of batch
     bus.write(queue, [(None, batch.value) for batch in sender.drain_unawaited()], 0)
-    with pytest.raises(TarryError, match="switch off the accept stage"):
+    with pytest.raises(TarryError, match=f"switch off the {stage} stage"):
         refuse_undrained_stages(bus.cluster, plan)
