@@ -38,6 +38,15 @@ WORDS: dict[Meaning, str] = {
     "ambiguous": "pending on_hold scheduled complete completed new open confirmed authorized partially_paid "
     "unfulfilled in_progress partially_refunded partially_shipped partially_fulfilled partial",
 }
+_EXPLANATIONS: dict[Meaning, str] = {
+    "waiting": "unpaid or waiting, so no parcel until it is ready",
+    "ready": "ready to ship",
+    "withdrawn": "withdrawn, so no parcel unless it had already left",
+    "done": "sold at a till, collected or downloaded, so no parcel",
+    "edit": "a change to an earlier order",
+    "ambiguous": "used both ways, so read as ready to ship",
+    "unknown": "unknown, so read as ready to ship",
+}
 _MAX_WORD_LENGTH = 64
 _MAX_LISTED = 10
 
@@ -79,6 +88,13 @@ def meaning_of(word: str, own: Mapping[str, State] | None = None) -> Meaning:
 def has_shipped(word: str, own: Mapping[str, State] | None = None) -> bool:
     """Whether the order is done because a parcel left, unlike a till sale or a download."""
     return state_of(word, own) == "done" and spelling(word) not in _WITHOUT_PARCEL
+
+
+def explain_status(word: str, own: Mapping[str, State] | None, *, in_file: bool) -> str:
+    """How a back-test reads the word. A file holds final states, so there an order that has shipped was a parcel."""
+    if has_shipped(word, own):
+        return "shipped, so it counts as a parcel" if in_file else "shipped, so a parcel only if it was ready before"
+    return _EXPLANATIONS[meaning_of(word, own)]
 
 
 def listed(words: Counter[str]) -> str:

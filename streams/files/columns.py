@@ -50,6 +50,12 @@ _NAMES = {
 }
 FIELDS = tuple(_NAMES)
 NO_BUYER = "no buyer column, so every order is released at once. Name one with --column consumer_id=NAME."
+_KEY_FIELDS = {
+    "order": ("order_id",),
+    "consumer": ("consumer_id", "email"),
+    "time": ("time",),
+    "address": ("address_id", "street", "street2", "postcode"),
+}
 _SIGNS_OF_CLICKS = {"requesttime", "channel", "page", "url", "sessionid"}
 
 
@@ -67,6 +73,10 @@ class Layout:
     """A source's name, or `users` or `skus` for a table that describes them. None if the columns fit no kind."""
     columns: dict[str, str]
     """From each field that was found to its column."""
+
+    def key_columns(self) -> dict[str, list[str]]:
+        """The columns on which merging depends."""
+        return {key: [self.columns[f] for f in fields if f in self.columns] for key, fields in _KEY_FIELDS.items()}
 
 
 def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:

@@ -1,7 +1,7 @@
 """What was read from a set of files."""
 
 import heapq
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import msgspec
 
-from schemas.statuses import State
+from schemas.statuses import State, explain_status
 
 Record = dict[str, Any]
 
@@ -33,12 +33,26 @@ class FileHistory:
     """Rows left out, by reason."""
     notes: list[str] = field(default_factory=list)
     """What the user should know about how the files were read."""
+    warnings: list[str] = field(default_factory=list)
+    """Where the files cannot support a saving."""
+    columns: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """For each file or sheet of orders, the columns chosen for `order`, `consumer`, `time` and `address`."""
+    dates_only: bool = False
+    """Whether the orders of some file have dates with no time of day."""
+    status_counts: Counter[str] = field(default_factory=Counter)
+    """For each word in any status column, the number of orders that have it."""
+    orders_by_status: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set), repr=False)
+    """The ids behind `status_counts`, kept only while the files are read."""
     _runs: dict[str, list[Run]] = field(default_factory=dict, repr=False)
 
     @property
     def counts(self) -> dict[str, int]:
         """The number of records of each source that has any."""
         return {source: sum(map(len, runs)) for source, runs in self._runs.items()}
+
+    def meaning(self, word: str) -> str:
+        """How a status word was read, in plain words."""
+        return explain_status(word, self.statuses, in_file=True)
 
     def texts(self, source: str) -> Iterator[bytes]:
         """Wire records as JSON, in order of effective time. Ties within a file keep the order of its rows."""
@@ -63,3 +77,7 @@ class FileHistory:
     def note(self, file: str, text: str) -> None:
         if (line := f"{file}: {text}") not in self.notes:
             self.notes.append(line)
+
+    def warn(self, file: str, text: str) -> None:
+        if (line := f"{file}: {text}") not in self.warnings:
+            self.warnings.append(line)

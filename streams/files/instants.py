@@ -125,6 +125,11 @@ def _from_local(table: Table, column: str, wall: pl.Series) -> pl.Series:
     zone = table.settings.timezone
     if column == table.layout.columns.get("time") and wall.null_count() < len(wall) and (wall % DAY == 0).all():
         table.note(f"{column} has dates but no time of day, so a day's records all fall at midnight.")
+        if table.layout.kind == "orders":
+            table.history.dates_only = True
+            table.history.warn(
+                table.name, "orders have no time of day, so no saving from a hold of minutes can be told."
+            )
     if zone == "UTC":
         return wall
     local = wall.cast(pl.Datetime("ms"))

@@ -86,6 +86,9 @@ def read_records(
         history.add(kind, run)
     if "orders" in runs and not any(_names_consumer(keys, shape) for keys, shape in shapes.items()):
         history.note(file, NO_BUYER)
+    if "orders" in runs:
+        keys_of_orders = {key for keys, shape in shapes.items() if shape.kind == "orders" for key in keys}
+        history.columns[file] = recognise(sorted(keys_of_orders), settings.columns).key_columns()
     for kind, rows in pending.items():
         chunks[kind].append(pl.from_dicts(rows, infer_schema_length=None))
     frames = [pl.concat(parts, how="diagonal_relaxed") for parts in chunks.values()]

@@ -54,6 +54,8 @@ def retell_orders(history: FileHistory) -> None:
         head = decode(text)
         word, time = word_of(head.status or ""), millis(head.time)
         at = max(time, millis(head.updated_at or head.time))
+        if word:
+            history.orders_by_status[word].add(head.order_id)
         lives[head.order_id].append(_Record(position, text, word, role_of(word, history.statuses), time, at))
     words = Counter(record.word for life in lives.values() for record in life if record.word)
     unshipped: Counter[str] = Counter()

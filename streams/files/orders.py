@@ -12,7 +12,7 @@ from streams.files.columns import NO_BUYER
 from streams.files.ids import consumers, ids, required_ids
 from streams.files.lives import CHANGING
 from streams.files.order_fields import ORDER_FIELDS, line_fields, order_fields
-from streams.files.row_statuses import RECORD, with_records
+from streams.files.row_statuses import RECORD, count_statuses, with_records
 from streams.files.runs import AT, FrameRun
 from streams.files.table import ROW, Table, quote
 
@@ -26,6 +26,8 @@ def read_orders(table: Table, descriptions: Sequence[Table]) -> FrameRun:
     features = _features(table, rows, descriptions)
     rows = rows.with_columns(values.alias(_ATTRIBUTE + name) for name, values in features.items())
     _check_times(table, rows)
+    table.history.columns[table.name] = table.layout.key_columns()
+    count_statuses(table, rows["order_id"])
     table.frame = table.frame.select(ROW, table.layout.columns["order_id"])  # free the text; errors need no more
     rows = with_records(table, rows).with_columns(pl.col("time").fill_null(pl.col("time").min().over("order_id")))
     if line:

@@ -40,6 +40,8 @@ def read_history(paths: Sequence[Path], settings: FileSettings, statuses: Mappin
             history.add(table.layout.kind, _ROW_READERS[table.layout.kind](table))
     if history.has_changes:
         retell_orders(history)
+    history.status_counts.update({word: len(orders) for word, orders in history.orders_by_status.items()})
+    history.orders_by_status.clear()
     return history
 
 

@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from schemas.statuses import word_of
 from streams.files.lives import CHANGING, SHIPPING, role_of
 from streams.files.numbers import without_missing
 from streams.files.table import Table
 
+_STATUS_FIELDS = ("status", "financial_status", "fulfillment_status")
 RECORD = "record"
 """The column that tells an order's records apart. It is null if the order's rows are the lines of one record."""
 
@@ -17,7 +19,7 @@ def statuses(table: Table) -> pl.Series:
         without_missing(table.text(columns[field])).str.to_lowercase()
         if field in columns
         else pl.repeat(None, len(table.frame), dtype=pl.String, eager=True)
-        for field in ("status", "financial_status", "fulfillment_status")
+        for field in _STATUS_FIELDS
     )
     # An order that was refunded after it shipped was still a parcel.
     deciding = (
@@ -26,6 +28,13 @@ def statuses(table: Table) -> pl.Series:
         *(pl.when(roles(table, words) != "placed").then(words) for words in (payment, parcel)),
     )
     return pl.select(status=pl.coalesce(*deciding, order, payment, parcel)).to_series()
+
+
+def count_statuses(table: Table, order_ids: pl.Series) -> None:
+    for column in filter(None, map(table.layout.columns.get, _STATUS_FIELDS)):
+        rows = pl.DataFrame({"status": without_missing(table.text(column)), "order": order_ids}).drop_nulls()
+        for status, orders in rows.group_by("status", maintain_order=True).agg(pl.col("order").unique()).iter_rows():
+            table.history.orders_by_status[word_of(status) or ""].update(orders)
 
 
 def roles(table: Table, words: pl.Series) -> pl.Series:
