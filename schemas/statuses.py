@@ -28,12 +28,12 @@ _NO_PARCEL = (
 WORDS: dict[Meaning, str] = {
     "waiting": "waiting unpaid awaiting_payment pending_payment payment_pending payment_failed payment_review draft "
     "auto_draft checkout_draft incomplete fraud suspected_fraud fraud_review manual_verification_required disputed "
-    "holded pending_availability request_declined",
+    "holded pending_availability request_declined not_paid payment_declined payment_error quotation quotation_sent",
     # These revive an order that is done, so a word that may follow the shipment is ambiguous instead.
     "ready": "ready ready_to_ship placed paid processing unshipped pending_fulfillment awaiting_fulfillment "
-    "awaiting_shipment",
+    "awaiting_shipment sale sales_order",
     "withdrawn": "withdrawn cancelled canceled void voided failed declined rejected expired refunded chargeback closed "
-    "restocked unfulfillable trash deleted test no_lines",
+    "restocked unfulfillable trash deleted test no_lines cancel fully_refunded abandoned",
     "done": f"{_SHIPPED} {_NO_PARCEL}",
     "ambiguous": "pending on_hold scheduled complete completed new open confirmed authorized partially_paid "
     "unfulfilled in_progress partially_refunded partially_shipped partially_fulfilled partial",

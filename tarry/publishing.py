@@ -23,7 +23,13 @@ def publish(files: Sequence[str | Path], settings: Settings | None = None) -> di
     settings = settings or Settings()
     history = read_files([Path(file) for file in files], settings.files, settings.statuses)
     records = {source: history.records(source) for source, count in history.counts.items() if count}
-    return {"published": publish_records(settings, records), "skipped": dict(history.skipped), "notes": history.notes}
+    published = publish_records(settings, records)
+    return {
+        "published": published,
+        "skipped": dict(history.skipped),
+        "notes": history.notes,
+        "warnings": history.warnings,
+    }
 
 
 def publish_records(

@@ -25,5 +25,10 @@ class FileSettings(Strict):
     decimal: Literal[".", ","] | None = None
     timezone: TimeZone = "UTC"
     """The zone of times that name none."""
+    skip_bad_rows: bool = False
+    """Whether a row with a bad cell is skipped and counted, with the rest of its order, rather than refused."""
+    max_row_mb: float = Field(default=16, gt=0)
+    max_file_mb: float = Field(default=4096, gt=0)
+    """Of one file, once it is unpacked."""
     attributes: tuple[str, ...] | None = Field(default=None, max_length=MAX_ATTRIBUTES)
     """The columns to learn from. Unset, they are chosen by their names and contents; empty, there are none."""

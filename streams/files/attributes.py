@@ -6,8 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.events import MAX_ID_LENGTH, MAX_TEXT_LENGTH
-from streams.files.columns import fold
 from streams.files.ids import ids, in_one_case
+from streams.files.names import fold
 from streams.files.numbers import is_number, numbers, without_missing
 from streams.files.table import Table, blank_where, quote
 

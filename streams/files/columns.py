@@ -1,82 +1,31 @@
-"""Which column holds which field, and from that, what kind of file it is."""
+"""Which column holds which field, and from that, what kind of file it is. Only the header is read here."""
 
-import unicodedata
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-# For each field, the other names it goes by, best first. Case, spaces and punctuation are ignored.
-_NAMES = {
-    "order_id": "amazon_order_id order_number order_no invoice_no invoice_number invoice increment_id order",
-    "consumer_id": "customer_id user_id buyer_id client_id customer_number customer_no consumer",
-    "email": "buyer_email customer_email email_billing billing_email email_address",
-    "time": "order_time request_time purchase_date invoice_date placed_at ordered_at order_datetime created_at "
-    "timestamp event_time datetime order_date date_created date",
-    "date": "order_date",
-    "sku": "sku_id lineitem_sku stock_code item_sku product_sku product_id item_id",
-    "item_name": "lineitem_name product_name",
-    "quantity": "lineitem_quantity quantity_purchased qty qty_ordered item_quantity",
-    "unit_price": "final_unit_price lineitem_price item_cost item_price price",
-    "unit_weight": "item_weight",
-    "status": "order_status",
-    "financial_status": "",
-    "fulfillment_status": "fulfilment_status",
-    "updated_at": "",
-    "cancelled_at": "canceled_at",
-    "address_id": "shipping_address_id",
-    "street": "shipping_address1 ship_address_1 address_1_2_shipping address_1_shipping shipping_street "
-    "shipping_address address1 address",
-    "street2": "shipping_address2 ship_address_2 address_2_shipping address2",
-    "postcode": "shipping_zip ship_postal_code postcode_shipping shipping_postcode postal_code zip zip_code",
-    "warehouse": "warehouse_id dc_ori",
-    "warehouses": "",
-    "shipping_method": "ship_service_level shipping_method_title shipping_information",
-    "do_not_merge": "",
-    "promised_by": "promise_date",
-    "ship_by": "ship_by_date latest_ship_date",
-    "promise_days": "promise",
-    "region": "dc_des",
-    "weight": "order_weight total_weight",
-    "shipping_fee": "order_shipping_amount shipping_total shipping_and_handling",
-    "checkout_id": "",
-    "window": "",
-    "kind": "event_type event action",
-    "location": "location_id store store_id",
-    "on_hand": "stock stock_level quantity_on_hand",
-    "delta": "",
-    "event_id": "",
-    "reason": "",
-    "category": "",
-    "outcome": "",
-}
-FIELDS = tuple(_NAMES)
+from streams.files.names import FIELDS, fields_named, fold
+
+CONSUMER_FIELDS = ("consumer_id", "email", "visitor_id", "phone", "consumer_name")
 NO_BUYER = "no buyer column, so every order is released at once. Name one with --column consumer_id=NAME."
-_KEY_FIELDS = {
-    "order": ("order_id",),
-    "consumer": ("consumer_id", "email"),
-    "time": ("time",),
-    "address": ("address_id", "street", "street2", "postcode"),
-}
-_SIGNS_OF_CLICKS = {"requesttime", "channel", "page", "url", "sessionid"}
+UNCLEAR = "unclear"
+"""The kind of a table of consumers and times that shows no sign of being either orders or clicks."""
 
-
-def fold(name: str) -> str:
-    """A column's name without its case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
-
-
-_FOLDED = {field: [fold(name) for name in (field, *names.split())] for field, names in _NAMES.items()}
+_SIGNS_OF_CLICKS = re.compile("requesttime|page|url|sessionid|usersession")
+_SIGN_OF_ORDERS = re.compile("(order|grand|sub|amount)?(total|amount|value|revenue)")
+_TIME_OF_ORDERS = re.compile("purchase|order|placed|sale|invoice")
+_OTHER_ORDER_IDS = re.compile("(transaction|receipt|purchase|sale)(id|number|no)")
+_BARE_ORDER_IDS = ("id", "entityid", "number", "reference", "ref")
 
 
 @dataclass(frozen=True)
 class Layout:
     kind: str | None
-    """A source's name, or `users` or `skus` for a table that describes them. None if the columns fit no kind."""
+    """A source's name, `UNCLEAR`, or `users` or `skus` for a table that describes them. None if none of them fits."""
     columns: dict[str, str]
     """From each field that was found to its column."""
-
-    def key_columns(self) -> dict[str, list[str]]:
-        """The columns on which merging depends."""
-        return {key: [self.columns[f] for f in fields if f in self.columns] for key, fields in _KEY_FIELDS.items()}
+    candidates: dict[str, list[str]]
+    """Every column whose name suits each field, best first. If the user named one, only that."""
 
 
 def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
@@ -86,30 +35,44 @@ def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
     columns = {
         field: name if name in names else present[fold(name)] for field, name in chosen.items() if fold(name) in present
     }
-    for field, candidates in _FOLDED.items():
-        free = (present[name] for name in candidates if name in present and present[name] not in columns.values())
-        if field not in columns and (name := next(free, None)):
-            columns[field] = name
-    if "order_id" not in columns and (name := _bare_order_id(present, columns)):
-        columns["order_id"] = name
-    if "shipping" in present and "lineitemquantity" in present:
+    candidates = {field: [name] for field, name in columns.items()}
+    named = set(columns.values())
+    matches = [(rank, field, name) for name in names for field, rank in fields_named(fold(name)).items()]
+    for _, field, name in sorted(matches, key=lambda match: match[0]):
+        if field not in columns and name not in named:
+            candidates.setdefault(field, []).append(name)
+    for field in FIELDS:
+        if field not in columns and (
+            free := [name for name in candidates.get(field, ()) if name not in columns.values()]
+        ):
+            columns[field] = free[0]
+    if "order_id" not in columns and (order_id := _other_order_id(present, columns)):
+        columns["order_id"] = order_id
+    if "shipping" in present and ("lineitemquantity" in present or "numberofitems" in present):
         columns.setdefault("shipping_fee", present["shipping"])
-    return Layout(_kind(set(columns), set(present)), columns)
+    if "numberofitems" in present and "quantity" not in columns and "sku" not in chosen:
+        columns.pop("sku", None)  # Etsy's row of a whole order lists all of its SKUs in one cell
+    return Layout(_kind(columns, set(present)), columns, candidates)
 
 
-def _bare_order_id(present: dict[str, str], columns: dict[str, str]) -> str | None:
-    """Shopify calls the order `Name` and Magento `ID`. Elsewhere those words mean other things."""
+def _other_order_id(present: dict[str, str], columns: dict[str, str]) -> str | None:
+    """Shopify calls the order `Name` and Magento `ID`. Elsewhere such words mean other things."""
     time = fold(columns.get("time", ""))
     shopify = any(name.startswith("lineitem") for name in present) or (time == "createdat" and "id" not in present)
     if shopify and "name" in present:
         return present["name"]
-    of_orders = time.startswith(("purchase", "order", "placed")) or {"quantity", "unit_price"} & set(columns)
-    return present.get("id") if of_orders else None
+    if time and columns.keys() & CONSUMER_FIELDS and "checkout_id" not in columns:
+        if name := next(filter(_OTHER_ORDER_IDS.fullmatch, present), None):
+            return present[name]
+        if _kind(columns, set(present)) == "clicks":
+            return None
+        return next((present[name] for name in _BARE_ORDER_IDS if name in present), None)
+    return present.get("id") if _TIME_OF_ORDERS.search(time) or columns.keys() & {"quantity", "unit_price"} else None
 
 
-def _kind(fields: set[str], names: set[str]) -> str | None:
-    has_consumer = bool(fields & {"consumer_id", "email"})
-    sells = bool(fields & {"quantity", "unit_price"}) or "lines" in names
+def _kind(columns: dict[str, str], names: set[str]) -> str | None:
+    fields = set(columns)
+    has_consumer = bool(fields & {"consumer_id", "email", "visitor_id"})
     if "time" not in fields:
         if "order_id" in fields or "quantity" in fields or len(names) < 2:
             return None
@@ -126,8 +89,22 @@ def _kind(fields: set[str], names: set[str]) -> str | None:
         return "checkouts"
     if {"sku", "location"} <= fields and not has_consumer:
         return "inventory"
-    clicks = fields & {"kind", "sku"} or names & _SIGNS_OF_CLICKS or (has_consumer and len(names) == 2)
-    return "clicks" if clicks and not sells else None
+    return _orders_or_clicks(columns, names)
+
+
+def _orders_or_clicks(columns: dict[str, str], names: set[str]) -> str | None:
+    """The kind of a table with a time and no order id."""
+    fields = set(columns)
+    sells = fields & {"quantity", "unit_price"} or "lines" in names
+    browses = "kind" in fields or ("quantity" not in fields and any(map(_SIGNS_OF_CLICKS.fullmatch, names)))
+    if not fields & set(CONSUMER_FIELDS):
+        return "clicks" if not sells and (browses or "sku" in fields or "channel" in names) else None
+    if browses:
+        return "clicks"
+    is_sale = fields & {"street", "address_id", "shipping_method"} or any(map(_SIGN_OF_ORDERS.fullmatch, names))
+    if sells or is_sale or _TIME_OF_ORDERS.search(fold(columns["time"])):
+        return "orders"
+    return "clicks" if "sku" in fields or "channel" in names else UNCLEAR
 
 
 def why_unrecognised(header: Iterable[str], layout: Layout) -> str:

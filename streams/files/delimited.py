@@ -4,23 +4,25 @@ import csv
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import dataclass
+from itertools import count, islice
 from typing import Literal
 
 import polars as pl
 
 from schemas.base import TarryError
-from schemas.events import MAX_RECORD_BYTES
 from schemas.settings.files import FileSettings
+from streams.files.history import SKIP_FIX
+from streams.files.limits import MB
 from streams.files.table import HEADER_SEARCH_ROWS, ROW, column_names, header_score, quote
 
 _SEPARATORS = ",;\t|"
 _CHUNK_ROWS = 20_000
 
 
-def read_delimited(file: str, text: bytes, settings: FileSettings) -> tuple[pl.DataFrame, str]:
-    """The rows below the header as text, and the separator."""
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
+def read_delimited(file: str, text: bytes, settings: FileSettings) -> tuple[pl.DataFrame, str, dict[int, str]]:
+    """The rows below the header as text, the separator, and with `skip_bad_rows` the faults of damaged rows."""
+    csv.field_size_limit(max(csv.field_size_limit(), min(int(settings.max_row_mb * MB), 2**31 - 1)))
     lines = list(islice(io.BytesIO(text), HEADER_SEARCH_ROWS))
     candidates = [
         (next(csv.reader([line[:65_536].decode(errors="ignore")], delimiter=mark, skipinitialspace=True), []), mark, at)
@@ -40,39 +42,57 @@ def read_delimited(file: str, text: bytes, settings: FileSettings) -> tuple[pl.D
                 quote_char=None,
                 schema=dict.fromkeys(names, pl.String),
             )
-            return frame.with_row_index(ROW, first_row), separator
+            return frame.with_row_index(ROW, first_row), separator, {}
+    body = _Body(file, text, start, first_row, separator, len(names))
+    damaged: dict[int, str] = {}
+    # Amazon's reports quote nothing, so a quote in them is part of a product's name.
+    may_be_unquoted = separator == "\t" and not (settings.skip_bad_rows and b'"' in lines[position])
     try:
-        frame = _frame(_rows(file, text, start, first_row, separator, len(names), quoted=True), names)
+        frame = _frame(body.rows(damaged if settings.skip_bad_rows and not may_be_unquoted else None), names)
     except TarryError:
-        if separator != "\t":
+        if not may_be_unquoted:
             raise
-        # Amazon's reports quote nothing, so a quote in them is part of a product's name.
-        frame = _frame(_rows(file, text, start, first_row, separator, len(names), quoted=False), names)
-    return frame.with_row_index(ROW, first_row), separator
+        frame = _frame(body.rows(damaged if settings.skip_bad_rows else None, csv.QUOTE_NONE), names)
+    return frame.with_row_index(ROW, first_row), separator, damaged
 
 
-def _rows(
-    file: str, text: bytes, start: int, first_row: int, separator: str, width: int, *, quoted: bool
-) -> Iterator[list[str]]:
-    stream = io.BytesIO(text)
-    stream.seek(start)
-    lines = io.TextIOWrapper(stream, "utf-8", newline="")
-    quoting: Literal[0, 3] = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    row = first_row - 1
-    try:
-        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True, quoting=quoting):
-            row += 1
-            if extra := next(filter(str.strip, cells[width:]), None):
-                raise TarryError(
-                    f"{file}, row {row}: {quote(extra)} lies beyond the header's {width} columns. "
-                    f"Put quotes around any value that contains {quote(separator)}."
-                )
+@dataclass(frozen=True)
+class _Body:
+    """The text below the header."""
+
+    file: str
+    text: bytes
+    start: int
+    first_row: int
+    separator: str
+    width: int
+
+    def rows(self, damaged: dict[int, str] | None, quoting: Literal[0, 3] = csv.QUOTE_MINIMAL) -> Iterator[list[str]]:
+        """Each row's cells. A faulty row is noted in `damaged`, or raises if that is None."""
+        stream, width = io.BytesIO(self.text), self.width
+        stream.seek(self.start)
+        lines = map(bytes.decode, stream)
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True, quoting=quoting)
+        for row in count(self.first_row):
+            start = stream.tell()
+            try:
+                if len(cells := next(reader)) > width and (extra := next(filter(str.strip, cells[width:]), None)):
+                    fix = f"Put quotes around any value that contains {quote(self.separator)}."
+                    self._refuse(damaged, row, f"{quote(extra)} lies beyond the header's {width} columns", fix)
+            except StopIteration:
+                return
+            except csv.Error:
+                fix = "Close it, and write a quote inside a cell as two."
+                self._refuse(damaged, row, "a quote is not closed at the end of its cell", fix)
+                stream.seek(start)  # the open quote has swallowed the rows below
+                cells = [cell.strip('" \n') for cell in next(lines).split(self.separator)]
             yield cells if len(cells) == width else (cells + [""] * width)[:width]
-    except csv.Error as error:
-        raise TarryError(
-            f"{file}, row {row + 1}: a quote is not closed at the end of its cell. "
-            "Close it, and write a quote inside a cell as two."
-        ) from error
+
+    def _refuse(self, damaged: dict[int, str] | None, row: int, cause: str, fix: str) -> None:
+        fault = f"{self.file}, row {row}: {cause}."
+        if damaged is None:
+            raise TarryError(f"{fault} {fix} {SKIP_FIX}")
+        damaged[row] = fault
 
 
 def _frame(rows: Iterator[list[str]], names: list[str]) -> pl.DataFrame:

@@ -2,12 +2,19 @@
 
 import codecs
 import gzip
+import io
+import shutil
 import zlib
 from pathlib import Path
+from typing import IO, cast
 
 from schemas.base import TarryError
+from schemas.settings.files import FileSettings
+from streams.files.limits import MB, check_size, checked_chunks
 
 ENCODING_FIX = "Pass --encoding with the file's code page, such as cp1252 or gbk, or save it as UTF-8."
+
+_MAX_UNMEASURED_BYTES = 128 * MB
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -23,16 +30,27 @@ class UndecodableError(ValueError):
     """Bytes that are not text in the encoding tried. The message gives the line and quotes nothing."""
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzip."""
+def read_bytes(path: Path, settings: FileSettings | None = None) -> bytes:
+    """A file's content, unpacked if it is gzip. `settings` has the limits."""
+    settings = settings or FileSettings()
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            is_packed = file.peek(2).startswith(b"\x1f\x8b")
+            check_size(str(path), path.stat().st_size, settings)
+            stream = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_packed else file
+            content, is_whole = io.BytesIO(), True
+            for chunk in checked_chunks(str(path), stream, settings):
+                # A large file is first only measured, so that one past the limit never takes that much memory.
+                if is_whole := content.tell() < _MAX_UNMEASURED_BYTES or not file.seekable():
+                    content.write(chunk)
+            if not is_whole:
+                stream.seek(content.tell())
+                shutil.copyfileobj(stream, content, MB)
+            return content.getvalue()
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise TarryError(f"{path}: the gzip data is damaged or cut short. Copy or export the file again.") from error
     except OSError as error:
         raise TarryError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
-    try:
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error) as error:
-        raise TarryError(f"{path}: the gzip data is damaged or cut short. Copy or export the file again.") from error
 
 
 def marked_encoding(data: bytes) -> str | None:

@@ -5,9 +5,10 @@ import re
 import polars as pl
 
 from schemas.base import TarryError
-from streams.files.columns import fold
-from streams.files.ids import consumers, ids, required_ids
+from streams.files.consumers import consumers
+from streams.files.ids import ids, required_ids
 from streams.files.instants import instants, required_instants
+from streams.files.names import fold
 from streams.files.numbers import is_number, numbers, whole_numbers
 from streams.files.runs import AT, FrameRun
 from streams.files.table import Table

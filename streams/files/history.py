@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, Protocol
@@ -12,6 +12,8 @@ import msgspec
 from schemas.statuses import State, explain_status
 
 Record = dict[str, Any]
+MAX_FAULTS_SHOWN = 5
+SKIP_FIX = "To leave such rows out, pass --skip-bad-rows."
 
 
 class Run(Protocol):
@@ -43,6 +45,8 @@ class FileHistory:
     """For each word in any status column, the number of orders that have it."""
     orders_by_status: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set), repr=False)
     """The ids behind `status_counts`, kept only while the files are read."""
+    bad_orders: set[str] = field(default_factory=set, repr=False)
+    """The ids of the orders that lost a row to `skip_bad_rows`."""
     _runs: dict[str, list[Run]] = field(default_factory=dict, repr=False)
 
     @property
@@ -73,6 +77,12 @@ class FileHistory:
     def skip(self, reason: str, rows: int) -> None:
         if rows:
             self.skipped[reason] += rows
+
+    def skip_bad_rows(self, rows: int, faults: Sequence[str]) -> None:
+        """Count rows, and note the place and the cause of the first few."""
+        room = max(MAX_FAULTS_SHOWN - self.skipped["bad_row"], 1 if rows > 1 else 0)
+        self.notes += [f"Skipped {fault}" for fault in faults[:room]]
+        self.skip("bad_row", rows)
 
     def note(self, file: str, text: str) -> None:
         if (line := f"{file}: {text}") not in self.notes:

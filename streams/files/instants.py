@@ -1,20 +1,26 @@
 """A column of times, as milliseconds since 1970 in UTC."""
 
 import re
+from collections import Counter
 
 import polars as pl
 
 from schemas.times import DAY, NEVER, SECOND
 from streams.files.numbers import numbers, without_missing
 from streams.files.spelled_time import MONTHS, day_and_month, read_time
-from streams.files.table import Table, blank_where
+from streams.files.table import Table, blank_where, mostly, quote
 
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _ISO_ENDINGS = {"$": "", r"(Z|[-+]\d\d:?\d\d)$": "%#z", r" [-+]\d\d:?\d\d$": " %z"}
 """The spellings that polars parses by the column. Any other is parsed value by value."""
-_CLOCK_ALONE = r"(?i)^\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?$"
+CLOCK_ALONE = r"(?i)^(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?[a-z]{0,4} ?([-+][\d:]+)?$"
+MIDNIGHT = r"(?i)[ T](0?0:00(:00(\.0+)?)?([^:.\d]|$)|12:00(:00)? ?am)"
+_COUNT = r"^\d+([.,]\d+)?([eE]\+?\d+)?$"
 _EXCEL_NO_DATE = r"^1899-12-3[01] "
 _EXCEL_DAYS_TO_1970 = 25_569
+_ORDER_FIX = "Pass --date-order dmy or mdy."
+_ODD_DATE_RATIO = 5
+"""Dates in the other order are slips if they are this many times rarer. Otherwise the file mixes two orders."""
 _TIME_FIX = "Write it as 2024-03-14 17:05:00, with an offset such as +01:00 if it has one."
 
 
@@ -38,24 +44,30 @@ def required_instants(table: Table) -> pl.Series:
     return times
 
 
+def has_separate_date(table: Table) -> bool:
+    """Whether `time` holds only times of day, and `date` the days."""
+    time, date = map(table.layout.columns.get, ("time", "date"))
+    return time is not None and date not in (None, time) and mostly(table.loose_text(time).str.contains(CLOCK_ALONE))
+
+
 def _with_date(table: Table, column: str) -> pl.Series:
     """The column as text. If it holds only times of day, the `date` column is put in front."""
     text = without_missing(table.text(column))
     if text.str.starts_with("0000").any():  # MySQL's way to write no date
         text = blank_where(text, text.str.starts_with("0000-00-00"))
-    date = table.layout.columns.get("date")
-    if date and column == table.layout.columns.get("time"):
-        clock = text.str.replace(_EXCEL_NO_DATE, "")
-        if clock.str.contains(_CLOCK_ALONE).all():
-            return table.text(date).str.replace(r" 00:00:00(\.0+)?$", "") + " " + clock
+    if column == table.layout.columns.get("time") and has_separate_date(table):
+        day = table.text(table.layout.columns["date"]).str.replace(r"[ T]\d\d?:\d\d.*", "")
+        return day + " " + text.str.replace(_EXCEL_NO_DATE, "")
     return text
 
 
 def _from_text(table: Table, column: str, text: pl.Series) -> pl.Series:
     if text.null_count() == len(text):
         return text.cast(pl.Int64)
-    if text.str.contains(r"^\d+([.,]\d+)?([eE]\+?\d+)?$").all() and not _is_compact(text):
+    if mostly(is_count := text.str.contains(_COUNT)) and not _is_compact(text):
+        table.refuse(~is_count, column, "is not a number, as the other times are", "Correct the cell.")
         return _from_count(table, column)
+    text = text.str.replace(" UTC$", "Z") if str(text.drop_nulls()[0]).endswith(" UTC") else text
     first = str(text.drop_nulls()[0])
     for ending, zone in _ISO_ENDINGS.items():
         if re.match(_ISO + ending, first) and text.str.contains(_ISO + ending).all():
@@ -68,13 +80,14 @@ def _from_text(table: Table, column: str, text: pl.Series) -> pl.Series:
 
 def _is_compact(text: pl.Series) -> bool:
     """Whether the digits spell a date, as in 20240314 or 20240314170500."""
-    return bool(text.str.contains(r"^20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$").all())
+    return mostly(text.str.contains(r"^20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$"))
 
 
 def _from_count(table: Table, column: str) -> pl.Series:
     """Seconds to nanoseconds since 1970, told apart as in `schemas.times.millis`, or a spreadsheet's day numbers."""
     count = numbers(table, column, 0, 1e21)
-    if count.is_between(32_874, 73_051).all():  # the years 1990 to 2099
+    if mostly(is_day := count.is_between(32_874, 73_051)):  # the years 1990 to 2099
+        table.refuse(~is_day, column, "is not a spreadsheet's day number, as the other times are", "Correct the cell.")
         table.note(f"{column} is read as a spreadsheet's day numbers.")
         seconds = ((count - _EXCEL_DAYS_TO_1970) * (DAY / SECOND)).round().cast(pl.Int64)
         return _from_local(table, column, seconds * SECOND)
@@ -86,17 +99,18 @@ def _from_count(table: Table, column: str) -> pl.Series:
 def _from_spellings(table: Table, column: str, text: pl.Series) -> pl.Series:
     distinct = text.drop_nulls().unique(maintain_order=True)
     order = _date_order(table, column, text, distinct)
-    clocks, offsets = [], []
+    clocks, offsets, faulty = [], [], []
     for spelled in distinct:
         try:
             clock, offset = read_time(spelled, order)
+            clocks.append(clock)
+            offsets.append(offset)
         except ValueError:
-            cause, fix = "is not a date and time", _TIME_FIX
-            if day_and_month(spelled):
-                cause, fix = f"{cause} in the order {order}", "Correct the cell, or check --date-order."
-            raise table.error((text == spelled).arg_true()[0], column, cause, fix) from None
-        clocks.append(clock)
-        offsets.append(offset)
+            faulty.append(spelled)
+    cause, fix = "is not a date and time", _TIME_FIX
+    if faulty and day_and_month(faulty[0]):
+        cause, fix = f"{cause} in the order {order}", "Correct the cell, or check --date-order."
+    table.refuse(text.is_in(pl.Series(faulty, dtype=pl.String).implode()), column, cause, fix)
     wall, shift = (
         text.replace_strict(distinct, pl.Series(new, dtype=pl.Int64), default=None) for new in (clocks, offsets)
     )
@@ -104,32 +118,44 @@ def _from_spellings(table: Table, column: str, text: pl.Series) -> pl.Series:
 
 
 def _date_order(table: Table, column: str, text: pl.Series, distinct: pl.Series) -> str:
-    """Whether the day or the month comes first: as set, or as the first date that can be read in one way only."""
+    """Whether the day or the month comes first: as set, or as the dates show that can be read in one way only."""
     if known := table.settings.date_order or table.date_order:
         return known
+    shown, doubtful = _orders_shown(distinct)
+    counts = Counter({order: len(dates) for order, dates in shown.items()})
+    if len(counts) > 1 and min(counts.values()) * _ODD_DATE_RATIO > max(counts.values()):
+        (_, (first, *_)), (_, (second, *_)) = shown.items()
+        cause = f"has its day and month the other way round from {quote(first)}"
+        raise table.error(text.str.starts_with(second).arg_true()[0], column, cause, _ORDER_FIX)
+    if doubtful and not counts:
+        for other in filter(lambda name: "date" in name.lower(), table.header):
+            counts.update(_orders_shown(table.loose_text(other).drop_nulls().unique())[0].keys())
+        if len(counts) != 1:
+            spelled, day, month = doubtful
+            cause = f"could be {day} {MONTHS[month - 1]} or {month} {MONTHS[day - 1]}"
+            raise table.error(text.str.starts_with(spelled).arg_true()[0], column, cause, _ORDER_FIX)
+    if counts:
+        table.date_order = counts.most_common()[0][0]
+    return table.date_order or "dmy"
+
+
+def _orders_shown(times: pl.Series) -> tuple[dict[str, list[str]], tuple[str, int, int] | None]:
+    """The dates that show each order, and the first date that could be in either, with its two numbers."""
+    shown: dict[str, list[str]] = {}
     doubtful = None
-    for spelled in distinct:
-        if (pair := day_and_month(spelled)) and pair[0] != pair[1] and min(pair) > 0:
+    for date in times.str.replace(r"[ T]\d\d?:\d\d.*", "").unique(maintain_order=True):
+        if (pair := day_and_month(date)) and pair[0] != pair[1] and 0 < min(pair) <= 12 and max(pair) <= 31:
             if max(pair) > 12:
-                table.date_order = "dmy" if pair[0] > 12 else "mdy"
-                return table.date_order
-            doubtful = doubtful or (spelled, *pair)
-    if doubtful is None:
-        return "dmy"
-    spelled, first, second = doubtful
-    cause = f"could be {first} {MONTHS[second - 1]} or {second} {MONTHS[first - 1]}"
-    raise table.error((text == spelled).arg_true()[0], column, cause, "Pass --date-order dmy or mdy.")
+                shown.setdefault("dmy" if pair[0] > 12 else "mdy", []).append(date)
+            else:
+                doubtful = doubtful or (date, *pair)
+    return shown, doubtful
 
 
 def _from_local(table: Table, column: str, wall: pl.Series) -> pl.Series:
     zone = table.settings.timezone
     if column == table.layout.columns.get("time") and wall.null_count() < len(wall) and (wall % DAY == 0).all():
         table.note(f"{column} has dates but no time of day, so a day's records all fall at midnight.")
-        if table.layout.kind == "orders":
-            table.history.dates_only = True
-            table.history.warn(
-                table.name, "orders have no time of day, so no saving from a hold of minutes can be told."
-            )
     if zone == "UTC":
         return wall
     local = wall.cast(pl.Datetime("ms"))

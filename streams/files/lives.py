@@ -7,6 +7,7 @@ ship nothing, and its `updated_at` would date the order by its last modification
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from functools import cache, partial
 from operator import attrgetter
 from typing import Literal
 
@@ -50,13 +51,17 @@ def retell_orders(history: FileHistory) -> None:
     """Replace the history's orders, which the readers left in order of `time`, and note what their statuses did."""
     lives: dict[str, list[_Record]] = defaultdict(list)
     decode = msgspec.json.Decoder(_Head).decode
+    role = cache(partial(role_of, own=history.statuses))
     for position, text in enumerate(history.texts("orders")):
         head = decode(text)
+        if head.order_id in history.bad_orders:
+            history.skip("other_row_of_bad_order", 1)
+            continue
         word, time = word_of(head.status or ""), millis(head.time)
-        at = max(time, millis(head.updated_at or head.time))
+        at = max(time, millis(head.updated_at)) if head.updated_at else time
         if word:
             history.orders_by_status[word].add(head.order_id)
-        lives[head.order_id].append(_Record(position, text, word, role_of(word, history.statuses), time, at))
+        lives[head.order_id].append(_Record(position, text, word, role(word), time, at))
     words = Counter(record.word for life in lives.values() for record in life if record.word)
     unshipped: Counter[str] = Counter()
     kept: list[_Record] = []
@@ -65,7 +70,7 @@ def retell_orders(history: FileHistory) -> None:
         kept += _retold(life)
         if not any(record.role in SHIPPING for record in life):
             unshipped[life[-1].word or ""] += 1
-    history.skip("shipped_again", history.counts.get("orders", 0) - len(kept))
+    history.skip("shipped_again", sum(map(len, lives.values())) - len(kept))
     kept.sort(key=attrgetter("at", "position"))
     history.replace("orders", [(record.at, record.text) for record in kept])
     history.notes += status_warnings(words, history.statuses)
@@ -85,6 +90,8 @@ def _retold(life: list[_Record]) -> Iterator[_Record]:
                 # No word places an order under every `statuses` setting, but the lack of one does.
                 yield _at_checkout(record, "status") if record is first else _without(record, "status")
             is_placed = True
+        elif record.role == "shipped" and record.at == ready_at:
+            continue  # it would take the order out of its hold as it enters
         elif is_export and record.role == "placed" and record.at > record.ordered_at:
             yield _at_checkout(record)
         else:

@@ -8,7 +8,7 @@ MISSING = ["-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "nat", "nu
 """What exports write for no value, in lower case."""
 
 _MISSING_IN_ANY_CASE = [*MISSING, *map(str.upper, MISSING), *map(str.title, MISSING), "NaN", "NaT"]
-_CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3})"
+_CURRENCY = r"(?:(?:[A-Z]{1,3} ?)?\p{Sc}|[A-Z]{3})"
 _SPELLING = (
     rf"^([-+]?) ?({_CURRENCY})? ?([-+]?[\d.,](?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?) ?(\p{{Sc}}|\p{{L}}{{2,6}}\.?|[g%])?$"
 )
@@ -57,7 +57,7 @@ def _parse(table: Table, column: str) -> pl.Series:
     digits = _digits(text)
     table.refuse(digits.is_null() & text.is_not_null(), column, "is not a number", "Correct or empty the cell.")
     units = _parts(text)["4"].str.to_lowercase()
-    if (unit := units.drop_nulls().first()) is not None:
+    if (unit := _commonest(units)) is not None:
         table.refuse(units != unit, column, f"is not in {unit!s}, as other rows are", "Use one unit in the column.")
     if table.native_numbers:
         digits = blank_where(digits, plain.is_not_null())
@@ -81,10 +81,16 @@ def _digits(text: pl.Series) -> pl.Series:
 
 
 def _shown_mark(digits: pl.Series) -> str | None:
-    """The decimal mark of the first number that can be read in one way only."""
+    """The decimal mark of the most numbers that can be read in one way only."""
     point, comma = (digits.str.contains(_WRITTEN_WITH[mark]) for mark in ".,")
-    first = point.filter(point != comma).first()
-    return None if first is None else "." if first else ","
+    usual = _commonest(point.filter(point != comma))
+    return None if usual is None else "." if usual else ","
+
+
+def _commonest(values: pl.Series) -> object:
+    """Of several that are as common, the first. So the odd cell is the one refused, even in the first row."""
+    values = values.drop_nulls()
+    return values.unique(maintain_order=True)[values.unique_counts().arg_max() or 0] if len(values) else None
 
 
 def _decimal_mark(table: Table, column: str, digits: pl.Series) -> str:

@@ -3,10 +3,12 @@
 import polars as pl
 
 from schemas.events import MAX_ID_LENGTH
-from streams.files.columns import FIELDS, fold
-from streams.files.ids import addresses, consumers, ids, in_one_case, required_ids
+from streams.files.addresses import addresses
+from streams.files.consumers import consumers
+from streams.files.ids import ids, in_one_case, required_ids
 from streams.files.instants import instants
 from streams.files.lives import CHANGING
+from streams.files.names import FIELDS, fold
 from streams.files.numbers import numbers, whole_numbers, without_missing
 from streams.files.row_statuses import roles, statuses
 from streams.files.table import Table, blank_where
@@ -22,13 +24,16 @@ _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"],
 def order_fields(table: Table) -> dict[str, pl.Series]:
     """The order-level fields that the table has, as opposed to the fields of its lines."""
     columns = table.layout.columns
+    consumer, time = consumers(table), instants(table, columns["time"])
+    order = _order_ids(table, consumer, time)
     fields = {
-        "order_id": required_ids(table, "order_id"),
-        "consumer_id": consumers(table),
-        "address_id": addresses(table),
+        "order_id": order,
+        "consumer_id": consumer,
+        "address_id": addresses(table, order, consumer),
         "status": statuses(table),
+        "time": time,
     }
-    for field in ("time", "updated_at", "cancelled_at", "promised_by", "ship_by"):
+    for field in ("updated_at", "cancelled_at", "promised_by", "ship_by"):
         if field in columns:
             fields[field] = instants(table, columns[field])
     for field in ("warehouse", "region", "checkout_id"):
@@ -52,6 +57,26 @@ def order_fields(table: Table) -> dict[str, pl.Series]:
     return {field: values for field, values in fields.items() if values is not None}
 
 
+def _order_ids(table: Table, consumer: pl.Series | None, time: pl.Series) -> pl.Series:
+    """Where there is no id, each row is an order, except that a consumer's lines of one instant are one order."""
+    columns = table.layout.columns
+    if "order_id" in columns and not table.has_optional_ids:
+        return required_ids(table, "order_id")
+    table.refuse(time.is_null(), columns["time"], "gives no time", "Fill it in, or delete the row.")
+    rows = pl.DataFrame({"time": time}).with_columns(consumer=pl.lit(consumer, pl.String))
+    has_lines = bool(columns.keys() & {"sku", "item_name"})
+    number = pl.int_range(pl.len()).over("time", "consumer")
+    number = pl.when(pl.col("consumer").is_null() | (not has_lines)).then(number).otherwise(0)
+    # Made from the row's content, so that two exports of the same period give the same ids.
+    parts = pl.col("consumer").str.head(MAX_ID_LENGTH - 40), "time", number
+    made = rows.select(pl.concat_str(parts, separator="-", ignore_nulls=True)).to_series()
+    if "order_id" in columns:
+        return ids(table, columns["order_id"]).fill_null(made)
+    unit = "the rows of one consumer and one time are" if has_lines else "each row is"
+    table.note(f"no order id, so {unit} read as one order. If it has one, pass --column order_id=NAME.")
+    return made
+
+
 def line_fields(table: Table) -> dict[str, pl.Series]:
     """The fields of each row's line. A row that is no line, such as a bare cancellation, has a null `sku`."""
     columns = table.layout.columns
@@ -68,6 +93,8 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
         quantity = numbers(table, column, -(10**9), 10**9)
         if (quantity == quantity.floor()).all():
             quantity = quantity.cast(pl.Int64)
+        if sku.has_nulls() and "order_id" in columns:
+            quantity = blank_where(quantity, _is_summary(table.cells(columns["order_id"]), sku, quantity))
         if (unsized := quantity.is_null() & sku.is_not_null()).any():
             unsized &= roles(table, statuses(table)) != "cancelled"
         table.refuse(unsized, column, "gives no quantity", "Fill it in, or delete the row.")
@@ -92,9 +119,17 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
     return fields
 
 
+def _is_summary(order: pl.Series, sku: pl.Series, quantity: pl.Series) -> pl.Series:
+    """Whether a row names no item and only adds up the order's other rows, as the first row does in eBay's report."""
+    rows = pl.DataFrame({"order": order, "named": sku.is_not_null(), "units": quantity})
+    named, units = pl.col("named"), pl.col("units")
+    adds_up = ~named & (units == units.filter(named).sum()) & (named.sum() > 1) & (pl.int_range(pl.len()) == 0)
+    return rows.select(adds_up.over("order").fill_null(False)).to_series()
+
+
 def _weight_is_of_lines(table: Table) -> bool:
     columns = table.layout.columns
-    if not {"weight", "sku"} <= set(columns) or "unit_weight" in columns:
+    if not {"order_id", "weight", "sku"} <= set(columns) or "unit_weight" in columns:
         return False
     rows = pl.DataFrame({"order": table.cells(columns["order_id"]), "weight": table.cells(columns["weight"])})
     weights = rows.filter(~roles(table, statuses(table)).is_in(CHANGING)).drop_nulls().unique()

@@ -7,42 +7,72 @@ import polars as pl
 from schemas.events import MAX_ATTRIBUTES, MAX_LINES
 from schemas.orders import TIME_FIELDS
 from schemas.times import DAY, NEVER
+from streams.files.addresses import warn_of_unused_addresses
 from streams.files.attributes import attributes
 from streams.files.columns import NO_BUYER
-from streams.files.ids import consumers, ids, required_ids
+from streams.files.consumers import consumers, lasting_consumers
+from streams.files.history import FileHistory
+from streams.files.ids import ids
+from streams.files.instants import MIDNIGHT, has_separate_date
 from streams.files.lives import CHANGING
+from streams.files.no_parcels import no_parcel_words, with_no_parcels
 from streams.files.order_fields import ORDER_FIELDS, line_fields, order_fields
+from streams.files.overlaps import split_reused_ids
 from streams.files.row_statuses import RECORD, count_statuses, with_records
 from streams.files.runs import AT, FrameRun
-from streams.files.table import ROW, Table, quote
+from streams.files.table import Table, quote
+from streams.files.time_of_day import check_times_of_day
 
 _ATTRIBUTE = "attributes."
 
 
-def read_orders(table: Table, descriptions: Sequence[Table]) -> FrameRun:
+def read_orders(table: Table, descriptions: Sequence[Table]) -> pl.DataFrame:
     """Group the rows into orders. `descriptions` are tables of users and of SKUs, which add attributes."""
     line = line_fields(table)
     rows = pl.DataFrame({**order_fields(table), **line})
     features = _features(table, rows, descriptions)
     rows = rows.with_columns(values.alias(_ATTRIBUTE + name) for name, values in features.items())
-    _check_times(table, rows)
-    table.history.columns[table.name] = table.layout.key_columns()
-    count_statuses(table, rows["order_id"])
-    table.frame = table.frame.select(ROW, table.layout.columns["order_id"])  # free the text; errors need no more
-    rows = with_records(table, rows).with_columns(pl.col("time").fill_null(pl.col("time").min().over("order_id")))
+    if "consumer_id" in rows.columns:
+        rows = rows.with_columns(consumer_id=lasting_consumers(table, rows, descriptions))
+    _check(table, rows)
+    rows = split_reused_ids(table, rows)
+    if (words := no_parcel_words(table, rows)) is not None:
+        rows = rows.with_columns(words)
+    _report(table, rows)
+    table.frame = table.frame.clear()  # free the text, now that no row can be refused
+    rows = with_no_parcels(table, with_records(table, rows))
+    rows = rows.with_columns(pl.col("time").fill_null(pl.col("time").min().over("order_id")))
     if line:
         # In a change to an order, 0 removes the line.
         returned = ((rows["quantity"] < 0) | ((rows["quantity"] == 0) & rows[RECORD].is_null())).fill_null(False)
         table.history.skip("quantity_not_positive", int(returned.sum()))
         rows = _without(rows, returned)
-    orders = _with_cancellations(_grouped(table, rows, list(line), list(features))).drop("role")
-    table.history.has_changes |= any(orders[name].is_not_null().any() for name in ("status", "updated_at"))
-    return FrameRun(orders.with_columns(pl.col("time").alias(AT)), TIME_FIELDS)
+    return _grouped(table, rows, list(line), list(features))
+
+
+def add_orders(history: FileHistory, orders: pl.DataFrame) -> None:
+    """Add what `read_orders` returned to the history."""
+    orders = _with_cancellations(orders).drop("role")
+    history.has_changes |= any(orders[name].is_not_null().any() for name in ("status", "updated_at"))
+    history.add("orders", FrameRun(orders.with_columns(pl.col("time").alias(AT)), TIME_FIELDS))
+
+
+def _report(table: Table, rows: pl.DataFrame) -> None:
+    """Tell the history which columns and statuses were read, and where they cannot support a saving."""
+    columns, history = table.layout.columns, table.history
+    time = [columns["date"], columns["time"]] if has_separate_date(table) else [columns["time"]]
+    chosen = {"order": [columns["order_id"]] if "order_id" in columns else [], "time": time, **table.key_columns}
+    history.columns[table.name] = {key: chosen.get(key, []) for key in ("order", "consumer", "time", "address")}
+    count_statuses(table, rows["order_id"])
+    warn_of_unused_addresses(table, rows)
+    is_text = table.frame.schema[columns["time"]] == pl.String
+    midnights = int(table.frame[columns["time"]].str.contains(MIDNIGHT).sum()) if is_text else 0
+    check_times_of_day(table.name, rows["time"], table.settings.timezone, history, midnights)
 
 
 def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> dict[str, pl.Series]:
     used = {column for field, column in table.layout.columns.items() if field in ORDER_FIELDS}
-    features = attributes(table, used)
+    features = attributes(table, used.union(*table.key_columns.values()))
     for other in descriptions:
         field = "consumer_id" if other.layout.kind == "users" else "sku"
         keys = consumers(other) if field == "consumer_id" else ids(other, other.layout.columns["sku"])
@@ -62,12 +92,18 @@ def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -
     return features
 
 
-def _check_times(table: Table, rows: pl.DataFrame) -> None:
-    """One time for each order is enough, since some exports fill in an order's first row only."""
+def _check(table: Table, rows: pl.DataFrame) -> None:
+    columns = table.layout.columns
+    if "sku" in rows.columns and (rows["order_id"].hash().unique_counts() > MAX_LINES).any():
+        record = [name for name in ("order_id", "status", "updated_at") if name in rows.columns]
+        huge = rows.select((pl.col("sku").count() > MAX_LINES).over(record)).to_series()
+        fix = "Split the order, or check --column order_id=NAME."
+        table.refuse(huge, columns.get("order_id", columns["time"]), f"has more than {MAX_LINES} lines", fix)
+    # One time for each order is enough, since some exports fill in an order's first row only.
     if rows["time"].has_nulls():
         untimed = rows.select(pl.col("time").min().over("order_id").is_null()).to_series()
         fix = "Fill it in, or delete the row."
-        table.refuse(untimed, table.layout.columns["time"], "leaves the order without a time", fix)
+        table.refuse(untimed, columns["time"], "leaves the order without a time", fix)
 
 
 def _without(rows: pl.DataFrame, returned: pl.Series) -> pl.DataFrame:
@@ -99,7 +135,7 @@ def _grouped(table: Table, rows: pl.DataFrame, line: list[str], features: list[s
     orders = rows.group_by("order_id", RECORD, maintain_order=True).agg(pl.col("time").min(), *cells).drop_nulls("time")
     if line:  # an empty list would remove the order's lines
         orders = orders.with_columns(pl.when(pl.col("lines").list.len() > 0).then("lines"))
-    _check(table, orders)
+    _note_consumers(table, orders)
     if features:
         named = pl.struct(pl.col(_ATTRIBUTE + name).alias(name) for name in features)
         orders = orders.with_columns(attributes=named).drop(_ATTRIBUTE + name for name in features)
@@ -110,11 +146,7 @@ def _grouped(table: Table, rows: pl.DataFrame, line: list[str], features: list[s
     return orders.drop(RECORD, "last_consumer", strict=False)
 
 
-def _check(table: Table, orders: pl.DataFrame) -> None:
-    if "lines" in orders.columns and (huge := orders["lines"].list.len() > MAX_LINES).any():
-        order = orders["order_id"].filter(huge)[0]
-        cause, fix = f"has more than {MAX_LINES} lines", "Split the order, or check --column order_id=NAME."
-        table.refuse(required_ids(table, "order_id") == order, table.layout.columns["order_id"], cause, fix)
+def _note_consumers(table: Table, orders: pl.DataFrame) -> None:
     if "consumer_id" not in orders.columns:
         table.note(NO_BUYER)
     elif len(shared := orders["order_id"].filter(orders["consumer_id"] != orders["last_consumer"])):
@@ -129,6 +161,8 @@ def _with_cancellations(orders: pl.DataFrame) -> pl.DataFrame:
     later = orders.filter(cancelled).unique("order_id", keep="last", maintain_order=True)
     later = later.with_columns(status=pl.lit("cancelled"), updated_at=pl.max_horizontal("cancelled_at", "time"))
     is_export = pl.col("order_id").is_unique()  # a log has the order as placed already
-    as_placed = pl.when(~(cancelled & is_export & (role != "waiting"))).then(pl.col("status", "updated_at"))
+    as_placed = pl.when(~(cancelled & is_export & ~role.is_in(["waiting", "done"]))).then(
+        pl.col("status", "updated_at")
+    )
     earlier = orders.with_columns(as_placed).filter(is_export | ~cancelled | (role != "cancelled"))
     return pl.concat([earlier, later]).drop("cancelled_at")

@@ -37,9 +37,9 @@ def read_time(text: str, date_order: str) -> tuple[int, int | None]:
         return _midnight(text, date_order), None
     hours, minutes, seconds, fraction, half, zone, sign, zone_hours, zone_minutes = clock.groups()
     hour, minute, second = int(hours), int(minutes), int(seconds or 0)
-    if hour > (12 if half else 23) or minute > 59 or second > 60 or (zone and zone not in _ZONE_HOURS):
+    if hour > (12 if half == "a" else 23) or minute > 59 or second > 60 or (zone and zone not in _ZONE_HOURS):
         raise ValueError(text)
-    if half:
+    if half:  # Magento writes 14:04 PM
         hour = hour % 12 + (12 if half == "p" else 0)
     offset = _ZONE_HOURS[zone] * HOUR if zone else None
     if sign:

@@ -2,28 +2,39 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from schemas.base import TarryError
 from schemas.settings.files import FileSettings
-from streams.files.columns import Layout, fold, recognise
+from streams.files.columns import Layout, recognise
 from streams.files.encoding import ENCODING_FIX
-from streams.files.history import FileHistory
+from streams.files.history import MAX_FAULTS_SHOWN, SKIP_FIX, FileHistory
+from streams.files.names import fold
 
 ROW = "\0row"
 """The column of row numbers, as a spreadsheet shows them. No column of a user's has this name."""
 HEADER_SEARCH_ROWS = 50
 
 _PADDING = " \t\n\r\0\x1a\u00a0\u200b\u3000\ufeff"
-_TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|合计):?$"
 
 
 def quote(value: object) -> str:
     """A user's value for an error message: short, and on one line."""
     text = str(value)
     return json.dumps(text if len(text) <= 60 else text[:57] + "...", ensure_ascii=False)
+
+
+class BadRowsError(TarryError):
+    """Rows that one check refuses. `faults` gives the place and the cause of the first few."""
+
+    def __init__(self, file: str, rows: pl.Series, faults: list[str], fix: str) -> None:
+        super().__init__(f"{faults[0]} {fix} {SKIP_FIX}")
+        self.file, self.rows, self.faults = file, rows, faults
+
+    def __reduce__(self) -> tuple[type[TarryError], tuple[str]]:
+        return TarryError, (str(self),)
 
 
 @dataclass
@@ -39,6 +50,12 @@ class Table:
     """Whether a plain number was a number in the file, which no decimal mark setting can change."""
     undecodable: bool = False
     """Whether the file is in an unknown code page, so that only ASCII cells can be trusted."""
+    has_optional_ids: bool = False
+    """Whether a row of orders may lack an order id, as a purchase in a log of events may."""
+    damaged: dict[int, str] = field(default_factory=dict)
+    """By row number, the faults of rows that did not split into cells as they should, and are to be skipped."""
+    key_columns: dict[str, list[str]] = field(default_factory=dict, init=False)
+    """The columns that gave the `order`, the `consumer`, the `time` and the `address`."""
     date_order: str | None = field(default=None, init=False)
     """`dmy` or `mdy`, if an earlier column of dates showed which comes first."""
 
@@ -61,57 +78,54 @@ class Table:
             else cells
         )
 
+    def loose_text(self, column: str) -> pl.Series:
+        """A column as trimmed text, for a use that no cell should stop. A nested value is null."""
+        cells = self.cells(column)
+        is_single = not cells.dtype.is_nested() and cells.dtype != pl.Duration
+        return cells.cast(pl.String) if is_single else pl.Series(column, dtype=pl.String).clear(len(cells))
+
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text in one Unicode form."""
-        cells = self.cells(column)
-        if cells.dtype.is_nested() or cells.dtype == pl.Duration:
+        text = self.loose_text(column)
+        if (cells := self.frame[column]).dtype.is_nested() or cells.dtype == pl.Duration:
             self.refuse(cells.is_not_null(), column, "is not a single value", "Name another column with --column.")
-            return pl.Series(column, [None] * len(cells), pl.String)
-        cells = cells.cast(pl.String)
-        beyond_ascii = cells.str.len_bytes() != cells.str.len_chars()
-        if self.undecodable:
-            self.refuse(beyond_ascii, column, "is not in the UTF-8 encoding", ENCODING_FIX)
-        return cells.str.normalize("NFC") if beyond_ascii.any() else cells
+        beyond_ascii = text.str.len_bytes() != text.str.len_chars()
+        if self.undecodable and beyond_ascii.any():
+            raise self.error(beyond_ascii.arg_true()[0], column, "is not in the UTF-8 encoding", ENCODING_FIX)
+        return text.str.normalize("NFC") if beyond_ascii.any() else text
 
     def refuse(self, faulty: pl.Series, column: str, cause: str, fix: str) -> None:
-        """Raise for the first faulty row, if there is one."""
+        """Raise if there are faulty rows, which the user may choose to skip."""
         if faulty.any():
-            raise self.error(faulty.arg_true()[0], column, cause, fix)
+            faults = [self._fault(index, column, cause) for index in faulty.arg_true().head(MAX_FAULTS_SHOWN)]
+            raise BadRowsError(self.name, self.frame[ROW].filter(faulty).unique(), faults, fix)
 
     def error(self, index: int, column: str, cause: str, fix: str) -> TarryError:
-        value = self.cells(column).slice(index, 1).to_list()[0]
+        """An error for a fault of the whole file, which one row shows."""
+        return TarryError(f"{self._fault(index, column, cause)} {fix}")
+
+    def _fault(self, index: int, column: str, cause: str) -> str:
+        value = replace(self, frame=self.frame.slice(index, 1)).cells(column).to_list()[0]
         shown = "an empty cell" if value is None else quote(value)
-        return TarryError(f"{self.name}, row {self.frame[ROW][index]}, column {quote(column)}: {shown} {cause}. {fix}")
+        return f"{self.name}, row {self.frame[ROW][index]}, column {quote(column)}: {shown} {cause}."
 
     def note(self, text: str) -> None:
         self.history.note(self.name, text)
 
-    def skip(self, unwanted: pl.Series, reason: str | None) -> None:
-        """Leave rows out, and count them if there is a reason to give."""
-        if unwanted.any():
-            self.frame = self.frame.filter(~unwanted.fill_null(False))
-            if reason:
-                self.history.skip(reason, int(unwanted.sum()))
-
-    def drop_layout_rows(self) -> None:
-        """Leave out what is not data: empty rows, the header again where files were joined, and a row of totals."""
-        anchor = self.layout.columns.get("time") or self.header[0]
-        cells = self.cells(anchor)
-        if cells.dtype == pl.String:
-            self.skip(cells == anchor, "repeated_header")
-            cells = self.cells(anchor)
-        labelled = cells.cast(pl.String).str.contains(_TOTALS) if cells.dtype == pl.String else False
-        if not (undated := cells.is_null() | labelled).any():
-            return
-        columns = [self.cells(name) for name in self.header]
-        first = pl.select(pl.coalesce(column.cast(pl.String) for column in columns if not column.dtype.is_nested()))
-        label = first.to_series()
-        self.history.skip("totals_row", int((totals := undated & label.str.contains(_TOTALS)).sum()))
-        self.skip(label.is_null() | totals | (undated & label.str.starts_with("```")), None)
+    def is_named(self, field: str) -> bool:
+        """Whether the user chose the field's column."""
+        return field in self.layout.columns and fold(self.settings.columns.get(field, "")) == fold(
+            self.layout.columns[field]
+        )
 
 
 def blank_where(cells: pl.Series, blank: pl.Series) -> pl.Series:
     return pl.select(pl.when(~blank).then(cells).alias(cells.name)).to_series() if blank.any() else cells
+
+
+def mostly(verdicts: pl.Series) -> bool:
+    """Whether most are true, of those that are not null. One bad cell must not change how a column is read."""
+    return 2 * verdicts.sum() > verdicts.count()
 
 
 def header_score(cells: Sequence[str], settings: FileSettings) -> tuple[bool, int, int]:

@@ -46,7 +46,7 @@ class WireRun:
         self._history = history
         self._json = bytearray()
         self._ends = array("q", [0])
-        self._times = array("q")
+        self.times = array("q")
 
     def add(self, record: Record) -> None:
         """Raises `ValueError` with the field, the value and the cause."""
@@ -66,20 +66,20 @@ class WireRun:
         record["time"] = None  # `__iter__` formats the times, many at once
         self._json += with_whole_quantities(_encode(record))
         self._ends.append(len(self._json))
-        self._times.append(time)
+        self.times.append(time)
 
     def __len__(self) -> int:
-        return len(self._times)
+        return len(self.times)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
         text, ends = self._json, self._ends
-        times = np.frombuffer(self._times, "datetime64[ms]")
-        for chunk in np.array_split(np.argsort(self._times, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
+        times = np.frombuffer(self.times, "datetime64[ms]")
+        for chunk in np.array_split(np.argsort(self.times, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
             spelled = np.datetime_as_string(times[chunk], timezone="UTC")
             for index, time in zip(chunk.tolist(), spelled.tolist(), strict=True):
                 record = _decode(text[ends[index] : ends[index + 1]])
                 record["time"] = time
-                yield self._times[index], _encode(record)
+                yield self.times[index], _encode(record)
 
     def _check(self, record: Record) -> None:
         if self._source is INVENTORY:

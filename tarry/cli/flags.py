@@ -31,6 +31,11 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "decimal": ("files.decimal", str, "The decimal mark: . or ,"),
     "encoding": ("files.encoding", str, "The files' encoding, such as cp1252."),
     "timezone": ("files.timezone", str, "The zone of times that name none. [default: UTC]"),
+    "skip_bad_rows": (
+        "files.skip_bad_rows",
+        bool,
+        "Skip and count rows with a bad cell, and the rest of their orders.",
+    ),
 }
 _PAIRS = {
     "column": ("files.columns.", "FIELD=NAME", "The column that holds a field, such as order_id=Ref. Repeatable."),
@@ -40,7 +45,7 @@ _PAIRS = {
 KAFKA = ("broker", "group", "shadow")
 HOLDING = ("hold", "max_hold", "parcel_cost", "minute_cost", "target_saving", "seed")
 STAGES = ("accept", "safety_stock", "offers", "replenish")
-FILES = ("column", "date_order", "decimal", "encoding", "timezone")
+FILES = ("column", "date_order", "decimal", "encoding", "timezone", "skip_bad_rows")
 
 
 def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -15,7 +15,8 @@ from streams.codecs.documents import Documents
 from streams.codecs.json_text import unpacked
 from streams.codecs.mapping import Scope, follow, plain
 from streams.codecs.translation import OPENERS
-from streams.files.columns import fold, recognise
+from streams.files.columns import recognise
+from streams.files.names import fold
 from streams.records import Record
 
 Values = dict[str, list[Any]]
@@ -98,6 +99,7 @@ def _match(values: Values) -> dict[str, str]:
         free = [path for path in reversed(scalars) if path not in found.values()]
         names = {" ".join(map(str, steps(path)[-length:])): path for path in free}
         found = {field: names[name] for field, name in recognise(names, {}).columns.items()} | found
+    found.pop("consumer_name", None)  # in a record, a bare `customer` is an id
     for field, synonyms in _SYNONYMS.items():
         for path in scalars:
             keys = [fold(str(key)) for key in steps(path)]

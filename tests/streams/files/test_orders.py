@@ -81,7 +81,11 @@ def test_a_slip_in_a_named_column_is_refused(folder):
 
 
 def test_orders_under_an_unknown_name_are_not_taken_for_clicks_or_users(folder):
-    assert "--column order_id=NAME" in folder.error("Beleg,customer_id,time\n1,K7,2024-03-14 10:00\n")
+    unclear = folder.save("Beleg,customer_id,time\n1,K7,2024-03-14 10:00\n", "unclear.csv")
+    history = folder.read(unclear)
+    assert history.counts == {"orders": 1}
+    assert "--column order_id=NAME" in history.notes[0]
+    assert "--column order_id=NAME" in folder.error(unclear, LINES + "A,c1,2024-03-14 10:00,mug,1\n")
     assert "--column time=NAME" in folder.error("Beleg,customer_id,Zeit\n1,K7,2024-03-14 10:00\n")
 
 

@@ -1,10 +1,14 @@
 """What a history says about how it was read."""
 
+import pytest
+
 from schemas.statuses import explain_status
 
 
 def test_the_chosen_columns_are_given_as_the_user_spelled_them(folder):
-    table = folder.save("Order No,Customer ID,E-mail,Created at,Zip\n1,7,,2024-03-14 10:00,11111\n")
+    table = folder.save(
+        "Order No,Customer ID,E-mail,Created at,Zip\n1,7,,2024-03-14 10:00,11111\n2,,a@b.c,2024-03-14 10:00,\n"
+    )
     wire = folder.save([{"order_id": "A", "consumer_id": "c1", "time": 1710410400}], "orders.jsonl")
     assert folder.read(table, wire).columns == {
         str(table): {
@@ -25,3 +29,52 @@ def test_every_status_is_counted_in_orders_and_explained(folder):
     assert history.status_counts == {"paid": 2, "fulfilled": 1}
     assert history.meaning("fulfilled") == "shipped, so it counts as a parcel"
     assert "only if it was ready before" in explain_status("fulfilled", {}, in_file=False)
+
+
+@pytest.mark.parametrize("spelling", ["2024-03-{}", "2024-03-{} 00:00:00 +0100", "2024-03-{}T23:00:00Z", "{}/03/2024"])
+def test_dates_with_no_time_are_told_however_they_are_written(folder, spelling):
+    history = folder.read("order_id,time\n" + "".join(f"{day},{spelling.format(day)}\n" for day in range(13, 25)))
+    assert history.dates_only
+    assert "no saving from a hold of minutes can be told" in history.warnings[0]
+
+
+def test_wire_records_may_have_dates_alone_too(folder):
+    assert folder.read([{"order_id": "A", "time": "2024-03-14T00:00:00Z"}]).dates_only
+    assert not folder.read([{"order_id": "A", "time": "2024-03-14T00:01:00Z"}]).dates_only
+
+
+def test_a_part_of_the_orders_with_no_time_earns_a_warning(folder):
+    times = ["2024-03-14"] * 10 + [f"2024-03-15 10:{minute}" for minute in range(10, 40)]
+    history = folder.read("order_id,time\n" + "".join(f"{number},{time}\n" for number, time in enumerate(times)))
+    assert not history.dates_only
+    assert "25% of its orders have no time of day" in history.warnings[0]
+
+
+def test_the_time_of_an_import_does_not_stand_in_for_the_orders(folder):
+    history = folder.read("order_id,order_time,created_at\n1,2024-03-14,2024-06-01 03:15:00\n")
+    assert history.dates_only
+
+
+def test_an_unused_address_is_named_with_the_fix(folder):
+    saved = "order_id,customer_id,time,Indirizzo,IP address\n1,7,2024-03-14 10:00,Via Po 1,10.0.0.1\n"
+    (warning,) = folder.read(saved).warnings
+    assert ': "Indirizzo" may hold an address' in warning
+    assert '--column "address_id=Indirizzo"' in warning
+    assert folder.read(saved, columns={"address_id": "Indirizzo"}).warnings == []
+
+
+@pytest.mark.parametrize(("second", "warnings"), [("Flat 1", 0), ("Flat 2", 1)])
+def test_a_further_address_column_matters_only_if_it_tells_orders_apart(folder, second, warnings):
+    rows = f"1,7,2024-03-14 10:00,4 Mill Lane,Flat 1\n2,7,2024-03-14 10:01,4 Mill Lane,{second}\n"
+    assert len(folder.read("order_id,customer_id,time,street,Address extra\n" + rows).warnings) == warnings
+
+
+def test_lost_line_breaks_are_named_with_the_file(folder):
+    message = folder.error('"order_id";"time";"1";"2024-03-14 10:00";"2";"2024-03-14 10:04"')
+    assert message.startswith("orders.csv: has no rows")
+    assert "line breaks" in message
+
+
+@pytest.mark.parametrize("row", ["3,c1,", "3,Ivy Ng,", ",c2,2024-03-14 10:05", "3,,"])
+def test_a_faulty_last_order_does_not_pass_for_a_footer(folder, row):
+    assert ", row 3, " in folder.error(f"order_id,customer_id,time\n1,c1,2024-03-14 10:00\n{row}\n")

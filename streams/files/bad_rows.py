@@ -1,0 +1,60 @@
+"""Reading on past rows with a bad cell, if the user allows it."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import polars as pl
+
+from schemas.base import TarryError
+from streams.files.history import FileHistory
+from streams.files.table import ROW, BadRowsError, Table
+
+Result = TypeVar("Result")
+_MAX_QUIET_SHARE = 0.05
+
+
+def without_bad_rows(read: Callable[[], Result], table: Table, descriptions: Sequence[Table] = ()) -> Result:
+    """Call `read`, which reads these tables. With `skip_bad_rows`, drop the rows that it refuses and call it again.
+
+    A check refuses all of its rows at once, so there are no more calls than checks.
+    """
+    if not table.settings.skip_bad_rows:
+        return read()
+    history = table.history
+    while True:
+        frame, skipped = table.frame, history.skipped.copy()
+        try:
+            return read()
+        except BadRowsError as error:
+            table.frame = frame
+            history.skipped &= skipped
+            _drop(next((other for other in descriptions if other.name == error.file), table), error.rows, error.faults)
+
+
+def drop_damaged_rows(table: Table) -> None:
+    if table.damaged and len(
+        rows := table.frame[ROW].filter(table.frame[ROW].is_in(list(table.damaged))).unique().sort()
+    ):
+        _drop(table, rows, [table.damaged[row] for row in rows])
+
+
+def warn_of_bad_rows(history: FileHistory) -> None:
+    if (bad := history.skipped["bad_row"]) > _MAX_QUIET_SHARE * (kept := sum(history.counts.values())):
+        history.warnings.append(
+            f"{bad:,} bad rows were skipped and {kept:,} records are left, so the history may be far from whole. "
+            "A fault that common is usually in a column's spelling: see the notes."
+        )
+
+
+def _drop(table: Table, rows: pl.Series, faults: list[str]) -> None:
+    """An order goes as a whole: the bad row may be its cancellation, or the one that has its consumer and status."""
+    unwanted = is_bad = table.frame[ROW].is_in(rows.implode())
+    if is_bad.all():
+        raise TarryError(f"{faults[0]} No row would be left if such rows were skipped.")
+    if table.layout.kind == "orders" and (column := table.layout.columns.get("order_id")):
+        orders = table.loose_text(column)
+        table.history.bad_orders.update(bad := orders.filter(is_bad).drop_nulls().unique())
+        unwanted = is_bad | orders.is_in(bad.implode()).fill_null(False)
+    table.history.skip_bad_rows(len(rows), faults)
+    table.history.skip("other_row_of_bad_order", table.frame[ROW].filter(unwanted & ~is_bad).n_unique())
+    table.frame = table.frame.filter(~unwanted)

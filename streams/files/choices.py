@@ -1,0 +1,110 @@
+"""Where several columns have a name that suits a field, their cells decide between them."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from schemas.base import TarryError
+from schemas.statuses import meaning_of
+from schemas.times import DAY
+from streams.files.event_logs import BROWSING
+from streams.files.history import FileHistory
+from streams.files.instants import CLOCK_ALONE, MIDNIGHT, instants
+from streams.files.names import MAYBE_BUYER, fold
+from streams.files.numbers import without_missing
+from streams.files.table import Table, mostly
+
+_SAMPLE_ROWS = 200
+_DATE = r"\d[-/.年]\s?\d+[-/.月]|\p{L}{3}.*\d|^\d{5}(\d{3})?$"
+_TIME_OF_DAY = r"\d:\d\d|^\d{8}T?\d|^\d{5}[.,]\d*[1-9]|^[\d.]+[eE]\+?\d+$"
+
+
+def choose_columns(table: Table) -> None:
+    """Correct the table's layout, which was told by its header alone. A column that the user named stays."""
+    columns, candidates = table.layout.columns, table.layout.candidates
+    for field, names in candidates.items():
+        if field not in columns or field == "warehouses" or table.is_named(field):
+            continue
+        # A column of records, such as Parquet's `customer`, is no single value.
+        others = {name for other, name in columns.items() if other != field and {field, other} != {"time", "date"}}
+        usable = [name for name in names if name not in others and not table.frame.schema[name].is_nested()]
+        names[:] = [name for name in usable if len(usable) == 1 or len(_sample(table, name))] or usable[:1]
+        if names or field in ("order_id", "time"):
+            columns[field] = names[0] if names else columns[field]
+        else:
+            del columns[field]
+    if "time" in columns:
+        _choose_time(table)
+    if not table.is_named("consumer_id"):
+        _choose_consumer(table)
+    _add_by_words(table)
+
+
+def _sample(table: Table, column: str) -> pl.Series:
+    """Values from all parts of a column, as text."""
+    cells = table.cells(column).drop_nulls()
+    return without_missing(cells.gather_every(len(cells) // _SAMPLE_ROWS + 1).cast(pl.String)).drop_nulls()
+
+
+def _choose_time(table: Table) -> None:
+    """The first column that has a date and a time of day, or else a pair of columns, or else one of dates."""
+    columns, candidates = table.layout.columns, table.layout.candidates
+    names = list(dict.fromkeys([*candidates["time"], *candidates.get("date", ())]))
+    if len(names) < 2:
+        return
+    clocks, full, dates = [], [], []
+    for name in names:
+        text = _sample(table, name)
+        if mostly(text.str.contains(CLOCK_ALONE)):
+            clocks.append(name)
+        elif (text.str.contains(_TIME_OF_DAY) & ~text.str.contains(MIDNIGHT)).any():
+            full.append(name)
+        elif mostly(text.str.contains(_DATE)):
+            dates.append(name)
+    if dates and not table.is_named("date"):
+        columns["date"] = dates[0]
+    elif full and not table.is_named("date"):
+        columns["date"] = full[0]
+    if table.is_named("time") or (clocks[:1] == names[:1] and dates):
+        return
+    if dates:
+        full = [name for name in full if name == names[0] or _same_days(table, name, dates[0])]
+    columns["time"] = next(iter(full or (clocks if dates else []) or dates), columns["time"])
+
+
+def _same_days(table: Table, first: str, second: str) -> bool:
+    """Whether two columns date the same event. An order's date and the time of its import do not."""
+    rows = table.frame.gather_every(len(table.frame) // _SAMPLE_ROWS + 1)
+    trial = replace(table, frame=rows, history=FileHistory({}))
+    try:
+        return mostly((instants(trial, first) - instants(trial, second)).abs() < 2 * DAY)
+    except TarryError:
+        return True  # the column that is chosen is checked when it is read
+
+
+def _choose_consumer(table: Table) -> None:
+    """Of `user_id` and `partner_id`, the one with fewer values is staff or a company. In a log, the user is meant."""
+    names = table.layout.candidates.get("consumer_id", [])
+    doubtful = [name for name in names if re.match(MAYBE_BUYER, fold(name))]
+    if (
+        len(doubtful) > 1
+        and names[0] in doubtful
+        and table.layout.kind == "orders"
+        and "kind" not in table.layout.columns
+    ):
+        table.layout.columns["consumer_id"] = max(reversed(doubtful), key=lambda name: table.cells(name).n_unique())
+
+
+def _add_by_words(table: Table) -> None:
+    """`state` may be a status or a province, and `type` may be the kind of an event or of anything else."""
+    columns = table.layout.columns
+    for name in table.header:
+        if name in columns.values() or table.frame.schema[name].is_nested():
+            continue
+        if fold(name) == "state":
+            known = [meaning_of(word, table.history.statuses) != "unknown" for word in _sample(table, name)]
+            if 2 * sum(known) > len(known):
+                columns.setdefault("status", name)
+        elif fold(name) == "type" and _sample(table, name).str.contains(BROWSING).any():
+            columns.setdefault("kind", name)

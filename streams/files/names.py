@@ -1,0 +1,117 @@
+"""The names that each field's column goes by."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_BUYER = "(customer|cust|buyer|consumer|shopper|purchaser|kunden?)"
+MAYBE_BUYER = "(user|client|partner|account|member|contact)"
+"""Words that mean the buyer in one system, and staff, a browser or a company in another."""
+_ID = "(id|number|num|no|nr|nummer|code|key|ref|reference|uuid)"
+_PAYER = f"({_BUYER}|billing|bill|bill_to|invoice|payer|payment)"
+_PERSON = f"({_PAYER}|{MAYBE_BUYER}|order|guest|primary)"
+_RECEIVER = "(shipping|ship|ship_to|shipment|post_to|delivery|deliver_to|recipient|receiver|destination|dest|liefer)"
+_PLACED = "(order|ordered|purchase|purchased|sales?|sold|placed|checkout|created?|creation|added|transaction|bestell)"
+_WHEN = "(date|time|timestamp|ts|at|on|datum|zeit|uhrzeit)"
+_LINE = "(order|sales_order)?_(lines?|line_items?|items?|products?|variant)"
+_EMAIL = "e?mail_(address|addr|adresse|id)?"
+_PHONE = "((tele)?phone|mobile|tel|mobile_phone)_(number|no)?"
+_ADDRESS_PARTS = {
+    "street": "(address|addr|street|street_address|adresse|strasse)_(line)?_(1|1_2)?",
+    "street2": "((address|addr|street|street_address)_(line)?_2|apartment|apt|suite|flat)",
+    "house_number": "((house|street|building)_(number|no|nr)|hausnummer)",
+    "postcode": "(zip|zip_code|post_code|postal|postal_code|zip_postal_code|pin_code|plz|postleitzahl)",
+    "city": "(city|town|suburb)",
+}
+ADDRESS_FIELDS = tuple(_ADDRESS_PARTS)
+BILLING_FIELDS = tuple(f"billing_{part}" for part in _ADDRESS_PARTS)
+
+
+def _of(owner: str, thing: str) -> str:
+    """Both `Billing Email` and `Email (Billing)`."""
+    return f"(order)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_{owner}"
+
+
+def _delivered_to(part: str) -> str:
+    return f"{_of(_RECEIVER, _ADDRESS_PARTS[part])} (address)?_{_ADDRESS_PARTS[part]}"
+
+
+# For each field, patterns of the other names it goes by, best first. An underscore only marks the end of a word.
+_NAMES = {
+    "order_id": "amazon_order_id order_number order_no invoice_no invoice_number invoice increment_id order "
+    f"(sales_)?order_{_ID} id_order order_name bestell_{_ID} sales_record_number",
+    "consumer_id": f"customer_id customer_number customer_no consumer {_BUYER}_(user)?_({_ID}|user|user_name) "
+    f"id_{_BUYER} user_id {MAYBE_BUYER}_id (client|member|account)_(code|key) "
+    f"({_BUYER}|user)?_(unique|master|global|person)_({_BUYER}|user)?_id",
+    "email": "buyer_email customer_email email_billing billing_email email_address "
+    f"{_EMAIL}|{_of(_PERSON, _EMAIL)} {_of(_RECEIVER, _EMAIL)}",
+    "visitor_id": "user_pseudo_id (full_visitor|anonymous|distinct|cookie)_id",
+    "phone": f"{_PHONE}|{_of(_PERSON, _PHONE)} {_of(_RECEIVER, _PHONE)}",
+    "consumer_name": f"{_BUYER}|client|partner ({_PAYER}|client|partner)_(full)?_name|name_{_PAYER} full_name",
+    "time": "order_time request_time purchase_date invoice_date placed_at ordered_at order_datetime created_at "
+    f"timestamp event_time datetime order_date date_created date "
+    f"(order)?_({_PLACED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
+    f"|{_WHEN}{{1,2}}_(of)?_{_PLACED}_(utc|gmt)? (date|time|timestamp|datetime)_(utc|gmt|local)|ts|time_of_day "
+    "post_date created|placed|ordered|clock",
+    "date": "order_date",
+    "sku": "sku_id lineitem_sku stock_code item_sku product_sku product_id item_id "
+    f"custom_label {_LINE}_(sku|code) item_number",
+    "item_name": f"lineitem_name product_name {_LINE}_(name|title|product) product|item",
+    "quantity": "lineitem_quantity quantity_purchased qty qty_ordered item_quantity "
+    f"({_LINE})?_(ordered|net|uom)?_(quantity|qty)_(ordered|sold)? (quantity|qty)_refund",
+    "unit_price": f"final_unit_price lineitem_price item_cost item_price price sold_for {_LINE}_unit_price",
+    "unit_weight": "item_weight",
+    "status": "order_status order_state post_status",
+    "financial_status": "payment_(status|state)",
+    "fulfillment_status": "fulfilment_status (shipping|shipment)_status",
+    "updated_at": "",
+    "cancelled_at": "canceled_at",
+    "address_id": f"shipping_address_id {_RECEIVER}_address_id id_address_delivery partner_shipping_id",
+    "street": "shipping_address1 ship_address_1 address_1_2_shipping address_1_shipping shipping_street "
+    f"shipping_address {_delivered_to('street')}",
+    **{part: _delivered_to(part) for part in ADDRESS_FIELDS[1:]},
+    **{f"billing_{part}": _of(_PAYER, names) for part, names in _ADDRESS_PARTS.items()},
+    "warehouse": "warehouse_id dc_ori",
+    "warehouses": "",
+    "shipping_method": "ship_service_level shipping_method_title shipping_information "
+    "(ship|delivery)_method (shipping|postage|delivery)_service",
+    "do_not_merge": "",
+    "promised_by": "promise_date",
+    "ship_by": "ship_by_date latest_ship_date",
+    "promise_days": "promise",
+    "region": "dc_des",
+    "weight": "order_weight total_weight",
+    "shipping_fee": "order_shipping_amount shipping_total (shipping|postage)_and_(handling|packaging) "
+    "order_shipping shipping_cost_inc_tax",
+    "checkout_id": "",
+    "window": "",
+    "kind": "event_type event action (event|action|activity|behaviou?r|interaction)_(name|type)?",
+    "location": "location_id store store_id",
+    "on_hand": "stock stock_level quantity_on_hand",
+    "delta": "",
+    "event_id": "",
+    "reason": "",
+    "category": "",
+    "outcome": "",
+}
+FIELDS = tuple(_NAMES)
+_PATTERNS = {
+    field: [re.compile(name) for name in f"{field} {names}".replace("_", "").split()] for field, names in _NAMES.items()
+}
+_MAX_NAME_LENGTH = 48
+
+
+def fold(name: str) -> str:
+    """A column's name without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+@lru_cache(maxsize=4096)
+def fields_named(folded: str) -> dict[str, int]:
+    """The fields that a column of this name may hold, each with the name's rank among that field's names."""
+    return {
+        field: rank
+        for field, patterns in _PATTERNS.items()
+        for rank, pattern in reversed(list(enumerate(patterns)))
+        if len(folded) <= _MAX_NAME_LENGTH and pattern.fullmatch(folded)
+    }
