@@ -1,10 +1,12 @@
 """The page that sets each system's figures beside its paper's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from schemas.base import TarryError
+from tarry.simulate.figures import DETAILS, Row
 
 _CHEN = (
     "Shouchang Chen, Zhenzhen Yan and Yun Fong Lim (2024), *Managing the personalized order-holding problem in online "
@@ -26,18 +28,34 @@ _ZHOU = (
     "optimization*, Les Cahiers du GERAD G-2025-06"
 )
 
-# For each system: its title, its paper, and the module of `tarry.simulate` whose `published()` gives its figures.
+
+class Section(NamedTuple):
+    """`module`, in `tarry.simulate`, gives the rows by its `published()`, and may explain them in its `NOTES`."""
+
+    title: str
+    paper: str
+    module: str
+    headlines: Mapping[str, str] | None = None
+    """Where a section has several systems, how the row of each one begins. Otherwise its first row opens the page."""
+
+
 SYSTEMS = {
-    "dwell": ("Dwell", _CHEN, "dwell"),
-    "pool": ("Pool", _WANG, "pool"),
-    "slack": ("Slack", f"{_WEI}, chapter I", "slack"),
-    "acceptance": ("Acceptance", f"{_KARP}, chapter 1", "acceptance"),
-    "exposure": ("Exposure and SafetyNet", f"{_KARP}, chapters 2 and 3", "exposure"),
-    "offers": ("Offers", _ZHOU, "offers"),
-    "replenishment": ("Replenishment", f"{_WEI}, chapter II", "replenishment"),
-    "pricing": ("Pricing", f"{_WEI}, chapter III", "pricing_paper"),
+    "dwell": Section("Dwell", _CHEN, "dwell"),
+    "pool": Section("Pool", _WANG, "pool"),
+    "slack": Section("Slack", f"{_WEI}, chapter I", "slack_paper"),
+    "acceptance": Section("Acceptance", f"{_KARP}, chapter 1", "acceptance"),
+    "exposure": Section(
+        "Exposure and SafetyNet",
+        f"{_KARP}, chapters 2 and 3",
+        "exposure",
+        {"Exposure": "`em`:", "SafetyNet": "`safetynet`:"},
+    ),
+    "offers": Section("Offers", _ZHOU, "offers_paper"),
+    "replenishment": Section("Replenishment", f"{_WEI}, chapter II", "replenishment"),
+    "pricing": Section("Pricing", f"{_WEI}, chapter III", "pricing_paper"),
 }
 
+_COLUMNS = ("What", "Paper", "Tarry")
 _INTRODUCTION = """# Results beside the papers
 
 `tarry results` recomputes every figure in the last column, with fixed seeds, and writes this page. Unless a row says
@@ -55,15 +73,36 @@ def write_results(path: str | Path, systems: Sequence[str] = ()) -> None:
         raise TarryError(f"There is no system called {unknown[0]!r}. Choose from {', '.join(SYSTEMS)}.")
     if path.is_dir() or not path.parent.is_dir():
         raise TarryError(f"{path}: give a file in a folder that exists.")
-    sections = [_section(system) for system in SYSTEMS if not systems or system in systems]
+    headlines: list[tuple[str, ...]] = []
+    sections = []
+    for section in (section for system, section in SYSTEMS.items() if not systems or system in systems):
+        study = import_module(f"tarry.simulate.{section.module}")
+        rows = study.published()
+        headlines += _headlines(section, rows)
+        sections.append(_section(section, getattr(study, "NOTES", ""), rows))
+    overview = _table(("System", *_COLUMNS), headlines)
     try:
-        path.write_text("\n".join([_INTRODUCTION, *sections]), encoding="utf-8")
+        path.write_text("\n".join([_INTRODUCTION, overview, *sections]), encoding="utf-8")
     except OSError as error:
         raise TarryError(f"{path}: {error.strerror}") from error
 
 
-def _section(system: str) -> str:
-    title, paper, module = SYSTEMS[system]
-    rows = [("What", "Paper", "Tarry"), ("---",) * 3, *import_module(f"tarry.simulate.{module}").published()]
-    table = ["| " + " | ".join(" ".join(cell.split()).replace("|", r"\|") for cell in row) + " |" for row in rows]
-    return "\n".join([f"## {title}", "", f"{paper}.", "", *table, ""])
+def _headlines(section: Section, rows: Sequence[Row]) -> Iterator[tuple[str, ...]]:
+    anchor = section.title.lower().replace(" ", "-")
+    for system, start in (section.headlines or {section.title: ""}).items():
+        yield f"[{system}](#{anchor})", *next(row for row in rows if row[0].startswith(start))
+
+
+def _section(section: Section, notes: str, rows: Sequence[Row]) -> str:
+    shown = rows.index(DETAILS) if DETAILS in rows else len(rows)
+    parts = [f"## {section.title}\n", f"{section.paper}.\n", notes and f"{notes}\n", _table(_COLUMNS, rows[:shown])]
+    if details := rows[shown + 1 :]:
+        parts += ["<details><summary>Every setting</summary>\n", _table(_COLUMNS, details), "</details>\n"]
+    return "\n".join(filter(None, parts))
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join(
+        "| " + " | ".join(" ".join(cell.split()).replace("|", r"\|") for cell in row) + " |\n"
+        for row in (columns, ["---"] * len(columns), *rows)
+    )

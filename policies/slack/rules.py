@@ -57,11 +57,20 @@ class Backlog:
             slack[stocked & shipping[warehouse]] = NO_ORDER
         return self._depart(shipping[self.routings].sum(axis=1).argmax(axis=0), shipping)
 
+    def warehouse_based_cheaper(self, thresholds: Sequence[int]) -> Departure:
+        """WB with another tie-break: an order that several triggered warehouses can ship takes the cheapest routing.
+
+        A warehouse that loses the only orders that triggered it does not ship.
+        """
+        due = self.slack <= np.array(thresholds)[:, None, None]  # [warehouse, kind, state]
+        stocked = np.array([[warehouse in kind for kind in self.kinds] for warehouse in range(len(thresholds))])
+        routing = self._cheapest_routing(np.einsum("wk,wks->ws", stocked, due))
+        return self._depart(routing, np.einsum("swk,wks->ws", self._carries[routing], due))
+
     def timetabled(self, departing: Sequence[bool]) -> Departure:
         """The departing warehouses ship all that they can. An order that several can ship takes the cheapest."""
-        carried = np.array(departing)[self.routings].sum(axis=1)
-        routing = np.where((carried == carried.max())[:, None], self._totals, np.inf).argmin(axis=0)
-        return self._depart(routing, np.broadcast_to(np.array(departing)[:, None], self._costs.shape[1:]))
+        shipping = np.broadcast_to(np.array(departing)[:, None], self._costs.shape[1:])
+        return self._depart(self._cheapest_routing(shipping), shipping)
 
     def consolidate(self, due: BoolArray) -> Departure:
         """The one-period myopic rule: route as if everything left now, then ship where a kind is due.
@@ -73,6 +82,12 @@ class Backlog:
         riders = shipping[np.arange(len(shipping))[:, None], self.routings[:, flexible]].sum(axis=1)
         routing = np.where(self._myopic, riders, -1).argmax(axis=0)
         return self._depart(routing, shipping[routing, :, np.arange(len(routing))].T)
+
+    def _cheapest_routing(self, shipping: BoolArray) -> IntArray:
+        """Of the routings that send most kinds to a shipping warehouse, the cheapest if everything left now."""
+        carried = shipping[self.routings].sum(axis=1)
+        routing: IntArray = np.where(carried == carried.max(axis=0), self._totals, np.inf).argmin(axis=0)
+        return routing
 
     def _depart(self, routing: IntArray, shipping: BoolArray) -> Departure:
         states = np.arange(len(routing))

@@ -15,7 +15,6 @@ from policies.offers.choice import Options, choice_probabilities
 from policies.offers.fulfilment import OpenOrder, close_cycle, with_orders
 from policies.offers.plan import Plan, make_plan, ranked_fixed_lists
 from schemas.offers import ChoiceModel, Network, OfferPolicy
-from tarry.simulate import offers_paper as paper
 
 FIXED_LISTS_TRIED = 4
 
@@ -104,26 +103,3 @@ def profit(plan: Plan, arrivals: Sequence[Sequence[int]], seed: Sequence[int]) -
         shipments, orders = close_cycle(plan, orders)
         total -= sum(shipment.cost for shipment in shipments)
     return total
-
-
-def published() -> list[tuple[str, str, str]]:
-    """Tables 2 and 7, recomputed: (what, the paper's figure, ours)."""
-    rows = []
-    for name, (fields, losses) in paper.EXPERIMENTS.items():
-        result = run(Scenario.model_validate(fields), seed=0)
-        ours = {policy: f"{outcome['loss_percent']:z.1f}%" for policy, outcome in result["policies"].items()}
-        hindsight = 100 * (1 - result["hindsight_bound"] / result["bound"])
-        rows += [
-            (f"{name}: fluid bound DET", "not given", f"{result['bound']:.1f}"),
-            (
-                f"{name}: simulated loss of {', '.join(policy.upper() for policy in paper.POLICIES)}",
-                ", ".join(f"{loss}%" for loss in losses),
-                ", ".join(ours[policy] for policy in paper.POLICIES),
-            ),
-            (
-                f"{name}: simulated loss of `adaptive`, and of a planner who foresees the arrivals",
-                "not given",
-                f"{ours['adaptive']}, {hindsight:z.1f}%",
-            ),
-        ]
-    return rows

@@ -8,9 +8,6 @@ from policies.slack.comparison import compare
 from policies.slack.problem import Problem
 from schemas.base import Strict
 from schemas.slack import Price, Probability, RateCard, WarehouseRates
-from tarry.simulate.slack_paper import published
-
-__all__ = ["Scenario", "published", "run"]
 
 _KINDS = {"first": (0,), "either": (0, 1), "second": (1,)}
 
@@ -56,6 +53,7 @@ def run(scenario: Scenario, seed: int = 0) -> dict[str, Any]:
     outcomes = compare(Problem(RateCard(warehouses=tuple(rates)), kinds, tuple(arrival.values()), scenario.deadline))
     labels = {
         "warehouse": ("thresholds", names),
+        "warehouse_cheaper": ("thresholds", names),
         "order": ("thresholds", tuple(arrival)),
         "warehouse_plus": ("thresholds", names),
         "periodic": ("intervals", names),

@@ -1,5 +1,6 @@
 from itertools import combinations, product
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from policies.slack.comparison import compare
 from policies.slack.optimum import solve
 from policies.slack.packages import one_package, split_packages
 from policies.slack.problem import Problem
+from policies.slack.rules import NO_ORDER, Backlog
 from schemas.base import TarryError
 from schemas.slack import RateCard, WarehouseRates
 from tarry.simulate.slack_paper import grid_problem
@@ -79,7 +81,7 @@ def test_without_unit_costs_the_small_chain_finds_the_same_optimum():
 def test_no_rule_is_ever_below_the_optimum(first, second, arrival):
     card = RateCard(warehouses=(first, second.model_copy(update={"name": "other"})))
     outcomes = compare(Problem(card, ((0,), (0, 1), (1,)), arrival, 3))
-    assert len(outcomes) == 7
+    assert len(outcomes) == 8
     assert min(outcome.cost_per_period for outcome in outcomes.values()) >= outcomes["optimal"].cost_per_period - 1e-5
     assert outcomes["order"].cost_per_period <= outcomes["warehouse_plus"].cost_per_period + 1e-5
 
@@ -87,3 +89,31 @@ def test_no_rule_is_ever_below_the_optimum(first, second, arrival):
 def test_a_problem_too_large_to_evaluate_says_so():
     with pytest.raises(TarryError, match="deadline: 15 periods"):
         compare(grid_problem(15, (0.3,) * 3, (0.1, 0.1)))
+
+
+@pytest.mark.parametrize(
+    ("slacks", "as_printed", "to_the_cheaper"),
+    [
+        ((NO_ORDER, 1, NO_ORDER), [None, 0, None], [None, 1, None]),
+        ((3, 1, NO_ORDER), [0, 0, None], [None, 1, None]),
+        ((1, 3, 3), [0, 0, None], [0, 0, None]),
+        ((1, 1, 1), [0, 0, 1], [0, 1, 1]),
+    ],
+)
+def test_wb_gives_a_flexible_order_to_the_first_or_the_cheaper_triggered_warehouse(slacks, as_printed, to_the_cheaper):
+    problem = grid_problem(3, (0.4,) * 3, (0.4, 0.4), second=(0.4, 0))
+    slack = np.array(slacks)[:, None]
+    backlog = Backlog(problem.card, problem.kinds, slack, (slack < NO_ORDER).astype(int))
+    for rule, expected in ((backlog.warehouse_based, as_printed), (backlog.warehouse_based_cheaper, to_the_cheaper)):
+        departure = rule((1, 1))
+        assert np.where(departure.leaves & (slack < NO_ORDER), departure.warehouse, None).ravel().tolist() == expected
+
+
+def test_a_quick_comparison_leaves_out_the_optimum_and_finds_the_same_costs():
+    problem = grid_problem(4, (0.4, 0.1, 0.9), (0.4, 0.1), (1, 40))
+    quick, full = (
+        {name: outcome.cost_per_period for name, outcome in compare(problem, quick=quick).items()}
+        for quick in (True, False)
+    )
+    del full["optimal"]
+    assert quick == pytest.approx(full)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from scipy.stats import poisson
 
 from policies.offers.bound import fluid_bound
 from schemas.base import TarryError
@@ -31,6 +32,39 @@ def test_eatf_loses_what_is_published_and_adaptive_little_more_than_it_must(name
     policies = offers.run(scenario, seed=0)["policies"]
     assert policies["eatf"]["loss_percent"] < published_loss + 1
     assert policies["adaptive"]["loss_percent"] < (CASE_4_OPTIMUM + 0.3 if name.endswith("case 4") else 1)
+
+
+@pytest.mark.parametrize(
+    ("table", "setting"),
+    [
+        ("Table 3, market of case 1", "10 locations"),
+        ("Table 4", "40% capacity"),
+        ("Table 8, market of case 1", "10 arrivals per location"),
+        ("Table 9", "3 warehouses"),
+    ],
+)
+def test_eatf_and_eamf_lose_what_is_published_at_other_sizes(table, setting):
+    fields, losses = offers_paper.tables()[table][setting]
+    policies = offers.run(offers.Scenario.model_validate(fields | {"policies": ["eatf", "eamf"]}), seed=0)["policies"]
+    assert [policy["loss_percent"] for policy in policies.values()] == pytest.approx(losses[:2], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("case", "policy", "orders", "revenue"),
+    [
+        (1, "famf", 409.5 * 3.47 / 4.47, 409.5 * 3.47 * 13.46 / 4.47),
+        (3, "famf", 409.5 * 3.59 / 4.59, 409.5 * (0.12 * 13.46 + 3.47 * 11.37) / 4.59),
+        (3, "eamf", 220, 41024.2 / 52 + 8 * 220),
+    ],
+)
+def test_baselines_that_lose_less_than_printed_earn_their_exact_expectation(case, policy, orders, revenue):
+    """With no postponing, a cycle ships a Poisson number of orders: at 8 each, and 8 more past the capacity."""
+    exact = 52 * (revenue - 8 * orders - 8 * poisson(orders).expect(lambda count: count - 220, lb=220, ub=1000))
+    fields, losses = offers_paper.EXPERIMENTS[f"Table 2, case {case}"]
+    result = offers.run(offers.Scenario.model_validate(fields | {"policies": [policy]}), seed=0)
+    found = result["policies"][policy]
+    assert found["profit"] == pytest.approx(exact, abs=3 * found["profit_standard_error"])
+    assert 100 * (1 - exact / result["bound"]) < losses[offers_paper.POLICIES.index(policy)] - 3
 
 
 def test_a_network_of_warehouses_and_weights_ranks_the_policies(tmp_path):

@@ -1,11 +1,12 @@
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
 from schemas.base import TarryError
 from tarry.simulate import simulate
 from tarry.simulate.slack import Scenario, run
-from tarry.simulate.slack_paper import sampled_gaps, worked_examples
+from tarry.simulate.slack_paper import CASES_TO_OPTIMUM, one_warehouse_gaps, sampled_gaps, worked_examples
 
 SCENARIOS = Path(__file__).parents[3] / "docs" / "scenarios"
 
@@ -24,7 +25,7 @@ def test_one_warehouse_has_one_best_threshold(chance, threshold, cost):
     fixed = [96.8, 85.4, 75.4, 66.8, 59.6]
     policies = run(Scenario(deadline=5, arrival={"first": chance}, warehouses=[{"fixed_cost": fixed}]))["policies"]
     assert round(policies["optimal"]["cost_per_period"], 4) == cost
-    for name in ("warehouse", "order", "warehouse_plus"):
+    for name in ("warehouse", "warehouse_cheaper", "order", "warehouse_plus"):
         assert (policies[name]["thresholds"], policies[name]["gap_percent"]) == ({"first": threshold}, 0)
     # Shipping every k periods, the oldest order is from the first of them that had one.
     timetables = [sum(chance * (1 - chance) ** i * fixed[5 - k + i] for i in range(k)) / k for k in range(1, 6)]
@@ -36,10 +37,31 @@ def test_the_papers_worked_examples(what, theirs, ours):
     assert ours == pytest.approx(theirs)
 
 
-def test_on_the_papers_grid_the_heuristics_are_near_the_optimum_and_never_below():
-    gaps = sampled_gaps(deadline=3, cases=12)
+@pytest.mark.parametrize(
+    ("deadline", "as_printed", "to_the_cheaper"), [(3, 7.49, 1.69), (4, 6.4, 1.61), (5, 6.97, 2.8)]
+)
+def test_on_the_papers_grid_wb_nears_the_optimum_once_flexible_orders_go_to_the_cheaper_warehouse(
+    deadline, as_printed, to_the_cheaper
+):
+    gaps = sampled_gaps(deadline, CASES_TO_OPTIMUM[deadline])
+    means = {policy: round(fmean(each), 2) for policy, each in gaps.items()}
+    assert (means["warehouse"], means["warehouse_cheaper"]) == (as_printed, to_the_cheaper)
     assert min(min(each) for each in gaps.values()) > -1e-5
-    assert sum(gaps["order"]) <= sum(gaps["warehouse_plus"]) < 12 * 1.0 < sum(gaps["immediate"])
+    assert means["order"] <= means["warehouse_plus"] < 1 < means["immediate"]
+
+
+def test_past_the_optimums_reach_the_gaps_are_to_the_order_based_rule():
+    gaps = sampled_gaps(deadline=6, cases=3, baseline="order")
+    assert gaps["order"] == [0, 0, 0]
+    assert 0 <= fmean(gaps["warehouse_plus"]) < fmean(gaps["warehouse_cheaper"]) < fmean(gaps["immediate"])
+
+
+def test_with_one_warehouse_thresholds_by_volume_are_optimal_and_splitting_gains_nothing():
+    """Table 1.1. Each heuristic and the optimum are computed by a different method, so they check each other."""
+    gaps = one_warehouse_gaps(deadline=8, unit_share=0.3, chances=[0.1, 0.3, 0.5, 0.9])
+    assert gaps["H2"] == pytest.approx([0] * 4, abs=1e-5)
+    assert gaps["H1"] == pytest.approx(gaps["H3"], abs=1e-5)
+    assert 0.1 < max(gaps["H3"]) < 1.24
 
 
 @pytest.mark.parametrize(
