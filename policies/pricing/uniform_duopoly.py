@@ -23,23 +23,27 @@ class Equilibrium(NamedTuple):
     revenues: list[float]
 
 
+def purchases(market: Market, prices: FloatArray, expected: FloatArray) -> FloatArray:
+    """Sales by group, firm, guess and case, for `prices[firm, case]` and sales `expected[guess, firm, case]`."""
+    high, low = market.qualities
+    tops = np.array([market.snob_value, market.follower_value])[:, None, None]
+    effects = np.array([np.negative(market.snob_effects), [market.follower_effect] * 2])
+    first, second = np.moveaxis(prices - effects[:, None, :, None] * expected, 2, 0)
+    first_from = np.maximum(first / high, (first - second) / (high - low)).clip(0, tops)
+    second_from = (second / low).clip(0, first_from)
+    density = (market.sizes[:, None, None] / tops)[:, None]
+    return np.asarray(np.stack([tops - first_from, first_from - second_from], axis=1) * density)
+
+
 def sales(market: Market, prices: FloatArray) -> FloatArray:
     """Sales by group, firm and case, for `prices[firm, case]`, once they equal what consumers expect.
 
     Sales are linear in expected sales within each regime, so solve every regime and keep the solutions that are right.
     Where several expectations would fulfil themselves, consumers settle on the one best for firm 1.
     """
-    high, low = market.qualities
-    tops = np.array([market.snob_value, market.follower_value])[:, None, None]
-    effects = np.array([np.negative(market.snob_effects), [market.follower_effect] * 2])
     constants, responses = _regimes(market)
     expected = constants + responses @ prices  # by regime, firm and case
-    first, second = np.moveaxis(prices - effects[:, None, :, None] * expected, 2, 0)
-    first_from = np.maximum(first / high, (first - second) / (high - low)).clip(0, tops)
-    second_from = (second / low).clip(0, first_from)
-    sold = (
-        np.stack([tops - first_from, first_from - second_from], axis=1) * (market.sizes[:, None, None] / tops)[:, None]
-    )
+    sold = purchases(market, prices, expected)
     total = sold.sum(axis=0)
     surprise = np.abs(total - expected.swapaxes(0, 1)).sum(axis=0)
     regime = np.where(surprise < 1e-9, total[0] + 1e-6 * total[1], -surprise).argmax(axis=0)

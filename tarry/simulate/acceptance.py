@@ -14,6 +14,7 @@ from policies.acceptance.network import Network
 from policies.acceptance.shipping import ShippingCosts
 from policies.acceptance.thresholds import POLICIES, Policy, thresholds_by_policy
 from schemas.base import Strict
+from tarry.simulate.figures import Row
 
 # Karp 2017, figure 1.23: siloed, reactive, global and local cost by in-store variance and online correlation.
 TWO_STORE_COSTS = {
@@ -28,7 +29,11 @@ TWO_STORE_COSTS = {
     (10.5, 0.7): (65.6, 38.2, 36.4, 36.7),
 }
 # Figure 1.6: saving against siloed stores, on a retailer's private data.
-NETWORK_SAVINGS = {"reactive": "21.5%", "global": "75.3%", "local": "77.9%", "nested": "as the better of the two"}
+NETWORK_SAVINGS = {"local": "77.9%", "global": "75.3%", "nested": "as the better of the two", "reactive": "21.5%"}
+
+NOTES = """The paper's 40 stores are a retailer's private data, and Tarry's are simulated. The inputs for two stores
+are published, but the printed costs run above Tarry's. They differ most for siloed stores, whose cost depends on how
+lost sales are counted."""
 
 
 class Chain(Strict):
@@ -81,9 +86,12 @@ def run(scenario: Scenario, seed: int) -> dict[str, Any]:
     }
 
 
-def published() -> list[tuple[str, str, str]]:
-    """Rows of (what, the paper's figure, ours), recomputed."""
+def published() -> list[Row]:
     rows = []
+    ours = run(forty_stores(), seed=0)["policies"]
+    for name, printed_saving in NETWORK_SAVINGS.items():
+        what = f"40 stores: cost saved by the {name} policy against siloed stores (figure 1.6)"
+        rows.append((what, printed_saving, f"{1 - ours[name]['cost'] / ours['siloed']['cost']:.1%}"))
     for (variance, correlation), printed in TWO_STORE_COSTS.items():
         ours = run(two_stores(variance, correlation), seed=0)["policies"]
         rows.append((
@@ -92,10 +100,6 @@ def published() -> list[tuple[str, str, str]]:
             ", ".join(map(str, printed)),
             ", ".join(f"{ours[name]['cost']:.1f}" for name in POLICIES[:4]),
         ))  # fmt: skip
-    ours = run(forty_stores(), seed=0)["policies"]
-    for name, printed_saving in NETWORK_SAVINGS.items():
-        what = f"40 stores: saving of {name} against siloed (figure 1.6, on private data; ours simulated)"
-        rows.append((what, printed_saving, f"{1 - ours[name]['cost'] / ours['siloed']['cost']:.1%}"))
     return rows
 
 

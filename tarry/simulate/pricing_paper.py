@@ -1,20 +1,15 @@
 """What chapter III of Wei (2020) prints, beside what the calculator finds from the utilities."""
 
 from collections.abc import Iterable
-from itertools import product
 from typing import Any
 
 from policies.pricing.market import Market
+from tarry.simulate.figures import Row
 from tarry.simulate.pricing import Scenario, run
+from tarry.simulate.pricing_table import table_rows
 
-# Table 3.2 runs through the snobs' top value, the follower effect, the snob effect, followers and the lower quality.
-_TABLE_PARAMETERS = list(product((1.5, 2), (0.1, 0.3), (0.1, 0.3), (0.5, 1.5), (0.3, 0.7)))
-_TABLE_PRICES = (
-    (0.50, 0.08), (0.25, 0.09), (0.38, 0.07), (0.37, 0.19), (0.55, 0.10), (0.34, 0.15), (0.44, 0.07), (0.45, 0.29),
-    (0.43, 0.07), (0.38, 0.18), (0.69, 0.40), (0.70, 0.54), (0.51, 0.08), (0.46, 0.27), (0.72, 0.40), (0.51, 0.47),
-    (0.57, 0.08), (0.28, 0.11), (0.42, 0.07), (0.39, 0.21), (0.62, 0.10), (0.36, 0.16), (0.43, 0.06), (0.45, 0.27),
-    (0.47, 0.07), (0.42, 0.19), (0.74, 0.40), (0.61, 0.49), (0.57, 0.08), (0.49, 0.27), (0.71, 0.40), (0.55, 0.47),
-)  # fmt: skip
+NOTES = """Tarry solves each market from the consumers' utilities, and uses none of the printed closed forms. Table
+3.2 is [partly wrong as printed](methods/pricing.md#table-32)."""
 
 
 def product_line_revenue(market: Market) -> float:
@@ -58,9 +53,9 @@ def bundle_revenue(market: Market) -> float:
     )
 
 
-def published() -> list[tuple[str, str, str]]:
-    """The propositions at sample parameters, and Table 3.2: (what, the paper's figure, ours)."""
-    rows = []
+def published() -> list[Row]:
+    """Table 3.2, and the propositions at sample parameters."""
+    rows = table_rows()
     for followers in (0.5, 3):
         where = f"qualities 2 and 1, values 2 and 1, {followers} followers per snob"
         shop = {"qualities": (2, 1), "snob_value": 2, "followers_per_snob": followers}
@@ -81,12 +76,6 @@ def published() -> list[tuple[str, str, str]]:
         ):
             ours = f"{found['strategies'][strategy]['revenue']:g}"
             rows.append((f"Prop. III.{number}, revenue: {where}, effects 0.1", f"{printed(market):g}", ours))
-    for case, (parameters, prices) in enumerate(zip(_TABLE_PARAMETERS, _TABLE_PRICES, strict=True), 1):
-        *settings, low = parameters
-        keys = ("snob_value", "follower_effect", "snob_effect", "followers_per_snob")
-        _, found = _ask("duopoly", values="uniform", qualities=(1, low), **dict(zip(keys, settings, strict=True)))
-        ours = _prices(found["prices"]) if found["equilibrium"] else "no equilibrium found"
-        rows.append((f"Table 3.2, case {case}, prices", _prices(prices), ours))
     return rows
 
 

@@ -12,6 +12,10 @@ from policies.replenishment.evaluate import with_backorders, with_lost_sales
 from policies.replenishment.horizon import Costs, Horizon, lower_bound, planned_levels, safety_stocks
 from schemas.base import Strict
 from tarry.simulate import replenishment_paper as paper
+from tarry.simulate.figures import Row, difference, span
+
+NOTES = """Each service level has four shortage costs, four lead times and three horizons. Tarry computes the cost
+with backorders from the demand's distribution, renormalised on the paper's range."""
 
 # Normal demand is continuous, so it is put on a grid with this many points to a standard deviation.
 STEPS_PER_SD = 200
@@ -94,20 +98,17 @@ def backorder_gaps(demand: dict[str, Any], alpha: float, periods: int, lead_time
     return {p: 100 * (performance.cost(own) / lower_bound(horizon, safety, own) - 1) for p, own in costs.items()}
 
 
-def published() -> list[tuple[str, str, str]]:
-    """Tables 2.1 and 2.2 in full, recomputed: (what, the paper's figure, ours)."""
-
-    def line(gaps: list[float]) -> str:
-        return " / ".join(" ".join(f"{gap:.2f}" for gap in gaps[start : start + 4]) for start in (0, 4, 8))
-
-    columns = "10 / 20 / 40 periods"
-    rows = [("Each row gives the gap to the bound in %, for lead times 1 to 4 at", columns, columns)]
+def published() -> list[Row]:
+    """Every cell of Tables 2.1 and 2.2, summarised by service level."""
+    rows, every_printed, every_ours = [], [], []
     for name, (demand, table) in paper.TABLES.items():
-        ours = {
-            alpha: [backorder_gaps(demand, alpha, *column) for column in product(paper.PERIODS, paper.LEAD_TIMES)]
-            for alpha in {alpha for _, alpha in table}
-        }
-        for (shortage, alpha), printed in table.items():
-            what = f"{name}, shortage cost {shortage}, service level {100 * (1 - alpha):g}%"
-            rows.append((what, line(list(printed)), line([gaps[shortage] for gaps in ours[alpha]])))
-    return rows
+        for alpha in sorted({alpha for _, alpha in table}):
+            columns = [backorder_gaps(demand, alpha, *column) for column in product(paper.PERIODS, paper.LEAD_TIMES)]
+            printed = [gap for shortage in paper.SHORTAGE_COSTS for gap in table[shortage, alpha]]
+            ours = [gaps[shortage] for shortage in paper.SHORTAGE_COSTS for gaps in columns]
+            what = f"{name}, service level {100 * (1 - alpha):g}%: % cost above the bound in {len(ours)} settings"
+            rows.append((what, span(printed), f"{span(ours)}; {difference(printed, ours)}"))
+            every_printed += printed
+            every_ours += ours
+    what = f"Order-up-to rule: % cost above the lower bound, mean of {len(every_ours)} settings (Tables 2.1 and 2.2)"
+    return [(what, f"{np.mean(every_printed):.2f}", f"{np.mean(every_ours):.2f}"), *rows]

@@ -30,7 +30,7 @@ def simulate(
 def results(
     page: Annotated[Path, typer.Argument(help="The Markdown file to write.")] = Path("docs/results.md"),
 ) -> None:
-    """Recompute every system's figures, and set them beside its paper's. It takes five to fifteen minutes."""
+    """Recompute every system's figures, and set them beside its paper's. It takes ten to twenty minutes."""
     from tarry.results import write_results
 
     write_results(page)
