@@ -60,6 +60,7 @@ _INTRODUCTION = """# Results beside the papers
 
 `tarry results` recomputes every figure in the last column, with fixed seeds, and writes this page. Unless a row says
 otherwise, Tarry's figures come from the paper's parameters or from simulated data, not from a shop's own orders.
+Exposure and SafetyNet are measured against one flat stock threshold for all items.
 """
 
 

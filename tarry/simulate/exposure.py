@@ -12,6 +12,7 @@ from policies.exposure.history import History
 from policies.exposure.thresholds import RULES, Policy
 from schemas.base import TarryError
 from tarry.simulate.exposure_shop import Catalogue, Normal, Shop
+from tarry.simulate.figures import DETAILS
 
 ComparedPolicy = Policy | Literal["flat", "oracle"]
 
@@ -84,7 +85,7 @@ def published() -> list[tuple[str, str, str]]:
     worst = max(r["default"]["over_budget_percent"] for r in results.values())
     rows.append(("`default`: share of the oracle's lift, mean of the conditions", "none", f"{np.mean(shares):.1%}"))
     rows.append(("`default`: cancellations against the budget, worst condition", "none", f"{worst:+.1f}%"))
-    return rows + details
+    return [*rows, DETAILS, *details]
 
 
 def _play(policy: ComparedPolicy, scenario: Scenario, shop: Shop, budget: Budget) -> History:
