@@ -8,8 +8,11 @@ from policies.arrays import FloatArray, IntArray
 
 # Cells per block of the hull search: small enough to stay in the processor's cache.
 BLOCK_CELLS = 40_000
-# How many of the best steps that did not fit are considered for the capacity left over.
-RUNNERS_UP = 64
+# The search for a use of the capacity left over: how many steps nearest the critical slope it covers, how many plans
+# it keeps at a time, and the share of the total value below which a gain is not worth a plan.
+CORE_STEPS = 24
+MAX_PLANS = 1000
+TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,12 @@ def pack(value: FloatArray, weight: FloatArray, capacity: float) -> Packing:
     choice[furthest >= 0] = option[furthest[furthest >= 0]]
     bound = float(value[rows, choice].sum() + critical * room)
 
-    left = np.flatnonzero(~taken)
-    if len(left) > RUNNERS_UP:
-        left = left[np.argpartition(-slope[left], RUNNERS_UP)[:RUNNERS_UP]]
-    _use_up(room, np.unique(item[left]), value, weight, choice)
+    if len(item) > CORE_STEPS:
+        item = item[np.argpartition(np.abs(slope - critical), CORE_STEPS)[:CORE_STEPS]]
+    core = np.unique(item)
+    gain, extra = (table[core] - table[core, choice[core]][:, None] for table in (value, weight))
+    if (exchange := _best_exchange(gain, extra, room, critical, TOLERANCE * abs(bound) + 1e-12)) is not None:
+        choice[core] = exchange
     return Packing(choice, bound)
 
 
@@ -83,12 +88,22 @@ def _critical_slope(slope: FloatArray, extra: FloatArray, room: float) -> float:
     return critical
 
 
-def _use_up(room: float, items: IntArray, value: FloatArray, weight: FloatArray, choice: IntArray) -> None:
-    """Spend the room that the LP gives to a fraction of a step on the most valuable whole moves that fit."""
-    for _ in items:
-        extra = weight[items] - weight[items, choice[items]][:, None]
-        gain = np.where(extra <= room, value[items] - value[items, choice[items]][:, None], 0)
-        row, option = np.unravel_index(gain.argmax(), gain.shape)
-        if gain[row, option] <= 0:
-            return
-        choice[items[row]], room = option, room - extra[row, option]
+def _best_exchange(gain: FloatArray, extra: FloatArray, room: float, critical: float, least: float) -> IntArray | None:
+    """An option per row whose gains sum highest while their extra weights fit in `room`, or None if none gains.
+
+    The LP gives that room to a fraction of a step, which is a large loss where items are few. Plans grow an item at a
+    time, and one is dropped if a lighter one gains as much, give or take `least`, or if it could not gain `least`
+    even with its room sold at the `critical` slope.
+    """
+    gains, extras, plans = np.zeros(1), np.zeros(1), np.zeros((1, 0), dtype=np.int64)
+    for item_gain, item_extra in zip(gain, extra, strict=True):
+        gains, extras = np.add.outer(gains, item_gain).ravel(), np.add.outer(extras, item_extra).ravel()
+        bound = gains + critical * (room - extras)
+        kept = np.flatnonzero(bound > least)
+        kept = kept[np.lexsort((-gains[kept], extras[kept]))]
+        kept = kept[np.diff(np.maximum.accumulate(gains[kept] // least), prepend=-np.inf) > 0]
+        kept = kept[np.argsort(-bound[kept])[:MAX_PLANS]]
+        plan, option = np.divmod(kept, len(item_gain))
+        gains, extras, plans = gains[kept], extras[kept], np.column_stack([plans[plan], option])
+    gains = np.where(extras <= room, gains, 0)
+    return plans[gains.argmax()] if (gains > 0).any() else None

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -31,3 +33,13 @@ def test_room_too_small_for_the_best_step_goes_to_one_that_fits():
 
 def test_when_nothing_fits_each_item_takes_its_lightest_option():
     assert pack(np.array([[9.0, 1], [1, 9]]), np.array([[5.0, 2], [1, 3]]), 0).choice.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_with_few_items_it_finds_the_best_whole_choice(seed):
+    rng = np.random.default_rng(seed)
+    value, weight = rng.random((2, 5, 4)).cumsum(axis=2)
+    values, weights = (np.array([sum(plan) for plan in product(*table)]) for table in (value, weight))
+    capacity = np.median(weights)
+    found = value[np.arange(5), pack(value, weight, capacity).choice].sum()
+    assert found == pytest.approx(values[weights <= capacity].max(), rel=2e-3)
