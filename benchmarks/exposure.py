@@ -1,16 +1,119 @@
-"""The speed of the knapsack solver, of SafetyNet's greedy layer, and of learning thresholds from a large log."""
+"""Exposure's speed, and what `default` earns under budgets that differ from a shop's history.
 
+`python -m benchmarks.exposure` times the solvers. Add `budgets` for the simulator's catalogues, or `live` for a shop
+that runs the accept stage and its learner. Each of those two takes several minutes.
+"""
+
+import argparse
 import time
 import timeit
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
+from benchmarks.exposure_live import LiveShop
+from policies.arrays import FloatArray
 from policies.exposure.budget import Budget, by_threshold
 from policies.exposure.curves import logistic
 from policies.exposure.history import History
 from policies.exposure.knapsack import pack
 from policies.exposure.safetynet.greedy import greedy_layer
-from policies.exposure.thresholds import learn_thresholds
+from policies.exposure.thresholds import RULES, learn_thresholds
+from tarry.simulate.exposure import Scenario, run
+
+CATALOGUES: dict[str, dict[str, Any]] = {
+    "busy": {"flat_threshold": 8},
+    "quiet": {"time_units": 40, "cancel_slope": {"mean": -0.2, "sd": 0.05}},
+    "floor": {"cancel_floor": 0.05},
+    "sparse": {"categories": 200, "time_units": 2, "flat_threshold": 8, "flat_days": 7, "days": 14},
+    "small": {
+        "categories": 8,
+        "time_units": 2,
+        "stock_rate": {"low": 4, "high": 8},
+        "cancel_slope": {"mean": -0.4, "sd": 0.1},
+        "flat_threshold": 4,
+        "flat_days": 28,
+        "days": 42,
+    },
+}
+KEPT = 1.0
+"""An estimator keeps the budget if its cancellations are on average at most this many percent above it."""
+
+Runs = Mapping[str, FloatArray]
+"""By policy, a row per seed: the revenue, and the percent by which cancellations exceeded the budget."""
+
+
+class Estimate(NamedTuple):
+    mean: float
+    half_width: float
+    """Of the 95% interval."""
+
+    def __str__(self) -> str:
+        return f"{self.mean:+.1f}% ± {self.half_width:.1f}"
+
+
+def estimate(values: FloatArray) -> Estimate:
+    return Estimate(float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)))
+
+
+def against_the_best(runs: Runs) -> tuple[str, Estimate] | None:
+    """The other estimator that earns most within the budget, and how much more `default` earns on the same seeds."""
+    keeping = [policy for policy, rows in runs.items() if policy != "default" and rows[:, 1].mean() <= KEPT]
+    if not keeping:
+        return None
+    best = max(keeping, key=lambda policy: runs[policy][:, 0].mean())
+    return best, estimate(100 * (runs["default"][:, 0] - runs[best][:, 0]) / runs[best][:, 0].mean())
+
+
+def simulated_runs(catalogue: str, budget: str, share: float, policies: Iterable[str], seeds: int) -> Runs:
+    """Revenue is in percent of the flat threshold's."""
+    fields = {"budget": budget, "budget_share": share, "policies": tuple(policies), "runs": 1}
+    scenario = Scenario.model_validate(CATALOGUES[catalogue] | fields)
+    results = [run(scenario, seed)["policies"] for seed in range(seeds)]
+    return {
+        name: np.array(
+            [(100 + each[name]["revenue_lift_percent"], each[name]["over_budget_percent"]) for each in results]
+        )
+        for name in scenario.policies
+    }
+
+
+def live_runs(budget: Budget, policies: Iterable[str], seeds: int, rounds: int = 7, days: int = 4) -> Runs:
+    """Four weeks under the safety stock, and then rounds of retraining and so many days of trade."""
+
+    def play(policy: str, seed: int) -> tuple[float, float]:
+        shop, accepted, cancelled = LiveShop(seed), 0, 0
+        shop.trade(28)
+        shop.configure(policy=policy, cancel_rate=budget.rate, cancel_count=budget.count)
+        for _ in range(rounds):
+            shop.retrain()
+            sales = shop.trade(days)
+            accepted, cancelled = accepted + sales.accepted, cancelled + sales.cancelled
+        return accepted - cancelled, 100 * (cancelled / budget.allowance(accepted, rounds * days) - 1)
+
+    return {policy: np.array([play(policy, seed) for seed in range(seeds)]) for policy in policies}
+
+
+def budgets() -> None:
+    for catalogue, budget, share in product(CATALOGUES, ("rate", "count"), (0.6, 0.8, 1, 1.3)):
+        seeds = 20 if catalogue == "small" else 10  # few orders make its results the noisiest
+        _report(
+            f"{catalogue}, {share:.0%} of history's {budget}", simulated_runs(catalogue, budget, share, RULES, seeds)
+        )
+
+
+def live(seeds: int = 16) -> None:
+    for budget in (Budget(rate=0.05), Budget(rate=0.1), Budget(count=4)):
+        _report(f"live, {budget}", live_runs(budget, ("default", "safetynet", "safetynet_mle"), seeds))
+
+
+def _report(case: str, runs: Runs) -> None:
+    best = against_the_best(runs)
+    revenue = f"revenue {best[1]} against {best[0]}" if best else "no other estimator keeps the budget"
+    print(f"{case}: {revenue}; cancellations {estimate(runs['default'][:, 1])} against the budget", flush=True)
 
 
 def knapsack(items: int = 1_000_000, levels: int = 10) -> None:
@@ -47,7 +150,13 @@ def learning(orders: int = 1_000_000, categories: int = 5000) -> None:
     print(f"default policy from {orders:,} orders in {categories:,} categories: {time.process_time() - start:.1f} s")
 
 
-if __name__ == "__main__":
+def speed() -> None:
     knapsack()
     layer()
     learning()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", nargs="?", choices=("speed", "budgets", "live"), default="speed")
+    {"speed": speed, "budgets": budgets, "live": live}[parser.parse_args().what]()

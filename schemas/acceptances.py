@@ -72,6 +72,14 @@ class ItemLimits(Strict):
         return self
 
 
+class PacedBudget(Strict):
+    """A cancellation budget, and the event time at which it began. With neither limit, it is the history's rate."""
+
+    rate: float | None
+    daily_count: float | None
+    since: int
+
+
 class AcceptModel(Strict):
     """A catalogue policy fills `categories`, and an item policy `items`."""
 
@@ -80,3 +88,5 @@ class AcceptModel(Strict):
     categories: dict[str, PositiveInt | None] = Field(default_factory=dict)
     """The least stock at which each category sells. None closes it, and "" stands for all the others."""
     items: dict[str, ItemLimits] = Field(default_factory=dict)
+    budget: PacedBudget | None = None
+    """Only for `default`. Each model hands it to the next, since the retraining agent keeps no state of its own."""

@@ -25,6 +25,15 @@ class Forecast:
         return cls(orders, cancels, (orders - cancels) * price[:, None])
 
 
+@dataclass(frozen=True)
+class Spending:
+    """The accepted orders with a known outcome since a budget began, how many were cancelled, and over how long."""
+
+    orders: float = 0.0
+    cancels: float = 0.0
+    periods: float = 0.0
+
+
 class Budget(Strict):
     """Cancellations allowed: a `rate` among accepted orders, or a `count` per period."""
 
@@ -45,15 +54,18 @@ class Budget(Strict):
         """What each cell uses of the capacity. Under a rate, a cell that cancels less than the rate adds room."""
         return forecast.cancels - (self.rate or 0.0) * forecast.orders
 
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update={kind: factor * limit for kind, limit in self if limit is not None})
+
     def allowance(self, orders: float, periods: float) -> float:
         """The cancellations allowed among so many orders over so many periods."""
         return (self.rate or 0.0) * orders + self.capacity * periods
 
 
-def optimal_thresholds(forecast: Forecast, budget: Budget, reserve: float = 0.0) -> IntArray:
-    """Solve Karp 2017, eq. 2.1, leaving `reserve` cancellations of the period's budget unspent."""
+def optimal_thresholds(forecast: Forecast, budget: Budget) -> IntArray:
+    """Solve Karp 2017, eq. 2.1."""
     revenue, weight = by_threshold(forecast.revenue), by_threshold(budget.weights(forecast))
-    return pack(revenue, weight, budget.capacity - reserve).choice + 1
+    return pack(revenue, weight, budget.capacity).choice + 1
 
 
 def by_threshold(cells: FloatArray) -> FloatArray:

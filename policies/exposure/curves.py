@@ -74,7 +74,7 @@ def fit_demand_curves(
         return np.vecmat(trust * (seen - expected), slopes), ((trust * curvature)[..., None] * slopes).mT @ slopes
 
     prior = Prior(guess, spread=np.array([1.5, 0.7, 0.4]), max_step=np.array([1.0, 0.2, 0.3]))
-    return tree.fit(score, prior, learn_spread=learn_spread)[0]
+    return tree.fit(score, prior, learn_spread=learn_spread)
 
 
 def fit_cancel_curves(tree: Hierarchy, history: History) -> FloatArray:
@@ -85,7 +85,7 @@ def fit_cancel_curves(tree: Hierarchy, history: History) -> FloatArray:
         curvature = (history.resolved * chance * (1 - chance))[..., None]
         return (history.cancels - history.resolved * chance) @ design, (curvature * design).mT @ design
 
-    return tree.fit(score, CANCEL_PRIOR, learn_spread=False)[0]
+    return tree.fit(score, CANCEL_PRIOR, learn_spread=False)
 
 
 def fit_prices(tree: Hierarchy, history: History) -> FloatArray:
@@ -97,5 +97,5 @@ def fit_prices(tree: Hierarchy, history: History) -> FloatArray:
         return (value / overall)[:, None] - orders[:, None] * relative, orders[:, None, None]
 
     prior = Prior(guess=np.ones(1), spread=np.ones(1), max_step=np.full(1, 100.0))
-    prices = overall * tree.fit(score, prior, learn_spread=False)[0][:, 0]
+    prices = overall * tree.fit(score, prior, learn_spread=False)[:, 0]
     return prices if history.list_price is None else np.where(np.isnan(history.list_price), prices, history.list_price)

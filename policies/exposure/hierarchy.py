@@ -43,8 +43,8 @@ class Hierarchy:
         self._parent = np.array([node[name.rpartition("/")[0]] for name in names])
         self._generations = [np.flatnonzero(depth == level) for level in range(1, depth.max() + 1)]
 
-    def fit(self, score: Score, prior: Prior, *, learn_spread: bool, steps: int = 30) -> tuple[FloatArray, FloatArray]:
-        """Each category's posterior mode and covariance, by Fisher scoring.
+    def fit(self, score: Score, prior: Prior, *, learn_spread: bool, steps: int = 30) -> FloatArray:
+        """Each category's posterior mode, by Fisher scoring.
 
         With `learn_spread`, the data also decide how alike the members of each generation are (empirical Bayes).
         """
@@ -53,7 +53,7 @@ class Hierarchy:
         for _ in range(steps):
             gradient, information = score(estimate)
             evidence = gradient + np.matvec(information, estimate)
-            mean, covariance, learned = self._posterior(information, evidence, prior, variance)
+            mean, learned = self._posterior(information, evidence, prior, variance)
             step = mean - estimate
             length = np.abs(step / prior.max_step).max(axis=1, keepdims=True)
             estimate = estimate + step / np.maximum(length, 1)
@@ -61,11 +61,11 @@ class Hierarchy:
                 break
             if learn_spread and np.median(length) < 1:
                 variance = learned
-        return estimate, covariance
+        return estimate
 
     def _posterior(
         self, information: FloatArray, evidence: FloatArray, prior: Prior, variance: FloatArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+    ) -> tuple[FloatArray, FloatArray]:
         """Gaussian belief propagation, up the tree and down again, with MacKay's update of the variances."""
         nodes, identity = len(self._parent), np.eye(len(prior.guess))
         precision, shift = np.zeros((nodes, *identity.shape)), np.zeros((nodes, len(identity)))
@@ -92,4 +92,4 @@ class Hierarchy:
             learned[depth] = (squares + SPREAD_PRIOR_WEIGHT * (prior.spread / 2) ** 2) / (
                 measured + SPREAD_PRIOR_WEIGHT
             )
-        return mean[: self._size], covariance[: self._size], learned
+        return mean[: self._size], learned

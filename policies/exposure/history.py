@@ -1,14 +1,14 @@
 """Logged orders, summed by category and stock level: all that the estimators read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from policies.arrays import FloatArray, IntArray
-from policies.exposure.budget import by_threshold
+from policies.exposure.budget import Spending, by_threshold
 from schemas.base import TarryError
 
 
@@ -26,6 +26,7 @@ class History:
     thresholds: FloatArray  # Per category, the mean threshold in force.
     list_price: FloatArray | None = None  # Per category, NaN where unknown.
     stock_counts: FloatArray | None = None  # How often the inventory feed showed each level.
+    spending: Spending = field(default_factory=Spending)  # Under the present budget. By default it begins now.
 
     @classmethod
     def from_log(
@@ -81,6 +82,9 @@ class History:
         stocks = _column("stock", stock, len(row))
         kept = (row >= 0) & (stocks >= 1)
         return replace(self, stock_counts=_table(row[kept], stocks[kept], 1, self.orders.shape))
+
+    def totals(self) -> Spending:
+        return Spending(float(self.resolved.sum()), float(self.cancels.sum()), self.periods)
 
     @property
     def levels(self) -> int:

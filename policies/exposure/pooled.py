@@ -43,10 +43,6 @@ def _cancel_chance(tree: Hierarchy, history: History) -> FloatArray:
         gradient = np.vecmat(history.cancels / chance - history.resolved, slopes)
         return gradient, (curvature[..., None] * slopes).mT @ slopes
 
-    parameters, covariance = tree.fit(score, FLOORED_PRIOR, learn_spread=True)
-    design = cancel_curve(parameters[:, :2], history.levels)[1]
-    uncertainty = ((design @ covariance[:, :2, :2]) * design).sum(axis=2)
-    # The mean over the posterior, by the probit approximation. Uncertainty makes a small risk larger.
-    short = logistic(parameters[:, :2] @ design.T / np.sqrt(1 + np.pi * uncertainty / 8))
+    parameters = tree.fit(score, FLOORED_PRIOR, learn_spread=True)
     floor = logistic(parameters[:, 2:])
-    return floor + (1 - floor) * short
+    return floor + (1 - floor) * cancel_curve(parameters[:, :2], history.levels)[0]

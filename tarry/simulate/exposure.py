@@ -1,12 +1,14 @@
 """A catalogue under a cancellation budget: what each exposure policy earns over a flat threshold (Karp 2017, 3.6.1)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from policies.arrays import IntArray
 from policies.exposure.budget import Budget, optimal_thresholds
 from policies.exposure.history import History
 from policies.exposure.thresholds import RULES, Policy
@@ -28,14 +30,22 @@ PRINTED: dict[str, list[tuple[int, int]]] = {
 
 
 class Scenario(Catalogue):
-    """Day 1 runs the flat threshold, whose cancellations become the budget. The later days are scored."""
+    """The first days run the flat threshold, whose cancellations set the budget. The later days are scored."""
 
     kind: Literal["exposure"] = "exposure"
     days: int = Field(default=7, ge=2, le=366)
     runs: int = Field(default=10, ge=1)
     flat_threshold: int = Field(default=14, ge=1, le=1000)
+    flat_days: int = Field(default=1, ge=1)
     budget: Literal["rate", "count"] = "rate"
+    budget_share: float = Field(default=1, gt=0, le=1000, description="The budget over the flat days' cancellations.")
     policies: tuple[ComparedPolicy, ...] = Field(default=("flat", *RULES, "oracle"), min_length=1)
+
+    @model_validator(mode="after")
+    def _has_a_scored_day(self) -> Self:
+        if self.flat_days >= self.days:
+            raise ValueError("days includes flat_days, so it must be larger")
+        return self
 
 
 def run(scenario: Scenario, seed: int) -> dict[str, Any]:
@@ -44,10 +54,7 @@ def run(scenario: Scenario, seed: int) -> dict[str, Any]:
     results: dict[str, list[dict[str, float]]] = {policy: [] for policy in scenario.policies}
     for _ in range(scenario.runs):
         shop = Shop.draw(scenario, scenario.days, scenario.flat_threshold, rng)
-        first_day = shop.history([np.full(scenario.categories, scenario.flat_threshold)])
-        cancels, orders = first_day.cancels.sum(), first_day.resolved.sum()
-        _require(0 < cancels < orders)
-        budget = Budget(rate=cancels / orders) if scenario.budget == "rate" else Budget(count=cancels)
+        budget = _budget(scenario, shop)
         flat = _play("flat", scenario, shop, budget)
         _require(flat.cancels.any() and _revenue(flat) > 0)
         for policy in dict.fromkeys(scenario.policies):
@@ -88,18 +95,35 @@ def published() -> list[tuple[str, str, str]]:
     return [*rows, DETAILS, *details]
 
 
+def _flat_days(scenario: Scenario) -> list[IntArray]:
+    return [np.full(scenario.categories, scenario.flat_threshold)] * scenario.flat_days
+
+
+def _budget(scenario: Scenario, shop: Shop) -> Budget:
+    past = shop.history(_flat_days(scenario)).totals()
+    _require(0 < past.cancels < past.orders)
+    allowed = scenario.budget_share * past.cancels
+    if scenario.budget == "count":
+        return Budget(count=allowed / past.periods)
+    if allowed >= past.orders:
+        raise TarryError(f"budget_share gives a cancellation rate of {allowed / past.orders:.0%}. Lower it.")
+    return Budget(rate=allowed / past.orders)
+
+
 def _play(policy: ComparedPolicy, scenario: Scenario, shop: Shop, budget: Budget) -> History:
     """The scored days under one policy, which sets each day's thresholds from what it has seen so far."""
-    thresholds = [np.full(scenario.categories, scenario.flat_threshold)]
+    thresholds, start = _flat_days(scenario), scenario.flat_days
     if policy == "flat":
-        thresholds *= scenario.days
+        thresholds += thresholds[:1] * (scenario.days - start)
     elif policy == "oracle":
-        thresholds += [optimal_thresholds(shop.truth, budget)] * (scenario.days - 1)
+        thresholds += [optimal_thresholds(shop.truth, budget)] * (scenario.days - start)
     else:
-        for yesterday in range(scenario.days - 1):
-            seen = shop.history(thresholds, since=yesterday if policy == "dynamic" else 0)
+        for today in range(start, scenario.days):
+            seen = shop.history(thresholds, since=today - 1 if policy == "dynamic" else 0)
+            if today > start:
+                seen = replace(seen, spending=shop.history(thresholds, since=start).totals())
             thresholds.append(RULES[policy](seen, budget))
-    return shop.history(thresholds, since=1)
+    return shop.history(thresholds, since=start)
 
 
 def _compare(scored: History, flat: History, budget: Budget) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Learning the stock threshold of each category that earns most within a cancellation budget."""
 
 from collections import defaultdict
+from dataclasses import replace
 from math import sqrt
 from typing import NamedTuple, cast
 
@@ -8,14 +9,15 @@ import numpy as np
 
 from agents.accept.learning.log import Entry, read_log
 from policies.exposure import history as exposure
-from policies.exposure.budget import Budget, Forecast, on_sale
+from policies.exposure.budget import Budget, Forecast, Spending, on_sale
 from policies.exposure.model import ExposureThresholds
+from policies.exposure.paced import share_to_spend
 from policies.exposure.pooled import pooled_forecast
 from policies.exposure.thresholds import Policy, learn_thresholds
-from schemas.acceptances import AcceptModel
+from schemas.acceptances import AcceptModel, PacedBudget
 from schemas.inventory import INVENTORY, Stock
 from schemas.settings import Settings
-from schemas.times import MINUTE
+from schemas.times import DAY, MINUTE
 from streams.runtime.machine import History, Proposal
 
 
@@ -37,10 +39,10 @@ class Result(NamedTuple):
 class CatalogueLearner:
     def __init__(self, settings: Settings, history: History) -> None:
         self._settings, self._retrain, self._history = settings.accept, settings.retrain, history
-        self._entries, self._has_rejections = read_log(history, settings)
+        self._entries, self._own_verdicts = read_log(history, settings)
 
     def fit(self) -> AcceptModel | str:
-        return self._too_little_data() or self._fit(self._entries)
+        return self._too_little_data() or self._fit(self._entries, self._paced_budget(None))
 
     def propose(self, incumbent: AcceptModel | None, name: str, since: int) -> Proposal | str:
         if lacking := self._too_little_data():
@@ -53,15 +55,21 @@ class CatalogueLearner:
             earlier = [entry for entry in earlier if entry.time > since]
         if _known_outcomes(later) < max(1, int(self._retrain.min_orders * share)) or not _known_outcomes(earlier):
             return f"only {_known_outcomes(later)} later order lines have a known outcome"
-        challenger, trial = self._fit(earlier), self._table(later)
+        paced = self._paced_budget(incumbent)
+        challenger, trial = self._fit(earlier, paced), self._table(later)
         # Use the later orders' own counts where they have outcomes, and curves fitted to them at stock levels that were
         # not on sale.
         forecast = pooled_forecast(trial)
         flat = {"": self._settings.safety_stock + 1}
-        new = self._result(challenger.categories, trial, forecast)
-        old = self._result(incumbent.categories if incumbent else dict(flat), trial, forecast)
+        new = self._result(challenger.categories, trial, forecast, paced)
+        old = self._result(incumbent.categories if incumbent else dict(flat), trial, forecast, paced)
         verdict = f"{challenger.policy} earns {new} on {held_out} later order lines, against {old} for {name}"
-        return Proposal(challenger.model_dump(mode="json"), earlier[-1].time, verdict) if new.beats(old) else verdict
+        if new.beats(old):
+            return Proposal(challenger.model_dump(mode="json"), earlier[-1].time, verdict)
+        if incumbent and incumbent.budget != paced:  # with no record of its start, the budget would begin every round
+            kept = incumbent.model_copy(update={"budget": paced})
+            return Proposal(kept.model_dump(mode="json"), since, f"{name}'s thresholds, under a budget that begins now")
+        return verdict
 
     def _too_little_data(self) -> str | None:
         if (known := _known_outcomes(self._entries)) < self._retrain.min_orders:
@@ -80,18 +88,32 @@ class CatalogueLearner:
             rate=(sum(bool(entry.cancelled) for entry in self._entries) + 1) / (_known_outcomes(self._entries) + 2)
         )
 
-    def _fit(self, entries: list[Entry]) -> AcceptModel:
-        table, policy = self._table(entries), self._settings.policy
+    def _paced_budget(self, incumbent: AcceptModel | None) -> PacedBudget | None:
+        """The incumbent's budget while the settings agree with it, or else one that begins after the latest order."""
+        if self._settings.policy != "default":
+            return None
+        rate, count = self._settings.cancel_rate, self._settings.cancel_count
+        daily = count and count * DAY / self._settings.cycle  # the same count with another cycle is another budget
+        if incumbent and (budget := incumbent.budget) and (budget.rate, budget.daily_count) == (rate, daily):
+            return budget
+        return PacedBudget(rate=rate, daily_count=daily, since=self._entries[-1].time)
+
+    def _spending(self, paced: PacedBudget | None) -> Spending:
+        """Held-out lines count too. Replayed lines do not, since no model chose to accept them."""
+        entries = [entry for entry in self._entries if entry.time > paced.since] if paced and self._own_verdicts else []
+        return self._table(entries).totals() if entries else Spending()
+
+    def _fit(self, entries: list[Entry], paced: PacedBudget | None) -> AcceptModel:
+        table, policy = replace(self._table(entries), spending=self._spending(paced)), self._settings.policy
         if policy == "proxy":
             table = table.with_inventory(*self._stock_levels(entries[-1].time))
-        return AcceptModel(
-            policy=policy, categories=learn_thresholds(table, self._budget(), cast(Policy, policy)).thresholds
-        )
+        learned = learn_thresholds(table, self._budget(), cast(Policy, policy))
+        return AcceptModel(policy=policy, categories=learned.thresholds, budget=paced)
 
     def _table(self, entries: list[Entry]) -> exposure.History:
         times, *columns = zip(*entries, strict=True)
         periods = max(times[-1] - times[0], MINUTE) / self._settings.cycle
-        return exposure.History.from_log(*columns, periods=periods, rejected_logged=self._has_rejections)
+        return exposure.History.from_log(*columns, periods=periods, rejected_logged=self._own_verdicts)
 
     def _stock_levels(self, until: int) -> tuple[list[str], list[int]]:
         """The category and the stock over all stores of an item, after each inventory record."""
@@ -108,7 +130,9 @@ class CatalogueLearner:
                 levels.append(sum(stock.values()))
         return categories, levels
 
-    def _result(self, thresholds: dict[str, int | None], trial: exposure.History, forecast: Forecast) -> Result:
+    def _result(
+        self, thresholds: dict[str, int | None], trial: exposure.History, forecast: Forecast, paced: PacedBudget | None
+    ) -> Result:
         rule = ExposureThresholds(policy=self._settings.policy, thresholds=thresholds)
         levels = [min(rule.threshold(name) or np.inf, trial.levels + 1) for name in trial.categories]
         selling = on_sale(np.array(levels), trial.levels) * trial.periods
@@ -116,6 +140,8 @@ class CatalogueLearner:
             float((cells * selling).sum()) for cells in (forecast.orders, forecast.cancels, forecast.revenue)
         )
         allowed = self._budget().allowance(orders, trial.periods)
+        if paced:  # a model that repays earns less, so it could never win against the whole allowance
+            allowed *= share_to_spend(self._budget(), self._spending(paced), allowed / trial.periods)
         return Result(max(cancels - allowed - sqrt(allowed + 1), 0), revenue, 100 * cancels / max(orders, 1))
 
 

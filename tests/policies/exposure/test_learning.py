@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
 from policies.exposure import estimators
-from policies.exposure.budget import Budget, on_sale
+from policies.exposure.budget import Budget, Spending, on_sale
 from policies.exposure.curves import logistic
 from policies.exposure.dynamic import nudge
 from policies.exposure.history import History
@@ -69,6 +71,23 @@ def test_the_default_keeps_its_budget_when_cancellations_never_fall_to_zero():
     future = history(shop, seed=1, floor=0.05)
     sold = on_sale(np.array([model.threshold(name) for name in future.categories]), future.levels)
     assert 0.08 < (future.cancels * sold).sum() / (future.resolved * sold).sum() < 0.09 * 1.03
+
+
+@pytest.mark.parametrize("budget", [Budget(rate=0.12), Budget(count=150)], ids=["rate", "count"])
+def test_the_default_repays_only_what_was_overspent_since_the_budget_began(budget):
+    seen = history({f"kind-{n}": (2500, 20 + 30 * n, -0.15 - 0.03 * n) for n in range(8)})
+    forecast = pooled_forecast(seen)
+
+    def planned(spending):
+        sold = on_sale(RULES["default"](replace(seen, spending=spending), budget), seen.levels)
+        return (forecast.cancels * sold).sum() / budget.allowance((forecast.orders * sold).sum(), 1)
+
+    allowed = budget.allowance(orders=10_000, periods=10)
+    assert seen.cancels.sum() > 1.25 * budget.allowance(seen.resolved.sum(), 10)
+    assert planned(Spending()) == pytest.approx(0.99, abs=0.01)
+    assert 0.85 < planned(Spending(10_000, allowed + 25, 10)) < 0.93
+    assert 0.7 < planned(Spending(10_000, 2 * allowed, 10)) < 0.76
+    assert 1.02 < planned(Spending(10_000, 0, 10)) < 1.051
 
 
 def test_rejected_and_pending_orders_show_demand_but_no_outcome():

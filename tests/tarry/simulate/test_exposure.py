@@ -4,7 +4,9 @@ from pathlib import Path
 from statistics import mean
 
 import pytest
+from pydantic import ValidationError
 
+from benchmarks.exposure import against_the_best, simulated_runs
 from schemas.base import TarryError
 from tarry.simulate.exposure import Scenario, conditions, run
 
@@ -56,3 +58,24 @@ def test_a_flat_threshold_that_sells_nothing_is_explained():
 def test_the_default_keeps_a_budget_that_safetynet_misses_when_the_model_is_wrong():
     default, safetynet = results("exposure-floor", runs=2, policies=["default", "safetynet"]).values()
     assert default["over_budget_percent"] <= 3 < safetynet["over_budget_percent"]
+
+
+@pytest.mark.parametrize("budget", ["rate", "count"])
+@pytest.mark.parametrize("share", [0.6, 1.3])
+def test_a_budget_that_differs_from_history_is_spent_and_kept(budget, share):
+    runs = simulated_runs("busy", budget, share, ["default", "proxy", "safetynet_mle"], seeds=3)
+    _, revenue = against_the_best(runs)
+    assert revenue.mean - revenue.half_width > -3
+    assert -2 < runs["default"][:, 1].mean() < 0.5
+
+
+def test_the_budget_is_a_share_of_the_flat_days_cancellations():
+    flat = results("exposure-count", runs=20, flat_days=3, budget_share=0.5, policies=["flat"])["flat"]
+    assert flat["over_budget_percent"] == pytest.approx(100, abs=5)
+
+
+def test_a_scenario_with_no_scored_day_or_no_limit_is_refused():
+    with pytest.raises(ValidationError, match="days includes flat_days"):
+        results("exposure", flat_days=7)
+    with pytest.raises(TarryError, match="budget_share gives a cancellation rate of"):
+        results("exposure", budget_share=100)
