@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
+from unicodedata import normalize
 
 State = Literal["waiting", "ready", "withdrawn", "done"]
 Meaning = State | Literal["edit", "ambiguous", "unknown"]
@@ -60,7 +61,7 @@ def word_of(status: str) -> str | None:
 @lru_cache(maxsize=1024)
 def spelling(word: str) -> str:
     """What `Pending payment`, `pending_payment` and `PendingPayment` have in common. WooCommerce's `wc-` is dropped."""
-    return re.sub(r"^wc[-_ ]|[\s_.:/\u2010-\u2015-]+", "", word.strip().lower()[:_MAX_WORD_LENGTH])
+    return re.sub(r"^wc[-_ ]|[\s_.:/\u2010-\u2015-]+", "", normalize("NFKC", word_of(word) or "").lower())
 
 
 def _spellings(words: str) -> frozenset[str]:

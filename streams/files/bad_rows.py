@@ -6,7 +6,7 @@ from typing import TypeVar
 import polars as pl
 
 from schemas.base import TarryError
-from streams.files.history import FileHistory
+from streams.files.history import MAX_FAULTS_SHOWN, FileHistory
 from streams.files.table import ROW, BadRowsError, Table
 
 Result = TypeVar("Result")
@@ -28,14 +28,18 @@ def without_bad_rows(read: Callable[[], Result], table: Table, descriptions: Seq
         except BadRowsError as error:
             table.frame = frame
             history.skipped &= skipped
-            _drop(next((other for other in descriptions if other.name == error.file), table), error.rows, error.faults)
+            # The error may come from a copy of a table, which shares its layout.
+            faulty = next(each for each in (table, *descriptions) if each.layout is error.table.layout)
+            _drop(faulty, error.rows, error.faults)
 
 
-def drop_damaged_rows(table: Table) -> None:
-    if table.damaged and len(
-        rows := table.frame[ROW].filter(table.frame[ROW].is_in(list(table.damaged))).unique().sort()
-    ):
-        _drop(table, rows, [table.damaged[row] for row in rows])
+def check_damaged_rows(table: Table) -> None:
+    """Refuse or drop the rows that did not split into cells, unless they have gone already, as a footer has."""
+    rows = table.frame[ROW].filter(table.frame[ROW].is_in(list(table.damaged))).unique().sort()
+    if faults := [f"{table.name}, row {row}: {table.damaged[row][0]}." for row in rows.head(MAX_FAULTS_SHOWN)]:
+        if not table.settings.skip_bad_rows:
+            raise BadRowsError(table, rows, faults, table.damaged[rows[0]][1])
+        _drop(table, rows, faults)
 
 
 def warn_of_bad_rows(history: FileHistory) -> None:

@@ -8,7 +8,7 @@ import polars as pl
 from schemas.base import TarryError
 from schemas.statuses import meaning_of
 from schemas.times import DAY
-from streams.files.event_logs import BROWSING
+from streams.files.event_logs import BROWSING, PURCHASE
 from streams.files.history import FileHistory
 from streams.files.instants import CLOCK_ALONE, MIDNIGHT, instants
 from streams.files.names import MAYBE_BUYER, fold
@@ -17,7 +17,7 @@ from streams.files.table import Table, mostly
 
 _SAMPLE_ROWS = 200
 _DATE = r"\d[-/.年]\s?\d+[-/.月]|\p{L}{3}.*\d|^\d{5}(\d{3})?$"
-_TIME_OF_DAY = r"\d:\d\d|^\d{8}T?\d|^\d{5}[.,]\d*[1-9]|^[\d.]+[eE]\+?\d+$"
+_TIME_OF_DAY = r"\d:\d\d|^\d{8}T?\d|^\d{5}[.,]\d*[1-9]|^[\d.]+[eE]\+?(0?9|1\d)$"
 
 
 def choose_columns(table: Table) -> None:
@@ -106,5 +106,5 @@ def _add_by_words(table: Table) -> None:
             known = [meaning_of(word, table.history.statuses) != "unknown" for word in _sample(table, name)]
             if 2 * sum(known) > len(known):
                 columns.setdefault("status", name)
-        elif fold(name) == "type" and _sample(table, name).str.contains(BROWSING).any():
+        elif fold(name) == "type" and table.says(name, BROWSING).any() and table.says(name, PURCHASE).any():
             columns.setdefault("kind", name)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from streams.files.names import FIELDS, fields_named, fold
 
 CONSUMER_FIELDS = ("consumer_id", "email", "visitor_id", "phone", "consumer_name")
-NO_BUYER = "no buyer column, so every order is released at once. Name one with --column consumer_id=NAME."
+NO_BUYER = "no buyer column, or an empty one, so every order is released at once. Pass --column consumer_id=NAME."
 UNCLEAR = "unclear"
 """The kind of a table of consumers and times that shows no sign of being either orders or clicks."""
 
 _SIGNS_OF_CLICKS = re.compile("requesttime|page|url|sessionid|usersession")
-_SIGN_OF_ORDERS = re.compile("(order|grand|sub|amount)?(total|amount|value|revenue)")
+_SIGN_OF_ORDERS = re.compile("(order|grand|sub|amount)?(total|amount|revenue)|ordervalue")
 _TIME_OF_ORDERS = re.compile("purchase|order|placed|sale|invoice")
+_OF_STOCK = re.compile("partner|account|contact|login|user(name)?$")
 _OTHER_ORDER_IDS = re.compile("(transaction|receipt|purchase|sale)(id|number|no)")
 _BARE_ORDER_IDS = ("id", "entityid", "number", "reference", "ref")
 
@@ -72,7 +73,9 @@ def _other_order_id(present: dict[str, str], columns: dict[str, str]) -> str | N
 
 def _kind(columns: dict[str, str], names: set[str]) -> str | None:
     fields = set(columns)
-    has_consumer = bool(fields & {"consumer_id", "email", "visitor_id"})
+    people = [fold(columns[field]) for field in fields & {"consumer_id", "email", "visitor_id"}]
+    # Beside a SKU, a bare user is whoever counted it, and a partner or an account is its supplier.
+    has_consumer = any("sku" not in fields or not _OF_STOCK.match(name) for name in people)
     if "time" not in fields:
         if "order_id" in fields or "quantity" in fields or len(names) < 2:
             return None

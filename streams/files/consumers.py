@@ -9,7 +9,7 @@ from streams.files.columns import CONSUMER_FIELDS
 from streams.files.ids import hashed, ids
 from streams.files.names import MAYBE_BUYER, fold
 from streams.files.numbers import MISSING
-from streams.files.table import Table, blank_where, quote
+from streams.files.table import Table, blank_where
 
 _NOBODY = (
     r"^\W*(guest|gast|invit[ée]|anonym(ous|e)?|anon|unknown|undefined|walk.?in|cash|not.?(set|logged.?in|available)"
@@ -20,12 +20,12 @@ _ZERO = r"^0[0-]*$"
 _LASTING_ID = re.compile("unique|master|global|person|mail")
 _MIN_PHONE_DIGITS = 4
 """Besides the zeros and nines at its ends, of which a made-up number consists."""
-_MAX_CONTACTS = 2
-"""One person may order under this many e-mail addresses, or spellings of a name."""
+_USUAL_CONTACTS, _MAX_CONTACTS = 2, 10
+"""How many e-mail addresses, or spellings of a name, one person has: usually, and over very many orders."""
 
 
 def consumers(table: Table) -> pl.Series | None:
-    """Each row's consumer, from the first column that names one. None without such columns."""
+    """Each row's consumer, from the first column that names one. None if no row names one."""
     sources = list(_sources(table))
     if not sources:
         return None
@@ -51,7 +51,7 @@ def consumers(table: Table) -> pl.Series | None:
             found = found.fill_null(hashed(text, _personal(field, column, text)))
             used.append(column)
     table.key_columns["consumer"] = used
-    return found
+    return found if used else None
 
 
 def lasting_consumers(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> pl.Series:
@@ -67,7 +67,7 @@ def lasting_consumers(table: Table, rows: pl.DataFrame, descriptions: Sequence[T
             pairs = pl.DataFrame({"key": keys, "person": hashed(people, _personal("consumer_id", column, people))})
             pairs = pairs.drop_nulls().unique("key", keep="first")
             table.note(f"its consumers are new for each order, so they are told apart by {column} of {other.name}.")
-            table.key_columns["consumer"] += [column]
+            table.key_columns["consumer"].append(column)
             return found.replace(pairs["key"], pairs["person"])
     return found
 
@@ -127,24 +127,32 @@ def _without_shared(table: Table, column: str, text: pl.Series, witnesses: list[
     witnesses = [witness for witness in witnesses if witness.null_count() < len(witness)]
     if not witnesses:
         return text
-    rows = pl.DataFrame({"value": text, **{str(at): witness for at, witness in enumerate(witnesses)}})
-    counts = rows.drop_nulls("value").group_by("value").agg(pl.all().drop_nulls().n_unique(), rows=pl.len())
-    seen = [pl.when(pl.col(str(at)) > 0).then(str(at)) for at in range(len(witnesses))]
-    people, agreeing = pl.min_horizontal(seen), pl.sum_horizontal(count > 1 for count in seen)
+    named = {str(at): witness for at, witness in enumerate(witnesses)}
+    rows = pl.DataFrame({"value": text, "orders": _orders(table), **named}).drop_nulls("value")
+    counts = rows.group_by("value").agg(pl.all().drop_nulls().n_unique())
+    seen = [pl.when(pl.col(name) > 0).then(name) for name in named]
+    people = pl.min_horizontal(seen)
     mixed = counts.filter(people > 1)
-    is_staff = re.match(MAYBE_BUYER, fold(column)) and witnesses[0].n_unique() > _MAX_CONTACTS
-    if is_staff and 2 * mixed["rows"].sum() > counts["rows"].sum():
+    is_staff = re.match(MAYBE_BUYER, fold(column)) and witnesses[0].n_unique() > _USUAL_CONTACTS
+    if is_staff and 2 * mixed["orders"].sum() > counts["orders"].sum():
         table.note(f"{column} is not read as the consumer, since each of its values stands for several buyers.")
         return text.clear(len(text))
-    shared = mixed.filter((people > _MAX_CONTACTS) | (agreeing > 1)).sort("rows", "value", descending=True)["value"]
+    is_odd = (people > _USUAL_CONTACTS) | (pl.sum_horizontal(count > 1 for count in seen) > 1)
+    is_odd |= pl.col("value").str.contains(r"^9{4,}$|^\p{Lu}+$")  # such as 99999 or WEB
+    shared = mixed.filter((is_odd & (2 * people > pl.col("orders"))) | (people > _MAX_CONTACTS))["value"]
     if len(shared):
-        table.note(f"in {column}, a value that several buyers share, such as {quote(shared[0])}, is read as a guest.")
+        table.note(f"in {column}, each value that several buyers share ({len(shared):,} in all) is read as a guest.")
     return blank_where(text, text.is_in(shared.implode()))
+
+
+def _orders(table: Table) -> pl.Series:
+    column = table.layout.columns.get("order_id")
+    return table.loose_text(column) if column else pl.int_range(len(table.frame), eager=True)
 
 
 def _lasting_column(table: Table, found: pl.Series) -> str | None:
     """If the consumers that were `found` never repeat, a column that is meant to outlast an order and does repeat."""
-    columns, candidates = table.layout.columns, table.layout.candidates
+    candidates = table.layout.candidates
     others = [
         name
         for name in (*candidates.get("consumer_id", ()), *candidates.get("email", ()))
@@ -152,8 +160,7 @@ def _lasting_column(table: Table, found: pl.Series) -> str | None:
     ]
     if not others or found.null_count() == len(found):
         return None
-    orders = table.cells(columns["order_id"]) if "order_id" in columns else pl.int_range(len(found), eager=True)
-    if repeats(found, orders):
+    if repeats(found, orders := _orders(table)):
         return None
     known = (blank_where(_values(table, "consumer_id", name), found.is_null()).str.to_lowercase() for name in others)
     return next((name for name, text in zip(others, known, strict=True) if repeats(text, orders)), None)

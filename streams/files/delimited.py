@@ -4,24 +4,22 @@ import csv
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import count, islice
 from typing import Literal
 
 import polars as pl
 
-from schemas.base import TarryError
 from schemas.settings.files import FileSettings
-from streams.files.history import SKIP_FIX
 from streams.files.limits import MB
-from streams.files.table import HEADER_SEARCH_ROWS, ROW, column_names, header_score, quote
+from streams.files.table import HEADER_SEARCH_ROWS, ROW, Damage, column_names, header_score, quote
 
 _SEPARATORS = ",;\t|"
 _CHUNK_ROWS = 20_000
+_OPEN_QUOTE = "a quote is not closed at the end of its cell", "Close it, and write a quote inside a cell as two."
 
 
-def read_delimited(file: str, text: bytes, settings: FileSettings) -> tuple[pl.DataFrame, str, dict[int, str]]:
-    """The rows below the header as text, the separator, and with `skip_bad_rows` the faults of damaged rows."""
+def read_delimited(text: bytes, settings: FileSettings) -> tuple[pl.DataFrame, str, Damage]:
+    """The rows below the header as text, the separator, and the faults of the rows that did not split into cells."""
     csv.field_size_limit(max(csv.field_size_limit(), min(int(settings.max_row_mb * MB), 2**31 - 1)))
     lines = list(islice(io.BytesIO(text), HEADER_SEARCH_ROWS))
     candidates = [
@@ -43,56 +41,38 @@ def read_delimited(file: str, text: bytes, settings: FileSettings) -> tuple[pl.D
                 schema=dict.fromkeys(names, pl.String),
             )
             return frame.with_row_index(ROW, first_row), separator, {}
-    body = _Body(file, text, start, first_row, separator, len(names))
-    damaged: dict[int, str] = {}
-    # Amazon's reports quote nothing, so a quote in them is part of a product's name.
-    may_be_unquoted = separator == "\t" and not (settings.skip_bad_rows and b'"' in lines[position])
-    try:
-        frame = _frame(body.rows(damaged if settings.skip_bad_rows and not may_be_unquoted else None), names)
-    except TarryError:
-        if not may_be_unquoted:
-            raise
-        frame = _frame(body.rows(damaged if settings.skip_bad_rows else None, csv.QUOTE_NONE), names)
+    frame, damaged = _parse(text, start, first_row, separator, names, csv.QUOTE_MINIMAL)
+    if damaged and separator == "\t" and b'"' not in lines[position]:
+        # Amazon's reports quote nothing, so a quote in them is part of a product's name.
+        frame, damaged = _parse(text, start, first_row, separator, names, csv.QUOTE_NONE)
     return frame.with_row_index(ROW, first_row), separator, damaged
 
 
-@dataclass(frozen=True)
-class _Body:
-    """The text below the header."""
+def _parse(
+    text: bytes, start: int, first_row: int, separator: str, names: list[str], quoting: Literal[0, 3]
+) -> tuple[pl.DataFrame, Damage]:
+    stream, width = io.BytesIO(text), len(names)
+    stream.seek(start)
+    lines = map(bytes.decode, stream)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True, quoting=quoting)
+    damaged: Damage = {}
+    quote_it = f"Put quotes around any value that contains {quote(separator)}."
 
-    file: str
-    text: bytes
-    start: int
-    first_row: int
-    separator: str
-    width: int
-
-    def rows(self, damaged: dict[int, str] | None, quoting: Literal[0, 3] = csv.QUOTE_MINIMAL) -> Iterator[list[str]]:
-        """Each row's cells. A faulty row is noted in `damaged`, or raises if that is None."""
-        stream, width = io.BytesIO(self.text), self.width
-        stream.seek(self.start)
-        lines = map(bytes.decode, stream)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True, quoting=quoting)
-        for row in count(self.first_row):
-            start = stream.tell()
+    def rows() -> Iterator[list[str]]:
+        for row in count(first_row):
+            position = stream.tell()
             try:
                 if len(cells := next(reader)) > width and (extra := next(filter(str.strip, cells[width:]), None)):
-                    fix = f"Put quotes around any value that contains {quote(self.separator)}."
-                    self._refuse(damaged, row, f"{quote(extra)} lies beyond the header's {width} columns", fix)
+                    damaged[row] = f"{quote(extra)} lies beyond the header's {width} columns", quote_it
             except StopIteration:
                 return
             except csv.Error:
-                fix = "Close it, and write a quote inside a cell as two."
-                self._refuse(damaged, row, "a quote is not closed at the end of its cell", fix)
-                stream.seek(start)  # the open quote has swallowed the rows below
-                cells = [cell.strip('" \n') for cell in next(lines).split(self.separator)]
+                damaged[row] = _OPEN_QUOTE
+                stream.seek(position)  # the open quote has swallowed the rows below
+                cells = [cell.strip('" \n') for cell in next(lines).split(separator)]
             yield cells if len(cells) == width else (cells + [""] * width)[:width]
 
-    def _refuse(self, damaged: dict[int, str] | None, row: int, cause: str, fix: str) -> None:
-        fault = f"{self.file}, row {row}: {cause}."
-        if damaged is None:
-            raise TarryError(f"{fault} {fix} {SKIP_FIX}")
-        damaged[row] = fault
+    return _frame(rows(), names), damaged
 
 
 def _frame(rows: Iterator[list[str]], names: list[str]) -> pl.DataFrame:

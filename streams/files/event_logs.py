@@ -9,12 +9,12 @@ from streams.files.columns import UNCLEAR, why_unrecognised
 from streams.files.numbers import without_missing
 from streams.files.table import Table, blank_where
 
-BROWSING = r"(?i)view|click|cart|basket|visit|search|scroll|session|wish|^(pv|fav)$"
-_PURCHASE = (
-    r"(?i)^((e-?commerce|complete[d]?|place[d]?)[ _.:-]?)?(purchased?|transaction|order(ed)?|buy|bought|sale)"
-    r"([ _.:-]?(complete[d]?|placed|created|confirmed|success))?$|^checkout[ _.:-]?(complete[d]?|success)$"
+BROWSING = r"(.* )?(page|product|item|screen)?view.*|.*(click|cart|basket|visit|search|scroll|session|wish).*|pv|fav"
+PURCHASE = (
+    r"((e ?commerce|completed?|placed?) ?)?(purchased?|transaction|order(ed)?|buy|bought|sale|conversion)"
+    r"( ?(completed?|placed|created|confirmed|success))?|checkout ?(completed?|success)"
 )
-_UNDOING = r"(?i)cancel|void|refund"
+_UNDOING = r".*(cancel|void|refund).*"
 
 
 def orders_and_clicks(tables: list[Table], *, has_wire_orders: bool) -> list[Table]:
@@ -37,15 +37,13 @@ def _is_log(table: Table) -> bool:
     columns = table.layout.columns
     if table.layout.kind not in ("orders", "clicks", UNCLEAR) or "kind" not in columns:
         return False
-    return "order_id" not in columns or bool(
-        (_order_ids(table).is_null() & ~_is(table, _PURCHASE) & _is(table, ".")).any()
-    )
+    if "order_id" not in columns or _is(table, BROWSING).any():
+        return True
+    return bool((_order_ids(table).is_null() & _is(table, ".+") & ~_is(table, PURCHASE)).any())
 
 
 def _is(table: Table, pattern: str) -> pl.Series:
-    kinds = table.loose_text(table.layout.columns["kind"])
-    distinct = kinds.drop_nulls().unique()
-    return kinds.is_in(distinct.filter(distinct.str.contains(pattern)).implode()).fill_null(False)
+    return table.says(table.layout.columns["kind"], pattern)
 
 
 def _order_ids(table: Table) -> pl.Series:
@@ -56,10 +54,11 @@ def _order_ids(table: Table) -> pl.Series:
 def _split(table: Table, has_orders: bool) -> list[Table]:
     """With `has_orders`, another file holds the orders, and the log's purchases would count them twice."""
     columns = table.layout.columns
-    bought = _is(table, _PURCHASE)
+    bought = _is(table, PURCHASE)
     if column := columns.get("order_id"):
         table.frame = table.frame.with_columns(_order_ids(table).alias(column))
-        bought |= table.frame[column].is_not_null() & _is(table, _UNDOING)
+        has_id = table.frame[column].is_not_null()
+        bought = bought | (has_id & _is(table, _UNDOING)) if bought.any() else has_id & ~_is(table, BROWSING)
     if has_orders and bought.any():
         table.note(f"its {bought.sum():,} purchases are read as clicks, since another file has the orders.")
     if has_orders or not bought.any():

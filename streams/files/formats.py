@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from polars.datatypes import DataTypeClass
 
 from schemas.base import TarryError
 from schemas.settings.files import FileSettings
@@ -58,7 +59,7 @@ class Opener:
             raise TarryError(
                 f"{file}: not CSV, JSON Lines, Parquet, xlsx or gzip. Unpack it, or save it as one of those."
             )
-        frame, separator, damaged = read_delimited(file, data, self._settings)
+        frame, separator, damaged = read_delimited(data, self._settings)
         return [self._table(file, frame, point_is_decimal=separator == ",", undecodable=undecodable, damaged=damaged)]
 
     def _parquet(self, file: str, data: bytes) -> list[Table]:
@@ -120,12 +121,22 @@ class Opener:
 
     def _check_cells(self, file: str, frame: pl.DataFrame, first_row: int) -> None:
         """Parquet and xlsx store a repeated text once, so their own sizes do not tell how long the rows are."""
-        texts = [column.str.len_bytes().cast(pl.Int64) for column in frame if column.dtype == pl.String]
-        if texts and len(frame):
-            sizes = pl.select(pl.sum_horizontal(texts)).to_series()
+        if len(frame):
+            columns = (_text_bytes(pl.nth(at), dtype) for at, dtype in enumerate(frame.dtypes))
+            sizes = frame.select(pl.sum_horizontal(columns)).to_series()
             longest = sizes.arg_max() or 0
             check_row(f"{file}, row {first_row + longest}", sizes[longest], self._settings)
             check_size(file, int(sizes.sum()), self._settings)
+
+
+def _text_bytes(cell: pl.Expr, dtype: pl.DataType | DataTypeClass) -> pl.Expr:
+    if isinstance(dtype, pl.Struct):
+        return pl.sum_horizontal(0, *(_text_bytes(cell.struct[at], each.dtype) for at, each in enumerate(dtype.fields)))
+    if isinstance(dtype, pl.List):
+        return cell.list.eval(_text_bytes(pl.element(), dtype.inner)).list.sum()
+    if dtype in (pl.String, pl.Binary):
+        return cell.cast(pl.Binary).bin.size().cast(pl.Int64)
+    return (cell.cat.len_bytes() if dtype in (pl.Categorical, pl.Enum) else cell.is_not_null()).cast(pl.Int64)
 
 
 def _as_records(frame: pl.DataFrame, required: set[str]) -> Iterator[object]:

@@ -91,6 +91,9 @@ def _from_count(table: Table, column: str) -> pl.Series:
         table.note(f"{column} is read as a spreadsheet's day numbers.")
         seconds = ((count - _EXCEL_DAYS_TO_1970) * (DAY / SECOND)).round().cast(pl.Int64)
         return _from_local(table, column, seconds * SECOND)
+    if mostly(is_rounded := table.text(column).str.contains(r"^\d([.,]\d{1,6})?[eE]")):
+        fix = "Export the file again with this column as text."
+        raise table.error(is_rounded.arg_true()[0], column, "has lost digits by being stored as a number", fix)
     scaled = pl.when(count < 1e11).then(count * 1e3).when(count < 1e14).then(count)
     scaled_all = scaled.when(count < 1e17).then(count / 1e3).otherwise(count / 1e6)
     return pl.select((scaled_all + 0.0005).cast(pl.Int64)).to_series()

@@ -1,6 +1,7 @@
 """Rows that belong to a report's layout and not to its data, and orders whose lines are laid out in other ways."""
 
 import re
+from itertools import takewhile
 
 import polars as pl
 
@@ -8,9 +9,11 @@ from streams.files.columns import CONSUMER_FIELDS
 from streams.files.names import fold
 from streams.files.table import Table, blank_where
 
-_TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|合计):?$"
+_TOTAL = "(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|合计)"
+_TOTALS = f"{_TOTAL}:?$"
 _LABEL = r"^\D+$|[^\W\d].*[\s:]|\s.*[^\W\d]"
 """Words, as opposed to an id or a number."""
+_PHRASE = r"[^\W\d]\s|\s[^\W\d]"
 _MAX_FOOTER_ROWS = 50
 _PACKED_LINE = {
     "sku": ("Product SKU", r"Product SKU: ([^,]*)"),
@@ -26,11 +29,10 @@ def drop_layout_rows(table: Table) -> None:
     times = table.cells(anchor)
     undated, is_header = times.is_null(), pl.repeat(False, len(times), eager=True)
     if times.dtype == pl.String:
-        undated, is_header = undated | times.str.contains(_TOTALS), times.eq_missing(anchor)
-    ends = [*is_header.arg_true(), len(times)]
-    footer = pl.int_range(len(times), eager=True).is_in(
-        _footer_rows(table, ends) if "time" in table.layout.columns else []
-    )
+        undated, is_header = undated | times.str.contains(f"{_TOTALS}|^```"), times.eq_missing(anchor)
+    footer = is_header.clear(len(times)).fill_null(False)
+    if "time" in table.layout.columns and len(dated := (~undated & ~is_header).arg_true()):
+        footer.scatter(_footer_rows(table, dated[0], [*is_header.arg_true(), len(times)]), True)
     unwanted = is_header | footer
     if undated.any():
         label = pl.select(pl.coalesce(map(table.loose_text, table.header))).to_series()
@@ -45,18 +47,11 @@ def drop_layout_rows(table: Table) -> None:
         table.frame = table.frame.filter(~unwanted)
 
 
-def _footer_rows(table: Table, ends: list[int]) -> list[int]:
+def _footer_rows(table: Table, first_dated: int, ends: list[int]) -> list[int]:
     """The positions of the rows that are no data, counting back from each of the `ends`."""
-    found, data = [], None
-    for end in ends:
-        for at in range(end - 1, max(end - _MAX_FOOTER_ROWS, 1) - 1, -1):
-            data = data or next(
-                (row for top in range(at) if table.layout.columns["time"] in (row := _filled(table, top))), None
-            )
-            if data is None or not _is_footer(table, _filled(table, at), data):
-                break
-            found.append(at)
-    return found
+    data = _filled(table, first_dated)
+    lasts = (range(end - 1, max(end - _MAX_FOOTER_ROWS, first_dated), -1) for end in ends)
+    return [at for last in lasts for at in takewhile(lambda at: _is_footer(table, at, data), last)]
 
 
 def _filled(table: Table, position: int) -> dict[str, str]:
@@ -64,21 +59,26 @@ def _filled(table: Table, position: int) -> dict[str, str]:
     return {name: text for name in table.header if cells[name] is not None and (text := str(cells[name]).strip())}
 
 
-def _is_footer(table: Table, row: dict[str, str], data: dict[str, str]) -> bool:
+def _is_footer(table: Table, position: int, data: dict[str, str]) -> bool:
     """Whether a last row is unlike a row of `data`. An order that only lacks its time must not pass for a footer."""
-    columns = table.layout.columns
+    columns, row = table.layout.columns, _filled(table, position)
     fields = {field for field, name in columns.items() if name in row}
     if not fields & {"order_id", "time", "sku", "item_name", *CONSUMER_FIELDS}:
         return not row or bool(columns.keys() & {"sku", "item_name"}) or "quantity" not in fields
     first = next(iter(row))
     if row[first].endswith(":"):
         return True
-    is_dated = any(map(str.isdigit, row.get(columns["time"], ""))) and first != columns["time"]
-    if is_dated and 3 * len(row) > 2 * len(data):
+    is_dated = any(map(str.isdigit, row.get(columns["time"], "")))
+    is_line = "quantity" in fields and fields & {"sku", "item_name"}
+    if is_line or (is_dated and 3 * len(row) > 2 * len(data)):
         return False
+    if not is_dated and re.match(rf"{_TOTAL}\b", row[first]):
+        return True
+    if columns["time"] not in row and 2 * len(row) <= len(data) and not _filled(table, position - 1):
+        return True  # set off by an empty row
     keys = [name for name in (table.header[0], columns.get("order_id")) if name in row and name in data]
     is_labelled = any(re.search(_LABEL, row[name]) and not re.search(_LABEL, data[name]) for name in keys)
-    return is_labelled or (list(row) == table.header[:1] and len(data) > 2 and " " in row[first])
+    return is_labelled or (list(row) == table.header[:1] and len(data) > 2 and bool(re.search(_PHRASE, row[first])))
 
 
 def fill_order_ids(table: Table) -> None:
@@ -86,9 +86,9 @@ def fill_order_ids(table: Table) -> None:
     columns = table.layout.columns
     if not (column := columns.get("order_id")) or not table.cells(column).has_nulls():
         return
-    order = table.text(column)
+    order = table.loose_text(column)
     for other in table.layout.candidates.get("order_id", [])[1:]:
-        second = table.text(other)
+        second = table.loose_text(other)
         known = pl.DataFrame({"id": order, "second": second}).select(
             pl.col("id").first(ignore_nulls=True).over("second")
         )

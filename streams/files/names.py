@@ -11,16 +11,16 @@ _ID = "(id|number|num|no|nr|nummer|code|key|ref|reference|uuid)"
 _PAYER = f"({_BUYER}|billing|bill|bill_to|invoice|payer|payment)"
 _PERSON = f"({_PAYER}|{MAYBE_BUYER}|order|guest|primary)"
 _RECEIVER = "(shipping|ship|ship_to|shipment|post_to|delivery|deliver_to|recipient|receiver|destination|dest|liefer)"
-_PLACED = "(order|ordered|purchase|purchased|sales?|sold|placed|checkout|created?|creation|added|transaction|bestell)"
+_PLACED = "(order(ed)?|purchased?|sales?|sold|placed|checkout|created?|creation|add(ed)?|submitted|transaction|bestell)"
 _WHEN = "(date|time|timestamp|ts|at|on|datum|zeit|uhrzeit)"
 _LINE = "(order|sales_order)?_(lines?|line_items?|items?|products?|variant)"
 _EMAIL = "e?mail_(address|addr|adresse|id)?"
 _PHONE = "((tele)?phone|mobile|tel|mobile_phone)_(number|no)?"
 _ADDRESS_PARTS = {
-    "street": "(address|addr|street|street_address|adresse|strasse)_(line)?_(1|1_2)?",
-    "street2": "((address|addr|street|street_address)_(line)?_2|apartment|apt|suite|flat)",
+    "street": "(address|addr|street|street_address|full_address|adresse|strasse)_(line)?_(1|one|1_2|full)?",
+    "street2": "((address|addr|street|street_address)_(line)?_(2|two)|apartment|apt|suite|flat)",
     "house_number": "((house|street|building)_(number|no|nr)|hausnummer)",
-    "postcode": "(zip|zip_code|post_code|postal|postal_code|zip_postal_code|pin_code|plz|postleitzahl)",
+    "postcode": "((zip|postal|zip_postal)_(code|cd)?|post_code|pin_code|plz|postleitzahl)_(prefix)?",
     "city": "(city|town|suburb)",
 }
 ADDRESS_FIELDS = tuple(_ADDRESS_PARTS)
@@ -29,7 +29,7 @@ BILLING_FIELDS = tuple(f"billing_{part}" for part in _ADDRESS_PARTS)
 
 def _of(owner: str, thing: str) -> str:
     """Both `Billing Email` and `Email (Billing)`."""
-    return f"(order)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_{owner}"
+    return f"(order|full)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_{owner}"
 
 
 def _delivered_to(part: str) -> str:
@@ -45,15 +45,15 @@ _NAMES = {
     f"({_BUYER}|user)?_(unique|master|global|person)_({_BUYER}|user)?_id",
     "email": "buyer_email customer_email email_billing billing_email email_address "
     f"{_EMAIL}|{_of(_PERSON, _EMAIL)} {_of(_RECEIVER, _EMAIL)}",
-    "visitor_id": "user_pseudo_id (full_visitor|anonymous|distinct|cookie)_id",
+    "visitor_id": "user_pseudo_id (full_visitor|anonymous|distinct|cookie)_id user_(name)?|login",
     "phone": f"{_PHONE}|{_of(_PERSON, _PHONE)} {_of(_RECEIVER, _PHONE)}",
     "consumer_name": f"{_BUYER}|client|partner ({_PAYER}|client|partner)_(full)?_name|name_{_PAYER} full_name",
     "time": "order_time request_time purchase_date invoice_date placed_at ordered_at order_datetime created_at "
     f"timestamp event_time datetime order_date date_created date "
     f"(order)?_({_PLACED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
     f"|{_WHEN}{{1,2}}_(of)?_{_PLACED}_(utc|gmt)? (date|time|timestamp|datetime)_(utc|gmt|local)|ts|time_of_day "
-    "post_date created|placed|ordered|clock",
-    "date": "order_date",
+    "post_date created|placed|ordered|clock|epoch|unix_time|day|hour",
+    "date": f"order_date {_PLACED}_(date|datum)",
     "sku": "sku_id lineitem_sku stock_code item_sku product_sku product_id item_id "
     f"custom_label {_LINE}_(sku|code) item_number",
     "item_name": f"lineitem_name product_name {_LINE}_(name|title|product) product|item",
@@ -68,7 +68,7 @@ _NAMES = {
     "cancelled_at": "canceled_at",
     "address_id": f"shipping_address_id {_RECEIVER}_address_id id_address_delivery partner_shipping_id",
     "street": "shipping_address1 ship_address_1 address_1_2_shipping address_1_shipping shipping_street "
-    f"shipping_address {_delivered_to('street')}",
+    f"shipping_address {_delivered_to('street')} (ship|deliver)_to|destination",
     **{part: _delivered_to(part) for part in ADDRESS_FIELDS[1:]},
     **{f"billing_{part}": _of(_PAYER, names) for part, names in _ADDRESS_PARTS.items()},
     "warehouse": "warehouse_id dc_ori",

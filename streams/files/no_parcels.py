@@ -12,11 +12,11 @@ from streams.files.table import Table
 NO_PARCEL = "no_parcel"
 """The column of the status word, if any, that says why a row needs no parcel."""
 
-_YES, _NO = r"true|t|yes|y|1(\.0)?|wahr|vrai", r"false|f|no|n|0(\.0)?|falsch|faux"
+_YES, _NO = r"true|t|yes|y|1( 0)?|wahr|vrai", r"false|f|no|n|0( 0)?|falsch|faux"
 _LINE = "(lineitem|line|item|product)?"
 _CHANNEL = "(order|sales?)?(source|channel|origin)(name|type)?|ordertype|createdvia"
 _METHOD = "(ship|shipping|delivery|fulfill?ment|postage)(method|service|type)(title)?"
-_AT_A_TILL = r"(\w+ )?pos|point of sale|till|in ?store|in ?person|walk in"
+_AT_A_TILL = r"(\w+ )?pos|point of sale|till|in ?store|in ?person|walk in|(retail|physical) store"
 _COLLECTED = (
     r"(local|(in )?store|curbside) ?(pick ?up|collection)|(pick ?up|collect) (in|at) store|click (and )?collect"
 )
@@ -27,7 +27,8 @@ _SIGNS = [
     ("pos", _CHANNEL, _AT_A_TILL),
     ("picked_up", _METHOD, _COLLECTED),
     ("no_shipping", f"{_LINE}((requires?|needs)shipping|shippingrequired|(is)?(shippable|physical))", _NO),
-    ("no_shipping", f"{_LINE}(is)?(virtual|digital)", _YES),
+    ("no_shipping", f"{_LINE}(is)?(virtual|digital|downloadable)", _YES),
+    ("no_shipping", "(lineitem|line|item|product|is)giftcard", _YES),
     ("no_shipping", f"(lineitem|line|item|product|listings?)type|{_METHOD}", _DIGITAL),
 ]
 
@@ -37,7 +38,7 @@ def no_parcel_words(table: Table, rows: pl.DataFrame) -> pl.Series | None:
     words = []
     for word, name_pattern, cell_pattern in _SIGNS:
         for name in table.header:
-            if re.fullmatch(name_pattern, fold(name)) and (signs := _matches(table, name, cell_pattern)).any():
+            if re.fullmatch(name_pattern, fold(name)) and (signs := table.says(name, cell_pattern)).any():
                 if word != "no_shipping" or re.fullmatch(_METHOD, fold(name)):  # an order's cell may be on one row only
                     signs = _in_any_row(signs, rows["order_id"])
                 if word == "pos":
@@ -50,20 +51,13 @@ def _in_any_row(signs: pl.Series, orders: pl.Series) -> pl.Series:
     return orders.is_in(orders.filter(signs).implode())
 
 
-def _matches(table: Table, name: str, pattern: str) -> pl.Series:
-    text = table.loose_text(name)
-    distinct = text.drop_nulls().unique()
-    words = distinct.str.to_lowercase().str.replace_all(r"[^\w.]+|_", " ").str.strip_chars()
-    return text.is_in(distinct.filter(words.str.contains(f"^({pattern})$")).implode()).fill_null(False)
-
-
 def _is_sent(table: Table) -> pl.Series:
     """A sale at a till is a parcel if it has an address or a carrier to go to."""
     columns, sent = table.layout.columns, pl.repeat(False, len(table.frame), eager=True)
     if "street" in columns:
         sent |= table.cells(columns["street"]).is_not_null()
     if method := columns.get("shipping_method"):
-        sent |= table.cells(method).is_not_null() & ~_matches(table, method, f"{_AT_A_TILL}|{_COLLECTED}|none|n a|")
+        sent |= table.cells(method).is_not_null() & ~table.says(method, f"{_AT_A_TILL}|{_COLLECTED}|none|n a|")
     return sent
 
 

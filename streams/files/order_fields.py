@@ -91,6 +91,8 @@ def line_fields(table: Table) -> dict[str, pl.Series]:
         sku = sku.fill_null(table.text(columns["item_name"]).str.head(MAX_ID_LENGTH))
     if column := columns.get("quantity"):
         quantity = numbers(table, column, -(10**9), 10**9)
+        if table.has_optional_ids:
+            quantity = quantity.fill_null(1)  # a log's columns are filled in only for some events
         if (quantity == quantity.floor()).all():
             quantity = quantity.cast(pl.Int64)
         if sku.has_nulls() and "order_id" in columns:

@@ -55,7 +55,7 @@ def reconcile(tables: list[Table], frames: list[pl.DataFrame]) -> list[pl.DataFr
             frame = frame.with_columns(pl.col("order_id").replace(*new_ids))
         known.append(heads)
         renamed.append(frame)
-    return _with_latest_statuses(renamed)
+    return _placed_at_checkout(_with_latest_statuses(renamed))
 
 
 def _heads(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
@@ -89,6 +89,9 @@ def _new_ids(table: Table, pairs: pl.DataFrame, mark: str) -> tuple[pl.Series, p
     is_other = (other_buyer | other_day) & (~is_change | (differs("consumer") & differs("sku")))
     # If most shared ids are other orders, this is another store, and so the rest are too.
     is_other |= (is_other.mean() > 0.5) & differs("time")
+    # A later export may have a few changed e-mail addresses, but not mostly changed ones.
+    is_changed = differs("consumer") & ~differs("read_from") & ~is_change
+    is_other |= is_changed & (is_changed.sum() > pl.max_horizontal(1, pl.len() / 2))
     same = pl.col("new_id_right").filter(~pl.col("is_other")).first()
     ids = pairs.with_columns(is_other=is_other).group_by("order_id", maintain_order=True).agg(same=same)
     if others := ids["same"].null_count():
@@ -118,4 +121,19 @@ def _with_latest_statuses(frames: list[pl.DataFrame]) -> list[pl.DataFrame]:
         .with_columns(taken)
         .select(frame.columns)
         for frame in frames
+    ]
+
+
+def _placed_at_checkout(frames: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """In overlapping exports, a ready order's first `updated_at` is a modification, and not when it became ready."""
+    rows = pl.concat(
+        frame.select("order_id", "updated_at", "role", alone=pl.col("order_id").is_unique()) for frame in frames
+    )
+    rows = rows.filter(pl.col("order_id").is_duplicated()).sort("updated_at", maintain_order=True)
+    firsts = rows.filter(pl.col("alone").all().over("order_id")).unique("order_id", keep="first").filter(role="placed")
+    is_first = pl.struct("order_id", "updated_at").is_in(
+        firsts.select(pl.struct("order_id", "updated_at")).to_series().implode()
+    )
+    return [
+        frame.with_columns(pl.when(~is_first | (pl.col("role") != "placed")).then("updated_at")) for frame in frames
     ]

@@ -7,7 +7,7 @@ from pathlib import Path
 from schemas.base import TarryError
 from schemas.settings.files import FileSettings
 from schemas.statuses import State
-from streams.files.bad_rows import drop_damaged_rows, warn_of_bad_rows, without_bad_rows
+from streams.files.bad_rows import check_damaged_rows, warn_of_bad_rows, without_bad_rows
 from streams.files.columns import why_unrecognised
 from streams.files.event_logs import orders_and_clicks
 from streams.files.events import read_clicks, read_inventory, read_plain
@@ -46,7 +46,7 @@ def read_history(paths: Sequence[Path], settings: FileSettings, statuses: Mappin
             fill_order_ids(table)
         unpack_lines(table)
     for table in tables:
-        drop_damaged_rows(table)
+        check_damaged_rows(table)
     frames = [without_bad_rows(partial(read_orders, table, descriptions), table, descriptions) for table in of_orders]
     for frame in reconcile(of_orders, frames):
         add_orders(history, frame)

@@ -16,6 +16,8 @@ from streams.files.names import fold
 ROW = "\0row"
 """The column of row numbers, as a spreadsheet shows them. No column of a user's has this name."""
 HEADER_SEARCH_ROWS = 50
+Damage = dict[int, tuple[str, str]]
+"""By row number, the cause and the fix for each row that did not split into cells as it should."""
 
 _PADDING = " \t\n\r\0\x1a\u00a0\u200b\u3000\ufeff"
 
@@ -29,9 +31,9 @@ def quote(value: object) -> str:
 class BadRowsError(TarryError):
     """Rows that one check refuses. `faults` gives the place and the cause of the first few."""
 
-    def __init__(self, file: str, rows: pl.Series, faults: list[str], fix: str) -> None:
+    def __init__(self, table: "Table", rows: pl.Series, faults: list[str], fix: str) -> None:
         super().__init__(f"{faults[0]} {fix} {SKIP_FIX}")
-        self.file, self.rows, self.faults = file, rows, faults
+        self.table, self.rows, self.faults = table, rows, faults
 
     def __reduce__(self) -> tuple[type[TarryError], tuple[str]]:
         return TarryError, (str(self),)
@@ -52,8 +54,7 @@ class Table:
     """Whether the file is in an unknown code page, so that only ASCII cells can be trusted."""
     has_optional_ids: bool = False
     """Whether a row of orders may lack an order id, as a purchase in a log of events may."""
-    damaged: dict[int, str] = field(default_factory=dict)
-    """By row number, the faults of rows that did not split into cells as they should, and are to be skipped."""
+    damaged: Damage = field(default_factory=dict)
     key_columns: dict[str, list[str]] = field(default_factory=dict, init=False)
     """The columns that gave the `order`, the `consumer`, the `time` and the `address`."""
     date_order: str | None = field(default=None, init=False)
@@ -94,11 +95,18 @@ class Table:
             raise self.error(beyond_ascii.arg_true()[0], column, "is not in the UTF-8 encoding", ENCODING_FIX)
         return text.str.normalize("NFC") if beyond_ascii.any() else text
 
+    def says(self, column: str, pattern: str) -> pl.Series:
+        """Whether each cell's words, in lower case and with one space between them, match the whole pattern."""
+        text = self.loose_text(column)
+        distinct = text.drop_nulls().unique()
+        words = distinct.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
+        return text.is_in(distinct.filter(words.str.contains(f"^({pattern})$")).implode()).fill_null(False)
+
     def refuse(self, faulty: pl.Series, column: str, cause: str, fix: str) -> None:
         """Raise if there are faulty rows, which the user may choose to skip."""
         if faulty.any():
             faults = [self._fault(index, column, cause) for index in faulty.arg_true().head(MAX_FAULTS_SHOWN)]
-            raise BadRowsError(self.name, self.frame[ROW].filter(faulty).unique(), faults, fix)
+            raise BadRowsError(self, self.frame[ROW].filter(faulty).unique(), faults, fix)
 
     def error(self, index: int, column: str, cause: str, fix: str) -> TarryError:
         """An error for a fault of the whole file, which one row shows."""

@@ -26,5 +26,9 @@ def test_stock_needs_a_level_or_a_change(folder):
     assert "--column on_hand=NAME" in folder.error("sku,location,time,count\nmug,01,2024-03-14 12:00,4\n")
 
 
+def test_stock_is_still_stock_if_it_says_who_counted_it(folder):
+    assert folder.read("sku,location,time,on_hand,user\nmug,01,2024-03-14 12:00,4,ivy\n").counts == {"inventory": 1}
+
+
 def test_a_click_needs_a_time(folder):
     assert "gives no time" in folder.error("consumer_id,sku,time\nc1,mug,\n")

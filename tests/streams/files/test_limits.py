@@ -18,6 +18,8 @@ FORMATS = {
     "JSON Lines": lambda frame: frame.write_ndjson(),
     "JSON array": lambda frame: frame.write_json(),
     "Parquet": parquet,
+    "Parquet, as categories": lambda frame: parquet(frame.with_columns(pl.col("note").cast(pl.Categorical))),
+    "Parquet, nested": lambda frame: parquet(frame.with_columns(pl.concat_list(pl.struct("note")))),
     "xlsx": lambda frame: workbook(Orders=[frame.columns, *frame.rows()]),
 }
 

@@ -99,5 +99,9 @@ def test_an_id_that_went_through_a_float_is_whole_again(folder):
     assert [order.get("consumer_id") for order in orders] == ["17850", None]
 
 
+def test_times_that_a_spreadsheet_rounded_are_refused(folder):
+    assert "has lost digits" in folder.error(timed("1.71044E+12", "1.71045E+12"))
+
+
 def test_an_id_that_a_spreadsheet_rounded_is_refused(folder):
     assert "has lost digits" in folder.error("order_id,time\n1.23457E+19,2024-03-14 10:00\n")

@@ -69,6 +69,18 @@ def test_a_further_address_column_matters_only_if_it_tells_orders_apart(folder, 
     assert len(folder.read("order_id,customer_id,time,street,Address extra\n" + rows).warnings) == warnings
 
 
+def test_a_regular_who_spells_her_name_in_three_ways_stays_one_consumer(folder):
+    names = ["Ivy Ng", "I. Ng", "Ivy A. Ng", *["Ivy Ng"] * 4]
+    rows = "".join(f"{number},7,{name},2024-03-14 10:00\n" for number, name in enumerate(names))
+    assert {order["consumer_id"] for order in folder.orders("order_id,customer_id,Customer Name,time\n" + rows)} == {
+        "7"
+    }
+
+
+def test_an_empty_buyer_column_is_noted(folder):
+    assert "every order is released at once" in folder.read("order_id,email,time\n1,,2024-03-14 10:00\n").notes[0]
+
+
 def test_lost_line_breaks_are_named_with_the_file(folder):
     message = folder.error('"order_id";"time";"1";"2024-03-14 10:00";"2";"2024-03-14 10:04"')
     assert message.startswith("orders.csv: has no rows")

@@ -88,7 +88,7 @@ CASES = {
         )
         for name in (
             *("Street 1", "Ship To Address 1", "delivery_address", "ShippingAddressLine1", "shipping_address.address1"),
-            *("Ship Zipcode", "Delivery Postcode", "Recipient Street", "Billing Address 1", "Ship City"),
+            *("Ship Zipcode", "Delivery Postcode", "Recipient Street", "Billing Address 1", "Ship City", "Ship To"),
         )
     },
     "the billing address where there is no other": (
@@ -132,6 +132,19 @@ CASES = {
         )
         for which, step in (("older", 1), ("newer", -1))
     },
+    "overlapping exports with times of change": (
+        2, 1,
+        "order_id,customer_id,time,status,updated_at / 1,7,@09:00,paid,@11:00 / 2,7,@09:05,paid,@14:00",
+        "order_id,customer_id,time,status,updated_at / 1,7,@09:00,shipped,@19:00 / 2,7,@09:05,shipped,@19:00",
+    ),
+    "two stores whose orders differ only in their buyers": (
+        4, 4,
+        "order_id,email,time / 1,ivy@x.org,@09:00 / 2,jo@x.org,@10:00",
+        "order_id,email,time / 1,kim@x.org,@09:00 / 2,lee@x.org,@10:00",
+    ),
+    "a log with its own words": (
+        2, 1, "customer_id,event,time,order_id / 7,ansehen,@08:00, / 7,kauf,@09:00,1 / 7,kauf,@09:01,2",
+    ),
     "an address id for each order": (
         2, 1,
         "increment_id,customer_id,billing_address_id,shipping_address_id,created_at / 01,7,12,11,@09:00"
@@ -200,6 +213,8 @@ CASES = {
             "(2 rows)",
             ",,,,2",
             "Count,2",
+            "Grand total (2 orders),,,,2",
+            "Run on May 10, 2024, by Ivy, for Pots, Ltd., and Jo, in full",
             "*** END ***",
             "Page 1 of 2 / order_id,customer_id,time,sku,qty",
         )
