@@ -5,7 +5,9 @@ its left, and the order ends in the first leaf not ruled out. So one look-up per
 tree at once.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -43,23 +45,40 @@ class Scorer:
             _lookup([split for split in splits if split.feature == feature], len(model.trees))
             for feature in range(len(model.features))
         ]
+        # For a single order, NumPy's cost per call would dominate, so all the trees' masks are packed in one integer.
+        self._packed = [
+            (cuts.tolist(), [int.from_bytes(mask.tobytes()) for mask in masks]) for cuts, masks in self._lookups
+        ]
 
-    def score(self, features: Sequence[float]) -> float:
+    def score(self, features: Sequence[float | None]) -> float:
         """One order's score, from 0 to 1. A value that is not finite counts as missing."""
-        return float(self.scores(np.array([features], dtype=np.float64))[0])
+        self._check((1, len(features)))
+        size = 4 * len(self._leaves)
+        possible = (1 << 8 * size) - 1
+        for value, (cuts, masks) in zip(features, self._packed, strict=True):
+            possible &= masks[bisect_left(cuts, value) if value is not None and isfinite(value) else -1]
+        return float(self._scores(np.frombuffer(possible.to_bytes(size), dtype=np.uint32)))
 
     def scores(self, features: FloatArray) -> FloatArray:
         """The score of each row."""
-        if features.ndim != 2 or features.shape[1] != len(self._lookups):
-            raise TarryError(f"The model scores rows of {len(self._lookups)} features, but got shape {features.shape}.")
-        log_odds = np.empty(len(features))
+        self._check(features.shape)
+        scores = np.empty(len(features))
         for start in range(0, len(features), _ROWS_IN_CACHE):
             rows = features[start : start + _ROWS_IN_CACHE]
             possible = np.full((len(rows), len(self._leaves)), _ALL_LEAVES, dtype=np.uint32)
             for column, (cuts, masks) in zip(np.where(np.isfinite(rows), rows, np.nan).T, self._lookups, strict=True):
                 possible &= masks[cuts.searchsorted(column)]
-            leaf = np.bitwise_count(~possible & (possible - 1))
-            log_odds[start : start + len(rows)] = self._leaves.take(self._first_leaf + leaf).sum(axis=1)
+            scores[start : start + len(rows)] = self._scores(possible)
+        return scores
+
+    def _check(self, shape: tuple[int, ...]) -> None:
+        if shape[1:] != (len(self._lookups),):
+            raise TarryError(f"The model scores rows of {len(self._lookups)} features, but got shape {shape}.")
+
+    def _scores(self, possible: NDArray[np.uint32]) -> FloatArray:
+        """From the leaves that are not ruled out, [..., tree]."""
+        leaf = np.bitwise_count(~possible & (possible - 1))
+        log_odds = self._leaves.take(self._first_leaf + leaf).sum(axis=-1)
         scores: FloatArray = 0.5 + 0.5 * np.tanh((log_odds + self._baseline) / 2)
         return scores
 

@@ -3,7 +3,6 @@
 It forwards every order, with a score if the order may wait, and a new score after each click.
 """
 
-import numpy as np
 from msgspec import Struct
 
 from agents.holding.pool.days import PoolDays
@@ -113,7 +112,7 @@ class ScoreMachine:
 
     def _score(self, scorer: Scorer, last: LastOrder) -> float | None:
         try:
-            score = float(scorer.scores(np.array([with_clicks(last.row, last.browsing)], dtype=np.float64))[0])
+            score = scorer.score(with_clicks(last.row, last.browsing))
             if not 0 <= score <= 1:
                 raise ArithmeticError(f"the score is {score}")
         except Exception:

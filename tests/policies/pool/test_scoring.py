@@ -20,8 +20,8 @@ def test_exported_trees_score_as_scikit_learn_does_even_where_values_are_missing
     features[: len(model.trees[0].threshold), 2] = np.clip(model.trees[0].threshold, -9, 9)
     scorer, expected = Scorer(model), fitted.predict_proba(features)[:, 1]
     assert scorer.scores(features) == pytest.approx(expected)
-    assert scorer.score(features[0].tolist()) == pytest.approx(expected[0])
-    assert scorer.score([np.inf, 0, 0]) == scorer.score([np.nan, 0, 0])
+    assert [scorer.score(row) for row in features.tolist()] == scorer.scores(features).tolist()
+    assert scorer.score([np.inf, 0, 0]) == scorer.score([np.nan, 0, 0]) == scorer.score([None, 0, 0])
     with pytest.raises(TarryError, match="rows of 3 features"):
         scorer.score([1, 2])
 

@@ -129,7 +129,7 @@ def test_with_no_usable_model_orders_wait_for_the_fallback_hold(parameters):
 
 
 def test_an_order_that_cannot_be_scored_gets_the_fallback_hold(monkeypatch):
-    monkeypatch.setattr("policies.pool.scoring.Scorer.scores", lambda *_: [float("nan")])
+    monkeypatch.setattr("policies.pool.scoring.Scorer.score", lambda *_: float("nan"))
     shop = pool_shop()
     shop.order("A", at="10:01")
     assert shop.departures() == [("A", "10:06", "threshold")]
