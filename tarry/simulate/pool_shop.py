@@ -1,6 +1,6 @@
 """A simulated grocery warehouse, shaped after the figures that Wang et al. (2023) give for their private data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from policies.arrays import FloatArray, IntArray
+from schemas.orders import Order
 from schemas.pool import Promotion
-from tarry.simulate.pool_scenario import PERIOD_MINUTES, PERIODS, PERIODS_PER_HOUR, Scenario
+from schemas.times import MINUTE
+from tarry.simulate.pool_scenario import MIDNIGHTS, PERIOD_MINUTES, PERIODS, PERIODS_PER_HOUR, Scenario
 
 FEATURES = ("order_value", "items", "member_level", "orders_per_month", "past_follow_ups", "clicks", "cart_adds")
 
@@ -23,32 +25,56 @@ _GAP_SHARES, _GAP_MINUTES = (0.65, 0.75, 0.80, 1.0), (30, 60, 120, 720)
 class Day:
     """Orders in time order. `follow_up` is the position of the same consumer's next order, or -1."""
 
-    minute: FloatArray
+    start: int
+    time: IntArray
+    """Milliseconds since `start`."""
     features: FloatArray
     follow_up: IntArray
 
     @property
     def period(self) -> IntArray:
-        return np.ceil(self.minute / PERIOD_MINUTES).astype(np.int64) - 1
+        return self.time // (PERIOD_MINUTES * MINUTE)
 
     @property
     def arrivals(self) -> FloatArray:
         return np.bincount(self.period, minlength=PERIODS).astype(np.float64)
 
+    def multiorders(self, within_minutes: int) -> IntArray:
+        """The positions of the orders that get their follow-up within so many minutes."""
+        return np.flatnonzero(
+            (self.follow_up >= 0) & (self.time[self.follow_up] - self.time <= within_minutes * MINUTE)
+        )
 
-def simulate_day(scenario: Scenario, random: np.random.Generator) -> Day:
-    """About as many orders as the scenario asks for, follow-ups included.
+    def orders(self) -> Iterator[Order]:
+        """Every consumer is new that day, so what a shop would know of them comes in the order's attributes."""
+        consumers = np.arange(len(self.time))
+        consumers[self.follow_up[self.follow_up >= 0]] = consumers[self.follow_up >= 0]
+        for position, (at, consumer) in enumerate(
+            zip((self.start + self.time).tolist(), consumers.tolist(), strict=True)
+        ):
+            order = Order(at, f"{self.start}-{position:08}", f"{self.start}-{consumer}", at, at, ordered_at=at)
+            order.attributes = dict(zip(FEATURES, self.features[position].tolist(), strict=True))
+            yield order
+
+    @staticmethod
+    def position(order_id: str) -> int:
+        return int(order_id.partition("-")[2])
+
+
+def simulate_day(scenario: Scenario, random: np.random.Generator, number: int = 0, size: float = 1) -> Day:
+    """About `size` times the scenario's orders, follow-ups included.
 
     On the paper's clock (section A.1), an order comes just before a decision, and its follow-up a whole number of
     periods later.
     """
     follow_up_share = scenario.follow_ups_per_order
-    firsts = round(scenario.orders / (1 + follow_up_share))
+    firsts = round(size * scenario.orders / (1 + follow_up_share))
     demand = _demand(scenario.promotions, random)
     period = np.repeat(np.arange(PERIODS), random.multinomial(firsts, demand / demand.sum()))
     minute = (period + 1 - random.random(firsts)) * PERIOD_MINUTES
     features, inclination = _consumers(firsts, random)
-    offset = brentq(lambda shift: expit(inclination[:: 1 + firsts // 50_000] + shift).mean() - follow_up_share, -20, 20)
+    inclination *= scenario.signal
+    offset = brentq(lambda shift: expit(inclination[:: 1 + firsts // 50_000] + shift).mean() - follow_up_share, -50, 50)
     followed = np.flatnonzero(random.random(firsts) < expit(inclination + offset))
     gap = _gaps(random.random(len(followed)), scenario.quick_gap_minutes)
     if scenario.clock == "periods":
@@ -62,7 +88,9 @@ def simulate_day(scenario: Scenario, random: np.random.Generator) -> Day:
     position = by_time.argsort()
     follow_up = np.full(len(minute), -1)
     follow_up[position[followed]] = position[firsts:]
-    return Day(minute[by_time], np.vstack([features, _consumers(len(again), random)[0]])[by_time], follow_up)
+    time = np.ceil(minute[by_time] * MINUTE).astype(np.int64) - 1
+    features = np.vstack([features, _consumers(len(again), random)[0]])
+    return Day(MIDNIGHTS[number], time, features[by_time], follow_up)
 
 
 def _gaps(quantiles: FloatArray, quick_gap_minutes: float) -> FloatArray:

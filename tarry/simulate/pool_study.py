@@ -1,114 +1,147 @@
-"""Fit the pool's models on simulated history, then try policies on a fresh day."""
+"""Learn and tune on three simulated days, then try the policies on later ones."""
 
 from bisect import bisect_left
-from functools import cache
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from scipy.special import expit, logit
 
-from policies.arrays import BoolArray, FloatArray, IntArray
-from policies.pool.boosting import fit_trees
-from policies.pool.forecast import fit_profile, forecast
-from policies.pool.groups import fit_groups, group_of, hazard_values, midpoint_values
-from policies.pool.plan import PlanFailure, plan_releases
-from policies.pool.releases import count_pool, pick_releases, threshold_releases
-from policies.pool.scoring import Scorer
+from agents.holding.pool.days import PoolDays
+from agents.holding.pool.learner import PoolLearner
+from agents.retrain.history import MemoryHistory
+from policies.arrays import FloatArray
+from policies.pool.forecast import forecast
+from policies.pool.groups import HAZARD_EDGES, PAPER_EDGES
 from schemas.base import TarryError
-from schemas.pool import ScoreGroups
-from tarry.simulate.pool_replay import Outcome, replay
-from tarry.simulate.pool_scenario import PERIOD_MINUTES, PERIODS, PERIODS_PER_HOUR, Scenario
-from tarry.simulate.pool_shop import FEATURES, simulate_day
+from schemas.pool import ArrivalProfile, PoolModel, ScoreGroups
+from schemas.settings import Settings
+from tarry.simulate.pool_outcome import Outcome, count_parcels, releases_of, scored_orders
+from tarry.simulate.pool_scenario import PERIOD_MINUTES, PERIODS_PER_HOUR, TABLE_3, Policy, Scenario
+from tarry.simulate.pool_shop import Day, simulate_day
 
-_SEARCH_LOOKAHEAD = 2 * PERIODS_PER_HOUR
-_SHIFT_PERIODS = 2 * PERIODS_PER_HOUR
+_MAX_EARLIER_ORDERS = 100_000
+"""The earlier days of a larger scenario are scaled down to this many orders, since tuning runs one of them often."""
+_PAPER_THRESHOLD, _PAPER_STAY_MINUTES = 0.15, 30
+_SHIFT_HOURS = 2
 
 
 class Study:
-    """Three similar days.
-
-    The trees learn from the first, the hazards from the second, and policies run on the third.
-    """
+    """The retraining agent's learner reads days 0 and 1. The score shift and the minute cost are tuned on day 2."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self.limits = scenario, scenario.limits
-        random = np.random.default_rng(seed)
-        first, second, self.day = (simulate_day(scenario, random) for _ in range(3))
-        self.trees = fit_trees(first.features, first.follow_up >= 0, FEATURES, seed)
-        scorer = Scorer(self.trees)
-        scores, followed, period = scorer.scores(second.features), second.follow_up >= 0, second.period
-        watched = np.where(followed, period[second.follow_up], PERIODS - 1) - period
-        self.groups, self.hazard_groups = (
-            fit_groups(scores, watched, followed, self.limits.max_stay, edges)
-            for edges in (scenario.group_edges, scenario.hazard_edges)
-        )
-        self.profile = fit_profile(np.array([first.arrivals, second.arrivals]), [scenario.promotions] * 2)
-        self.scores = scorer.scores(self.day.features)
-        self.capacity = self._capacity()
-        self._lookahead = scenario.lookahead_minutes // PERIOD_MINUTES
+        self.scenario, self._seed = scenario, seed
+        self._earlier_size = min(_MAX_EARLIER_ORDERS / scenario.orders, 1)
+        *self._past, self._tuning_day = (self._day(number, self._earlier_size) for number in range(3))
+        self.score_shift = self._calibrated_shift() if scenario.score_shift is None else scenario.score_shift
+        self._model = self._shifted_model()
+        self.day = self._day(3, 1)
 
-    def threshold(self) -> Outcome:
-        def rule(period: int, waiting: IntArray, age: IntArray, merged: int) -> BoolArray:
-            return threshold_releases(age, self.scores[waiting], self.limits, day_is_over=period == PERIODS - 1)
+    def outcome(self, policy: Policy) -> Outcome:
+        """On the day that nothing was learned from."""
+        settings, model, admitted = self.settings(), self.model(), np.ones(len(self.day.time), dtype=np.bool_)
+        capacity = PoolDays(settings).capacity("")
+        assert capacity is not None
+        if policy == "threshold":
+            settings, model = _as_threshold_rule(settings, model, self.scenario.threshold)
+            admitted = self.scores >= self.scenario.threshold
+        elif policy == "known_arrivals":
+            model = _expecting(model, ArrivalProfile(orders=tuple(self.day.arrivals.tolist()), lift=()))
+        elif policy == "pool_hazard":
+            settings = settings.but(policy=policy, minute_cost=self.minute_cost)
+        return releases_of(self.day, settings, model).outcome(self.scenario.max_stay_minutes, capacity, admitted)
 
-        return replay(self.day, rule, self.capacity, self.scenario.max_stay_minutes)
+    @cached_property
+    def scores(self) -> FloatArray:
+        return self._scores(self.day, self._model)
 
-    def pool(self, known_arrivals: bool = False) -> Outcome:
-        """The paper's policy, which treats a group's orders alike. With `known_arrivals`, it is the upper benchmark."""
-        values = midpoint_values(self.groups, self.limits.max_stay)
-        return self._planned(self.groups, values, np.zeros_like(self.scores), self._lookahead, known_arrivals)
+    @cached_property
+    def minute_cost(self) -> float:
+        """The scenario's, or the highest at which `pool_hazard` captures as much as `pool` on the tuning day, or zero.
 
-    def pool_hazard(self, minute_cost: float, lookahead: int | None = None) -> Outcome:
-        groups, period_cost = self.hazard_groups, minute_cost * PERIOD_MINUTES
-        values = hazard_values(groups, self.limits.max_stay, self.scenario.parcel_cost, period_cost)
-        return self._planned(groups, values, self.scores, lookahead or self._lookahead)
-
-    def pool_hazard_capturing(self, capture_percent: float) -> tuple[float, Outcome]:
-        """The highest minute cost at which `pool_hazard` captures that much, or else zero, and its outcome.
-
-        Plans change mostly where the cost crosses a hazard, so the candidates lie between hazards. A short lookahead
-        makes the search quick, and the scenario's own confirms it.
+        Plans change mostly where the cost crosses a hazard, so the candidates lie between hazards.
         """
-        hazards = np.unique(np.array(self.hazard_groups.hazard)[:, :-1])[::-1]
-        costs = [*((hazards[:-1] + hazards[1:]) / 2 * self.scenario.parcel_cost / PERIOD_MINUTES).tolist(), 0.0]
-        outcome = cache(self.pool_hazard)
+        if self.scenario.minute_cost is not None:
+            return self.scenario.minute_cost
+        settings = self.settings(self._earlier_size)
+        orders = list(scored_orders(self._tuning_day, settings, self._model))
+        target = count_parcels(orders, settings, self._model)
 
-        def suffices(cost: float, lookahead: int = min(self._lookahead, _SEARCH_LOOKAHEAD)) -> bool:
-            return outcome(cost, lookahead).capture_percent >= capture_percent
+        def suffices(cost: float) -> bool:
+            return count_parcels(orders, settings.but(policy="pool_hazard", minute_cost=cost), self._model) <= target
 
-        start = bisect_left(costs[:-1], True, key=suffices)
-        minute_cost = next((cost for cost in costs[start:] if suffices(cost, self._lookahead)), 0.0)
-        return minute_cost, outcome(minute_cost, self._lookahead)
+        hazards = np.unique(np.array(self._model.hazard_groups.hazard)[:, :-1])[::-1]
+        costs: list[float] = ((hazards[:-1] + hazards[1:]) / 2 * settings.parcel_cost / PERIOD_MINUTES).tolist()
+        return [*costs, 0.0][bisect_left(costs, True, key=suffices)]
 
-    def _planned(
-        self,
-        groups: ScoreGroups,
-        values: FloatArray,
-        priority: FloatArray,
-        lookahead: int,
-        known_arrivals: bool = False,
-    ) -> Outcome:
-        group = group_of(self.scores, groups.edges)
-        actual = count_pool(group, self.day.period, len(values), PERIODS).T.astype(np.float64)
-        totals = actual.sum(axis=1)
+    def model(self, size: float = 1) -> PoolModel:
+        """For a day with this share of the scenario's orders."""
+        usual = self._model.profiles[""]
+        orders = tuple(each * size / self._earlier_size for each in usual.orders)
+        return _expecting(self._model, usual.model_copy(update={"orders": orders}))
 
-        def rule(period: int, waiting: IntArray, age: IntArray, merged: int) -> BoolArray:
-            arrivals = actual[period + 1 :]
-            if not known_arrivals:
-                arrivals = np.outer(
-                    forecast(self.profile, totals[: period + 1], self.scenario.promotions), groups.shares
-                )
-            capacity = self.capacity[period:].copy()
-            capacity[0] -= merged
-            pool = count_pool(group[waiting], age, *values.shape)
-            releases = plan_releases(pool, values, arrivals, capacity, self.limits, lookahead=lookahead)
-            if isinstance(releases, PlanFailure):
-                raise TarryError(f"No plan for period {period}: {releases.reason}")
-            return pick_releases(group[waiting], age, priority[waiting], releases)
-
-        return replay(self.day, rule, self.capacity, self.scenario.max_stay_minutes)
-
-    def _capacity(self) -> FloatArray:
-        """Parcels per period. Unless the scenario lists them, each shift is staffed for its forecast orders."""
+    def settings(self, size: float = 1) -> Settings:
+        """Unless the scenario lists the capacity, each shift is staffed for its forecast orders."""
         if self.scenario.capacity_per_hour:
-            return np.repeat(np.ceil(np.array(self.scenario.capacity_per_hour) / PERIODS_PER_HOUR), PERIODS_PER_HOUR)
-        shifts = forecast(self.profile, [], self.scenario.promotions).reshape(-1, _SHIFT_PERIODS)
-        return np.repeat(np.ceil(self.scenario.capacity_headroom * shifts.mean(axis=1)), _SHIFT_PERIODS)
+            hourly = size * np.array(self.scenario.capacity_per_hour)
+        else:
+            expected = forecast(self.model(size).profiles[""], [], self.scenario.promotions)
+            shifts = expected.reshape(-1, _SHIFT_HOURS * PERIODS_PER_HOUR).sum(axis=1)
+            hourly = np.repeat(self.scenario.capacity_headroom * shifts / _SHIFT_HOURS, _SHIFT_HOURS)
+        return self.scenario.settings(self._seed, size, hourly.tolist())
+
+    def _day(self, number: int, size: float) -> Day:
+        return simulate_day(self.scenario, np.random.default_rng([self._seed, number]), number, size)
+
+    def _scores(self, day: Day, model: PoolModel) -> FloatArray:
+        return np.array([order.score for order in scored_orders(day, self.scenario.settings(self._seed), model)])
+
+    def _fit(self, edges: Sequence[float] = PAPER_EDGES, hazard_edges: Sequence[float] = HAZARD_EDGES) -> PoolModel:
+        settings = self.scenario.settings(self._seed)
+        history = MemoryHistory(settings.retrain)
+        history.add(chain.from_iterable(day.orders() for day in self._past))
+        if (parameters := PoolLearner(settings, edges, hazard_edges).fit(history)) is None:
+            raise TarryError("No simulated order got a follow-up in time. Raise orders or follow_up_share.")
+        return PoolModel.model_validate(parameters)
+
+    def _calibrated_shift(self) -> float:
+        """What to add to the log-odds, so that the paper's threshold passes the share of multiorders that it did."""
+        scores = self._scores(self._tuning_day, self._fit())
+        missed = 1 - TABLE_3[self.scenario.day]["threshold"][0] / 100
+        lowest_held = np.quantile(scores[self._tuning_day.multiorders(_PAPER_STAY_MINUTES)], missed)
+        return float(logit(_PAPER_THRESHOLD) - logit(lowest_held))
+
+    def _shifted_model(self) -> PoolModel:
+        """The scenario's edges are on the shifted scale, and the learner's on its own."""
+        shift, edges, hazard_edges = self.score_shift, self.scenario.group_edges, self.scenario.hazard_edges
+        if hazard_edges is None:
+            hazard_edges = _shifted(HAZARD_EDGES, shift)
+        model = self._fit(_shifted(edges, -shift), _shifted(hazard_edges, -shift))
+        changes = {
+            "trees": model.trees.model_copy(update={"baseline": model.trees.baseline + shift}),
+            "groups": model.groups.model_copy(update={"edges": edges}),
+            "hazard_groups": model.hazard_groups.model_copy(update={"edges": hazard_edges}),
+        }
+        return model.model_copy(update=changes)
+
+
+def _shifted(scores: Sequence[float], log_odds: float) -> tuple[float, ...]:
+    return tuple(expit(logit(scores) + log_odds).tolist())
+
+
+def _expecting(model: PoolModel, profile: ArrivalProfile) -> PoolModel:
+    return model.model_copy(update={"profiles": {"": profile}})
+
+
+def _as_threshold_rule(settings: Settings, model: PoolModel, threshold: float) -> tuple[Settings, PoolModel]:
+    """A worker has this rule only as a fallback. It is `pool_hazard` with no capacity, no forecast and two groups.
+
+    They differ only in a full pool, from which this lets the oldest orders go, and the fallback the lowest scores.
+    """
+    groups = ScoreGroups(
+        edges=(threshold,), shares=(0.5, 0.5), hazard=[[each] * settings.pool.limits.max_stay for each in (0, 1)]
+    )
+    pool = settings.plain()["pool"] | {"capacity": {}}
+    settings = settings.but(policy="pool_hazard", minute_cost=settings.parcel_cost / PERIOD_MINUTES / 2, pool=pool)
+    return settings, model.model_copy(update={"hazard_groups": groups, "profiles": {}})

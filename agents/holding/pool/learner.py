@@ -33,7 +33,10 @@ The hazards are fitted to the remaining, later orders. On orders that the trees 
 
 
 class PoolLearner:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, edges: Sequence[float] = PAPER_EDGES, hazard_edges: Sequence[float] = HAZARD_EDGES
+    ) -> None:
+        self._edges, self._hazard_edges = edges, hazard_edges
         self._settings, self._scale, self._days = settings, timescale_of(settings), PoolDays(settings)
 
     def fit(self, history: History) -> dict[str, Any] | None:
@@ -94,8 +97,8 @@ class PoolLearner:
             max_stay=self._scale.horizon,
             levels=levels,
             trees=trees,
-            groups=self._groups(second, scores, PAPER_EDGES),
-            hazard_groups=self._groups(second, scores, HAZARD_EDGES),
+            groups=self._groups(second, scores, self._edges),
+            hazard_groups=self._groups(second, scores, self._hazard_edges),
             profiles=fit_profiles(orders, self._days),
         )
 
