@@ -5,6 +5,7 @@ They are not refused, since one file serves every command, and a back-test runs 
 
 from collections.abc import Iterator
 
+from agents.holding.dwell.policy import needs_model
 from agents.shop.cycles import accept_cycles, in_local_time, shipping_cycles
 from schemas.base import Strict
 from schemas.settings import Settings
@@ -92,6 +93,21 @@ def _out_of_proportion(settings: Settings) -> Iterator[str]:
     given = settings.model_fields_set
     if settings.has_rate_card and settings.policy == "joint" and not {"minute_cost", "target_saving"} & given:
         yield "joint weighs slack.rates against the default minute_cost, which is for a parcel that costs 1. Set yours."
+    elif _why_ignored(settings, "minute_cost") is None and needs_model(settings) and (cheap := cheap_waiting(settings)):
+        yield cheap
+
+
+def cheap_waiting(settings: Settings) -> str | None:
+    """The default minute cost is a share of a parcel that costs 1, so a parcel cost alone changes that share."""
+    price = settings.parcel_cost
+    if price == 1 or "minute_cost" in settings.model_fields_set or settings.target_saving is not None:
+        return None
+    change = f"{price:.3g} times cheaper" if price > 1 else f"{1 / price:.3g} times dearer"
+    return (
+        f"parcel_cost is {price:g}, but minute_cost is the default, which is for a parcel that costs 1. That makes "
+        f"waiting {change} than the default intends. Pass --minute-cost {price * settings.minute_cost:.3g} to keep "
+        "the proportion, or your own figure."
+    )
 
 
 def _in_another_zone(settings: Settings) -> Iterator[str]:

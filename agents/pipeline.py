@@ -1,7 +1,7 @@
 """The whole topology in memory, with no broker and a clock moved by hand: the driver of back-tests and most tests."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, groupby
 from operator import attrgetter
 
@@ -16,7 +16,7 @@ from schemas.settings import Settings
 from schemas.times import NEVER
 from streams.runtime.batches import in_sequence
 from streams.runtime.machine import Context, Driver, Published, Recalls
-from streams.runtime.tables import State
+from streams.runtime.tables import Rows, State
 
 
 def chunks(events: Iterable[Event], size: int = 5000) -> Iterator[list[Event]]:
@@ -32,11 +32,22 @@ def chunks(events: Iterable[Event], size: int = 5000) -> Iterator[list[Event]]:
 
 
 class Pipeline:
-    def __init__(self, settings: Settings, *, totals_only: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        totals_only: bool = False,
+        on_release: Callable[..., None] | None = None,
+        rows: Mapping[str, Rows] | None = None,
+    ) -> None:
+        """`rows` has, by stage, the stored state to start from. It is copied."""
         self.settings = settings
         self.nodes = topology(settings)
-        stages = [node.stage for node in self.nodes]
-        self.drivers = {stage.name: Driver(stage, Context(settings, totals_only=totals_only)) for stage in stages}
+        self.drivers: dict[str, Driver] = {}
+        for stage in (node.stage for node in self.nodes):
+            state = State({name: dict(table) for name, table in (rows or {}).get(stage.name, {}).items()})
+            context = Context(settings, state, totals_only=totals_only, on_release=on_release)
+            self.drivers[stage.name] = Driver(stage, context)
         self._inputs = {node.stage.name: {source.event_type for source in node.sources} for node in self.nodes}
         """By stage, the kinds of event that it gets from intake."""
         self._has_reports = any(node.reports_to for node in self.nodes)

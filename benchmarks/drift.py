@@ -17,7 +17,8 @@ from schemas.clicks import CLICKS
 from schemas.events import Event, Source, in_time_order
 from schemas.orders import ORDERS, Order
 from schemas.settings import Policy, Settings
-from tarry.backtesting.holding import backtest
+from tarry.backtesting.loop import run_study
+from tarry.backtesting.past import Origin
 from tarry.backtesting.study import Study
 from tarry.simulate.shop import Change, Habits, simulate_shop
 
@@ -65,6 +66,7 @@ KINDS = {
 
 class SimulatedPast:
     def __init__(self, kind: Kind, seed: int) -> None:
+        self.origin = Origin()
         self.skipped: Counter[str] = Counter()
         self.notes: list[str] = []
         shop = simulate_shop(kind.orders, DAYS, seed, signal=kind.signal, habits=kind.habits)
@@ -84,7 +86,7 @@ def savings(kind: Kind, seed: int, policies: Sequence[str]) -> dict[str, float]:
     past, settings = SimulatedPast(kind, seed), Settings(minute_cost=kind.minute_cost)
 
     def run(settings: Settings, *policies: str) -> dict[str, float]:
-        scores = backtest(Study.of(settings, policies, 0.5, None), past)["policies"]
+        scores = run_study(Study.of(settings, policies, 0.5, None), past)["policies"]
         return {policy: score["saving_percent"] for policy, score in scores.items()}
 
     return run(settings, "fixed", *policies) | {"30m": run(settings.but(hold="30m"), "fixed")["fixed"]}

@@ -3,7 +3,7 @@
 import heapq
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -18,7 +18,7 @@ from schemas.base import TarryError, describe
 from schemas.events import Event, Source
 from schemas.models import Model
 from schemas.settings import Settings
-from schemas.settings.mapping import Rules, steps
+from schemas.settings.mapping import paths_of, steps
 from schemas.times import NEVER, from_iso, millis
 from streams.codecs import Decoder, decoder
 from streams.memory.clock import ManualClock
@@ -137,7 +137,7 @@ class Sandbox:
     ) -> tuple[PlainRecord, Event | None]:
         """The record as the shop's mapping reads it or, if it is not in the shop's shape, as Tarry's wire format."""
         decode, cause, section = self._decoders[source.name], None, getattr(self.settings.sources, source.name)
-        paths = [*section.only, *(path for rules in section.fields.values() for path in _paths(rules))]
+        paths = [*section.only, *(path for rules in section.fields.values() for path in paths_of(rules))]
         own_keys = {steps(path)[0] for path in paths} - source.record_type.__annotations__.keys()
         is_wire = own_keys and own_keys.isdisjoint(fields) and not (section.envelope or written.key or written.headers)
         if is_wire:
@@ -219,11 +219,6 @@ def _decoder(source: Source, settings: Settings) -> Decoder:
         return decode_wire(record) if _WIRE_FORMAT in record.headers else decode(record)
 
     return decode_either
-
-
-def _paths(rules: Rules) -> Iterator[str]:
-    for rule in rules:
-        yield from [rule.path] if rule.path else _paths(rule.join or ())
 
 
 def _instant(time: str | datetime) -> int:

@@ -41,6 +41,8 @@ class Releases:
         by_place = packages_by_place(first) if first.picks else []
         packages, is_split = packages or by_place, bool(by_place)
         self._count(orders, now, held, packages)
+        if context.on_release:
+            context.on_release(orders, now, packages)
         release = None if context.totals_only else _release(orders, now, held, reason, policy, model)
         if release is not None:
             if packages:

@@ -58,6 +58,10 @@ class Settings(Strict):
     max_hold: Duration = Field("6h", validate_default=True)
     parcel_cost: float = Field(1.0, gt=0)
     minute_cost: float = Field(0.000861, ge=0)
+    weight_cost: float = Field(0.0, ge=0)
+    """What a unit of weight adds to a parcel's cost. It is the same merged or not, so only back-tests read it."""
+    line_cost: float = Field(0.0, ge=0)
+    """The same for each line of an order."""
     target_saving: float | None = Field(None, gt=0, lt=100)
     promise_margin: Duration = 0
     remember_orders: PositiveDuration = Field("3d", validate_default=True)
@@ -88,8 +92,7 @@ class Settings(Strict):
     @property
     def has_rate_card(self) -> bool:
         """Whether parcels are priced by `slack.rates`. Only `slack` falls back on the example card."""
-        is_given = "rates" in self.slack.model_fields_set
-        return self.dwell.enabled and (self.policy == "slack" or (self.policy == "joint" and is_given))
+        return self.dwell.enabled and (self.policy == "slack" or (self.policy == "joint" and self.slack.has_own_rates))
 
     def source_topic(self, source: str) -> str:
         """Where a kind of input is read from. Commands come by a topic of Tarry's own unless one is named."""

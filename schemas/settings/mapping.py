@@ -1,6 +1,7 @@
 """Rules that say where a shop's own records keep each of Tarry's fields. docs/connecting.md has examples."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
@@ -82,3 +83,9 @@ Rules = Annotated[tuple[Rule, ...], BeforeValidator(_as_rules)]
 """A path, a rule, or a list of them, of which the first that finds a value counts."""
 
 Rule.model_rebuild()
+
+
+def paths_of(rules: Rules) -> Iterator[str]:
+    """Every path that the rules may read."""
+    for rule in rules:
+        yield from [rule.path] if rule.path else paths_of(rule.join or ())

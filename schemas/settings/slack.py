@@ -24,6 +24,11 @@ class SlackSettings(Strict):
     max_table_cells: int = Field(15, ge=0, le=15)
 
     @property
+    def has_own_rates(self) -> bool:
+        """Whether `rates` is the shop's card, and not the example."""
+        return "rates" in self.model_fields_set
+
+    @property
     def usual_promise(self) -> int:
         """`promise` if that is set. Otherwise, enough time to wait one period and then use the slowest service."""
         return self.promise or (RateCard(warehouses=self.rates).slowest_service + 1) * self.period

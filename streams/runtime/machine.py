@@ -49,6 +49,8 @@ class Context:
     """Set by the task: it waits for a reply only if that is due from this time on."""
     totals_only: bool = False
     """Nobody will read the decisions, so a machine may count them without writing them out."""
+    on_release: Callable[..., None] | None = None
+    """Set by a back-test, which prices each parcel from more than its decision shows."""
     unread_updates: frozenset[str] = frozenset()
     """The orders that have an edit or a cancellation behind a producer's open transaction. See `Watermark`."""
     watermark: int = 0

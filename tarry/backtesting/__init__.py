@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from schemas.settings import Settings
+from tarry.backtesting.loop import run_study
 from tarry.backtesting.outputs import output_file
 from tarry.backtesting.past import FilePast, Past, TopicPast
 from tarry.backtesting.study import Study
-from tarry.backtesting.systems import run_study
 from tarry.backtesting.watchers import DecisionLog, progress_bar
 
 
@@ -57,7 +57,8 @@ def _run(
 ) -> dict[str, Any]:
     with ExitStack() as stack:
         if decisions:
-            study.watchers.append(DecisionLog(stack.enter_context(output_file(Path(decisions), inputs))))
+            log = stack.enter_context(output_file(Path(decisions), inputs))
+            study.watchers.append(DecisionLog(log, study.policies))
         if report:
             from tarry.backtesting.report import Report
 

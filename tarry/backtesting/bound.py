@@ -1,7 +1,7 @@
 """The least that holding could have cost, had every next order, edit and cancellation been known."""
 
 from bisect import insort
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
@@ -18,6 +18,7 @@ from schemas.orders import Order
 from schemas.settings import Settings
 from schemas.times import NEVER
 from streams.runtime.machine import Context
+from tarry.backtesting.shipping import contents_cost
 
 
 class _Visit(Struct, gc=False):
@@ -36,7 +37,9 @@ class Bound:
     """A `Holder` that keeps each visit until it is over, and then packs it in the cheapest way. It ignores caps."""
 
     def __init__(self, settings: Settings, minute_cost: float, longest_wait: int) -> None:
+        settings = settings.but(accept={}, offers={})  # it runs no other stage
         context, rules = Context(settings), ShopRules(settings)
+        self._settings = settings
         self._admission, self._counts = OrderAdmission(context, self, rules), context.counts
         self._calendars, self._places = rules.calendars, {None, *settings.warehouses}
         self._costs, self._longest_wait = (settings.parcel_cost, minute_cost), longest_wait
@@ -51,11 +54,11 @@ class Bound:
                     self._pack(visits.popitem(last=False)[1])
                 self._admission.on_order(event)
 
-    def counts(self) -> dict[str, float]:
+    def counts(self) -> defaultdict[str, float]:
         """The totals that a policy's machine would have, once every event has been added."""
         while self._visits:
             self._pack(self._visits.popitem(last=False)[1])
-        return dict(self._counts)
+        return self._counts
 
     def admit(self, order: Order, now: int, at_once: str | None) -> None:
         if at_once or order.consumer is None:
@@ -97,6 +100,8 @@ class Bound:
         for order in visit.orders:
             self._consumer_of.pop(order.id, None)
         counts["released_orders"] += len(visit.orders)
+        if self._settings.weight_cost or self._settings.line_cost:
+            counts["contents_cost"] += sum(contents_cost(order, self._settings) for order in visit.orders)
         if len(visit.orders) < 2:
             counts["parcels"] += len(visit.orders)
             return

@@ -1,27 +1,28 @@
-"""The back-test of offers: the history's own checkouts, through the real state machine, with simulated choices."""
+"""The offer policies side by side: the history's own checkouts, with simulated choices."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, get_args
 
-from agents.offers.learner import OffersLearner
-from agents.offers.policy import FALLBACK, draw, network_of
-from agents.pipeline import Pipeline
-from agents.retrain.agent import to_model
+import numpy as np
+
+from agents.offers.machine import OFFERS
+from agents.offers.policy import FALLBACK
 from agents.retrain.history import MemoryHistory
-from policies.offers.choice import choice_probabilities
-from schemas.base import TarryError
-from schemas.checkouts import CHECKOUTS, Checkout
+from policies.arrays import FloatArray
+from schemas.checkouts import CHECKOUTS
 from schemas.events import Event
-from schemas.models import Model
 from schemas.offers import OfferPolicy
 from schemas.orders import ORDERS, Order
-from schemas.settings import Settings
-from schemas.times import NEVER
-from streams.runtime.machine import Proposal, Published
+from tarry.backtesting.comparison import Comparison
+from tarry.backtesting.costs import GROUPS
+from tarry.backtesting.intervals import paired_interval
 from tarry.backtesting.past import Past
+from tarry.backtesting.ranking import as_json
+from tarry.backtesting.runs import Run, varied
+from tarry.backtesting.storefront import StorefrontRun
 from tarry.backtesting.study import Study
-from tarry.backtesting.watchers import DecisionLog
+from tarry.backtesting.survey import Survey
+from tarry.backtesting.training import Training
 
 SIMULATED = (
     "History cannot show what a customer would have chosen from another list, or whether they would have left. The "
@@ -32,90 +33,77 @@ NO_CHECKOUTS = "There are no checkouts, so each order stands in for one. Carts t
 NO_MODEL = "The training share holds no whole cycle of checkouts, so the fallback rule decided for every policy."
 
 
-def backtest(study: Study, past: Past) -> dict[str, Any]:
-    settings, notes = study.settings, [SIMULATED]
-    if not (checkouts := [event for event in past.events([CHECKOUTS]) if isinstance(event, Checkout)]):
-        checkouts = list(_as_checkouts(past))
-        notes.append(NO_CHECKOUTS)
-    if not checkouts:
-        raise TarryError("There are no checkouts or orders to back-test offers on.")
-    cut = int(len(checkouts) * study.train_share)
-    if (model := _learn(settings, checkouts[:cut])) is None:
-        notes.append(NO_MODEL)
-    policies = {FALLBACK: _score(study, FALLBACK, Storefront(settings, None), checkouts[cut:])}
-    for policy in get_args(OfferPolicy) if model else ():
-        policies[policy] = _score(study, policy, Storefront(settings, model, policy), checkouts[cut:])
-    return {"scored_checkouts": len(checkouts) - cut, "choices": "simulated", "policies": policies, "notes": notes}
+class OffersComparison(Comparison):
+    def __init__(self, study: Study, past: Past, training: Training) -> None:
+        super().__init__(study, past, training)
+        self._runs, self.variants = dict[str, StorefrontRun](), [study.together]
+        self._ordered: dict[str, str] | None = None
+        if any(True for _ in past.events([CHECKOUTS])):
+            orders = (event for event in past.events([ORDERS]) if isinstance(event, Order))
+            self._ordered = {order.checkout: order.id for order in orders if order.checkout}
+        # The first model is fitted as a new shop's would be: to the offers that the fallback rule made.
+        alone = varied(study.together, dwell={"enabled": False}, accept={"enabled": False})
+        self._learned_from = training.histories["offers"] = MemoryHistory(study.settings.retrain)
+        self._new_shop = StorefrontRun(alone, self._ordered, self._learned_from, totals_only=True)
+
+    def on_events(self, events: Sequence[Event], *, scored: bool) -> None:
+        if events and not scored:
+            self._new_shop.step(events, events[-1].at)
+
+    def start(self) -> dict[str, Run]:
+        for policy in (FALLBACK, *get_args(OfferPolicy)):
+            settings = varied(self._study.together, offers={} if policy == FALLBACK else {"policy": policy})
+            history = None if policy == FALLBACK else self._own_history()
+            run = StorefrontRun(
+                settings, self._ordered, history, totals_only=self._study.totals_only, rows=self._training.rows
+            )
+            self._training.prepare(run)
+            if policy == FALLBACK or run.pipeline.drivers["offers"].model or self._study.retrain_every:
+                self._runs[policy] = run
+        return {f"offers:{policy}": run for policy, run in self._runs.items()}
+
+    def result(self, survey: Survey) -> dict[str, Any]:
+        books = {policy: _revenue_and_cost(run, self._training.minute_cost) for policy, run in self._runs.items()}
+        policies = {}
+        for policy, (revenue, cost) in books.items():
+            counts = self._runs[policy].pipeline.counts()
+            carriers = float(self._runs[policy].pipeline.drivers["dispatch"].context.counts["shipping_cost"])
+            (base, base_cost), orders = books[FALLBACK], len(self._runs[policy].revenues)
+            gains = revenue - cost - (base - base_cost)
+            policies[policy] = {
+                "profit": round(float(revenue.sum()) - carriers, 2),
+                "shipping_cost": round(carriers, 2),
+                "orders": orders,
+                "expedited": int(counts.get("dispatches:expedited", 0)),
+                "shown_nothing": int(counts.get("offers:no_option", 0)),
+                "net_profit": round(float((revenue - cost).sum()), 2),
+                "gain_percent": round(100 * float(gains.sum() / base.sum()), 6) if base.sum() else 0.0,
+                "gain_percent_interval": as_json(paired_interval(gains, base, base.sum() / max(orders, 1))),
+            }
+        counts = self._runs[FALLBACK].pipeline.counts()
+        has_model = any(run.pipeline.drivers["offers"].model for run in self._runs.values())
+        section = {
+            "scored_checkouts": int(sum(count for name, count in counts.items() if name.startswith("offers:"))),
+            "choices": "simulated",
+            "policies": policies,
+            "notes": [SIMULATED, *[NO_CHECKOUTS] * (self._ordered is None), *[NO_MODEL] * (not has_model)],
+        }
+        return {"offers": section}
+
+    def _own_history(self) -> MemoryHistory:
+        history = MemoryHistory(self._study.settings.retrain)
+        if self._study.retrain_every:
+            offers = ((OFFERS, "", offer) for offer in self._learned_from.decisions(OFFERS))
+            history.add(self._learned_from.events(ORDERS), offers)
+        return history
 
 
-class Storefront:
-    """The offers stage alone, with simulated customers who choose as the settings say.
-
-    Each customer has the same random draw under every policy.
-    """
-
-    def __init__(self, settings: Settings, model: Model | None, policy: OfferPolicy = "adaptive") -> None:
-        off = {"enabled": False}
-        offers = settings.plain()["offers"] | {"policy": policy}
-        self.pipeline = Pipeline(settings.but(offers=offers, dwell=off, accept=off, replenish=off))
-        if model:
-            self.pipeline.use(model)
-        self._seed, self._network = settings.seed, network_of(settings)
-        self._customers = dict(zip(self._network.type_names, self._network.customer_types, strict=True))
-        self.orders = 0
-        self.revenue = 0.0
-
-    def visit(self, checkout: Checkout) -> tuple[list[Event], list[Published]]:
-        """The order that a checkout leads to, if any, and the decisions made meanwhile."""
-        decisions = self.pipeline.step([checkout], checkout.at)
-        offers = [decision for _, _, decision in decisions if decision["action"] == "offer"]
-        orders: list[Event] = [order for offer in offers if (order := self._choose(checkout, offer))]
-        return orders, decisions + self.pipeline.step(orders, checkout.at)
-
-    def _choose(self, cart: Checkout, offer: Mapping[str, Any]) -> Order | None:
-        network, customer = self._network, self._customers[offer["customer_type"]]
-        shown = tuple(network.windows.index(option["window"]) for option in offer["options"])
-        left = draw(self._seed, f"choice:{cart.id}")
-        for option, chance in zip(shown, choice_probabilities(customer, shown), strict=True):
-            if (left := left - chance) < 0:
-                value = customer.basket_value if cart.basket_value is None else cart.basket_value
-                self.orders += 1
-                self.revenue += customer.surcharges[option] + network.reserve_share * value
-                window = network.windows[option]
-                return Order(cart.at, cart.id, cart.consumer, cart.at, cart.at, checkout=cart.id, window=window)
-        return None
-
-
-def _as_checkouts(past: Past) -> Iterator[Checkout]:
-    for order in past.events([ORDERS]):
-        if isinstance(order, Order) and order.status == "placed":
-            prices = [line.unit_price * line.quantity for line in order.lines if line.unit_price is not None]
-            value = max(sum(prices), 0.0) if prices else None
-            yield Checkout(order.at, order.id, order.consumer, None, value, order.weight or None)
-
-
-def _learn(settings: Settings, checkouts: Sequence[Checkout]) -> Model | None:
-    """Fit a model as a new shop would: the fallback rule makes the offers, and the learner learns from them."""
-    storefront, history = Storefront(settings, None), MemoryHistory(settings.retrain)
-    for checkout in checkouts:
-        history.add(*storefront.visit(checkout))
-    if (parameters := OffersLearner(settings).fit(history)) is None:
-        return None
-    end = checkouts[-1].at
-    return to_model("offers", 1, Proposal(parameters, end, "Fitted to the training share."), end)
-
-
-def _score(study: Study, policy: str, storefront: Storefront, checkouts: Sequence[Checkout]) -> dict[str, float]:
-    logs = [watcher for watcher in study.watchers if isinstance(watcher, DecisionLog)]
-    for checkout in [*checkouts, None]:
-        decisions = storefront.visit(checkout)[1] if checkout else storefront.pipeline.step([], NEVER)
-        for log in logs:
-            log.on_decisions(f"offers:{policy}", decisions)
-    counts = Counter(storefront.pipeline.counts())
-    return {
-        "profit": round(storefront.revenue - counts["shipping_cost"], 2),
-        "shipping_cost": round(float(counts["shipping_cost"]), 2),
-        "orders": storefront.orders,
-        "expedited": counts["dispatches:expedited"],
-        "shown_nothing": counts["offers:no_option"],
-    }
+def _revenue_and_cost(run: StorefrontRun, minute_cost: float) -> tuple[FloatArray, FloatArray]:
+    """By group. An order that does not ship earns nothing, so its lost sale is not charged as well."""
+    tally, revenue = run.tally, np.zeros(GROUPS)
+    sales, costs = tally.sales.by_order(), tally.costs()
+    for order_id, amount in run.revenues.items():
+        is_lost = order_id in tally.sales.withdrawn or (order_id in sales and not sales[order_id].is_filled)
+        if order_id in tally.groups and not is_lost:
+            revenue[tally.groups[order_id]] += amount
+    return revenue, costs.total(minute_cost) - costs.lost_sales

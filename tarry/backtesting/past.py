@@ -2,7 +2,9 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -13,9 +15,11 @@ from schemas.base import TarryError
 from schemas.events import Event, Source, in_time_order
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
-from schemas.statuses import status_warnings
+from schemas.settings.mapping import paths_of
+from schemas.statuses import explain_status, status_warnings
 from schemas.times import NEVER
 from streams.codecs import apply_statuses
+from streams.codecs.shopify import SHOPIFY_RULES
 from streams.files import read_files
 from streams.kafka.cluster import Cluster
 from streams.kafka.replay import replay
@@ -25,7 +29,20 @@ from streams.runtime.dead_letters import cause_of
 from tarry.config import instant_flag
 
 
+@dataclass
+class Origin:
+    """How the orders were read. For topics, it is complete only once they have been."""
+
+    columns: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """By file or topic, where the `order`, `consumer`, `time` and `address` were found."""
+    statuses: Counter[str] = field(default_factory=Counter)
+    meaning: Callable[[str], str] = str
+    warnings: list[str] = field(default_factory=list)
+    dates_only: bool = False
+
+
 class Past(Protocol):
+    origin: Origin
     skipped: Counter[str]
     notes: list[str]
 
@@ -38,7 +55,8 @@ class Past(Protocol):
 
 class FilePast:
     def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
-        self._files = read_files(paths, settings.files, settings.statuses)
+        self._files = files = read_files(paths, settings.files, settings.statuses)
+        self.origin = Origin(files.columns, files.status_counts, files.meaning, files.warnings, files.dates_only)
         self._statuses = settings.statuses
         self.skipped, self.notes = self._files.skipped, self._files.notes
 
@@ -67,6 +85,8 @@ class TopicPast:
     def __init__(self, settings: Settings, since: str | None = None, until: str | None = None) -> None:
         self.skipped: Counter[str] = Counter()
         self.notes: list[str] = []
+        meaning = partial(explain_status, own=settings.statuses, in_file=False)
+        self.origin = Origin({settings.source_topic("orders"): _mapped_fields(settings)}, meaning=meaning)
         self._cluster = Cluster(settings)
         self._order_records: int | None = None
         self._has_counted_words = False
@@ -91,13 +111,15 @@ class TopicPast:
         return events if self._has_counted_words or ORDERS not in sources else self._counting_words(events)
 
     def _counting_words(self, events: Iterator[Event]) -> Iterator[Event]:
-        words: Counter[str] = Counter()
+        words, ready_words = Counter[str](), Counter[str]()
         for event in events:
-            if isinstance(event, Order) and event.word and event.status in ("placed", "ready"):
+            if isinstance(event, Order) and event.word:
                 words[event.word] += 1
+                ready_words[event.word] += event.status in ("placed", "ready")
             yield event
         if not self._has_counted_words:  # two passes may run side by side
-            self.notes += status_warnings(words, self._cluster.settings.statuses)
+            self.origin.statuses = words
+            self.notes += status_warnings(+ready_words, self._cluster.settings.statuses)
         self._has_counted_words = True
 
     def _ends_of(self, topic: str) -> dict[Partition, int]:
@@ -107,3 +129,11 @@ class TopicPast:
             if behind := sum(max(written[at] - end, 0) for at, end in ends.items()):
                 self.notes.append(f"{topic}: an open transaction hides the newest records, up to {behind:,} of them.")
         return self._ends[topic]
+
+
+def _mapped_fields(settings: Settings) -> dict[str, list[str]]:
+    """A field with no rule is read by its own name."""
+    section = settings.sources.orders
+    rules = (SHOPIFY_RULES if section.envelope == "shopify" else {}) | section.fields
+    names = {"order": "order_id", "consumer": "consumer_id", "time": "time", "address": "address_id"}
+    return {what: list(paths_of(rules[name])) if name in rules else [name] for what, name in names.items()}

@@ -1,6 +1,6 @@
-"""The back-test of replenishment: the best sellers' real orders, against a simulated shelf that Tarry restocks."""
+"""Replenishment beside its fallback rule: the best sellers' real orders, against a simulated shelf that it restocks."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from math import ceil
 from statistics import median
 from typing import Any
@@ -9,19 +9,19 @@ from msgspec.structs import replace
 
 from agents.orders.replay import OrderReplay
 from agents.pipeline import chunks
-from agents.replenish.learner import ReplenishLearner
-from agents.retrain.agent import to_model
 from agents.retrain.history import MemoryHistory
-from agents.shop.cycles import Cycles
+from agents.shop.cycles import review_periods
 from schemas.base import TarryError
 from schemas.orders import ORDERS, Order
 from schemas.settings import Settings
 from schemas.times import DAY, iso
-from streams.runtime.machine import Proposal
+from tarry.backtesting.comparison import Comparison
 from tarry.backtesting.past import Past
-from tarry.backtesting.simulated_stock import SimulatedStock
+from tarry.backtesting.runs import Run, varied
+from tarry.backtesting.simulated_stock import SimulatedStockRun
 from tarry.backtesting.study import Study
-from tarry.backtesting.watchers import DecisionLog
+from tarry.backtesting.survey import Survey
+from tarry.backtesting.training import Training
 
 BEST_SELLERS = 100
 RETRAIN_EVERY = 7 * DAY
@@ -31,53 +31,51 @@ SIMULATED = (
     "and on time. The service level is the share of an item's periods with no unmet demand, over those in which the "
     "shop traded. The best sellers are those that sold most units over the whole history."
 )
+WITH_ACCEPT = "Accept judged each order against the simulated shelf, and every unit that it refused is unmet demand."
+NO_MODEL = "There was too little to learn from, so the fallback rule decided."
 
 
-def backtest(study: Study, past: Past) -> dict[str, Any]:
-    settings, terms = study.settings, study.settings.replenish
-    orders = _standing_orders(past, settings)
-    if not any(order.lines for order in orders):
-        raise TarryError("--replenish needs orders with lines. Name their columns with --column sku=NAME and quantity.")
-    days, periods = Cycles(DAY, terms.review), Cycles(terms.review_days * DAY, terms.review)
-    start = periods.end(periods.of(orders[int(len(orders) * study.train_share)].at) - 1)
-    skus = _best_sellers(orders)
-    orders = [replace(order, lines=[line for line in order.lines if line.sku in skus]) for order in orders]
-    earlier = [order for order in orders if order.at <= start]
-    by_day: defaultdict[int, list[Order]] = defaultdict(list)
-    for order in orders[len(earlier) :]:
-        by_day[days.of(order.at)].append(order)
+class ReplenishComparison(Comparison):
+    def __init__(self, study: Study, past: Past, training: Training) -> None:
+        super().__init__(study, past, training)
+        self._runs = dict[str, SimulatedStockRun]()
+        self.variants = [varied(study.together, replenish={"enabled": True})]
+        orders = _standing_orders(past, study.settings)
+        if not any(order.lines for order in orders):
+            raise TarryError(
+                "--replenish needs orders with lines. Name their columns with --column sku=NAME and quantity."
+            )
+        self._skus = skus = _best_sellers(orders)
+        self._orders = [replace(order, lines=[line for line in order.lines if line.sku in skus]) for order in orders]
+        self._history = training.histories["replenish"] = MemoryHistory(study.settings.retrain)
 
-    learned, fallback = (SimulatedStock(settings, earlier, start) for _ in range(2))
-    learner, history, model = ReplenishLearner(settings), MemoryHistory(settings.retrain), None
-    history.add([*earlier, *learned.opening])
-    if parameters := learner.fit(history):
-        model = to_model("replenish", 1, Proposal(parameters, start, "Fitted to the training share."), start)
-        learned.pipeline.use(model)
-    retrained_at = start
-    for day in range(days.of(start) + 1, max(by_day) + 1):
-        day_start, day_end = days.end(day - 1), days.end(day)
-        if day_start >= retrained_at + (study.retrain_every or RETRAIN_EVERY):
-            retrained_at = day_start
-            if not isinstance(proposal := learner.propose(history, model), str):
-                model = to_model("replenish", model.version + 1 if model else 1, proposal, day_start)
-                learned.pipeline.use(model)
-        events, reorders = learned.run_day(day_start, day_end, by_day[day])
-        history.add(events)
-        for log in (watcher for watcher in study.watchers if isinstance(watcher, DecisionLog)):
-            log.on_decisions("replenish:order_up_to", reorders)
-        fallback.run_day(day_start, day_end, by_day[day])
-    if not learned.periods:
-        raise TarryError("The scored orders end within one lead time. Lower --train-share, or give a longer history.")
-    return {
-        "items": len(skus),
-        "scored_from": iso(start),
-        "target_percent": round(100 * terms.service_level, 4),
-        "lead_days": terms.lead_days,
-        "backorders": terms.backorders,
-        "models": model.version if model else 0,
-        "policies": {"order_up_to": _score(learned), "fallback": _score(fallback)},
-        "notes": [SIMULATED, *([] if model else ["There was too little to learn from, so the fallback rule decided."])],
-    }
+    def start(self) -> dict[str, Run]:
+        (settings,), periods = self.variants, review_periods(self._study.settings)
+        self._start = periods.end(periods.of(self._training.end) - 1)
+        for policy, history in (("order_up_to", self._history), ("fallback", None)):
+            run = SimulatedStockRun(settings, self._orders, self._start, history, totals_only=self._study.totals_only)
+            self._training.prepare(run)
+            self._runs[policy] = run
+        return {f"replenish:{policy}": run for policy, run in self._runs.items()}
+
+    def result(self, survey: Survey) -> dict[str, Any]:
+        settings, learned = self._study.settings, self._runs["order_up_to"]
+        if not learned.periods:
+            raise TarryError(
+                "The scored orders end within one lead time. Lower --train-share, or give a longer history."
+            )
+        model = learned.pipeline.drivers["replenish"].model
+        section = {
+            "items": len(self._skus),
+            "scored_from": iso(self._start),
+            "target_percent": round(100 * settings.replenish.service_level, 4),
+            "lead_days": settings.replenish.lead_days,
+            "backorders": settings.replenish.backorders,
+            "models": model.version if model else 0,
+            "policies": {policy: _score(run) for policy, run in self._runs.items()},
+            "notes": [SIMULATED, *[WITH_ACCEPT] * settings.accept.enabled, *[NO_MODEL] * (model is None)],
+        }
+        return {"replenish": section}
 
 
 def _standing_orders(past: Past, settings: Settings) -> list[Order]:
@@ -103,7 +101,7 @@ def _best_sellers(orders: list[Order]) -> set[str]:
     return {sku for sku, _ in sold.most_common(BEST_SELLERS)}
 
 
-def _score(stock: SimulatedStock) -> dict[str, float | None]:
+def _score(stock: SimulatedStockRun) -> dict[str, float | None]:
     cover = [stock.held[sku] / units for sku, units in stock.demanded.items() if units]
     return {
         "service_percent": round(100 * (1 - len(stock.shortages) / len(stock.periods)), 2),

@@ -1,4 +1,4 @@
-"""The options of a back-test, and the hooks by which its progress can be followed."""
+"""The options of a back-test, and the hooks by which it can be followed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,28 +10,24 @@ from schemas.models import Model
 from schemas.settings import Policy, Settings
 from schemas.times import parse_duration
 from streams.runtime.machine import Published
+from tarry.backtesting.runs import varied
 
 USUAL_POLICIES = ("immediate", "fixed", "personal", "hazard", "auto", "joint")
-OTHER_SYSTEMS = ("accept", "offers", "replenish")
-"""Each has a module here whose `backtest(study, past)` returns its section of the result."""
 
 
 class Watcher:
-    """Follows the back-test of holding, to show progress or to gather more than its totals."""
+    """Follows a back-test, to show progress or to gather more than its totals."""
 
     reads_decisions = True
 
     def on_events(self, events: Sequence[Event], *, scored: bool) -> None:
         """Every event passes once, in time order."""
 
-    def on_model(self, policy: str, model: Model) -> None:
-        """The policy decides by this model from now on."""
+    def on_model(self, model: Model) -> None:
+        """A model that was fitted to the training share."""
 
-    def on_decisions(self, policy: str, decisions: Sequence[Published]) -> None:
-        """The policy's decisions on the events that were last passed to `on_events`."""
-
-    def on_baseline(self, decisions: Sequence[Published]) -> None:
-        """The decisions of `immediate`, against which savings are measured, even if it is not one of the policies."""
+    def on_decisions(self, label: str, decisions: Sequence[Published]) -> None:
+        """A run's decisions on the last events. The label is a holding policy, or one such as `accept:default`."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,15 @@ class Study:
     @property
     def totals_only(self) -> bool:
         return not any(watcher.reads_decisions for watcher in self.watchers)
+
+    @property
+    def together(self) -> Settings:
+        """How the other stages run while one stage's policies are compared.
+
+        Replenishment is off, since no other stage reads its decisions.
+        """
+        policy = self.settings.policy if self.settings.policy in self.policies else self.policies[0]
+        return varied(self.settings.but(policy=policy), replenish={"enabled": False})
 
     @classmethod
     def of(cls, settings: Settings, policies: Sequence[str], train_share: float, retrain_every: str | None) -> "Study":

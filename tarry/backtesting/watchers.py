@@ -40,9 +40,10 @@ def progress_bar(*, wanted: bool) -> Iterator[ProgressBar]:
 
 
 class DecisionLog(Watcher):
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, policies: Sequence[str]) -> None:
+        self._file, self._has_immediate = file, "immediate" in policies
 
-    def on_decisions(self, policy: str, decisions: Sequence[Published]) -> None:
-        for _, _, decision in decisions:
-            self._file.write(orjson.dumps({**decision, "backtest_policy": policy}, option=orjson.OPT_APPEND_NEWLINE))
+    def on_decisions(self, label: str, decisions: Sequence[Published]) -> None:
+        """`immediate` always runs, as the baseline, and is written only if it was asked for."""
+        for _, _, decision in decisions if label != "immediate" or self._has_immediate else ():
+            self._file.write(orjson.dumps({**decision, "backtest_policy": label}, option=orjson.OPT_APPEND_NEWLINE))

@@ -21,6 +21,8 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "max_hold": ("max_hold", str, "The longest that any order waits. [default: 6h]"),
     "parcel_cost": ("parcel_cost", float, "What one parcel costs. [default: 1]"),
     "minute_cost": ("minute_cost", float, "What a minute's wait of one parcel costs. [default: 0.000861]"),
+    "weight_cost": ("weight_cost", float, "What a unit of weight adds to a parcel's cost. [default: 0]"),
+    "line_cost": ("line_cost", float, "What each line of an order adds to a parcel's cost. [default: 0]"),
     "target_saving": ("target_saving", str, "The percentage of parcels to save, instead of a minute cost."),
     "seed": ("seed", int, "The seed of every random draw. [default: 0]"),
     "accept": ("accept.enabled", bool, "Accept or reject orders against stock."),

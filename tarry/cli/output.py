@@ -1,11 +1,14 @@
 """Printing. Results go to standard output and everything else to standard error; users' text stays text."""
 
 import json
+import re
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+_FIGURE = re.compile(r"-?[\d,.]+( to -?[\d,.]+)?%?")
 
 
 def printable(text: str) -> str:
@@ -30,11 +33,11 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obj
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, heading in enumerate(headings):
-        numeric = any(isinstance(row[index], int | float) for row in rows)
+        numeric = any(_is_figure(row[index]) for row in rows)
         table.add_column(Text(printable(heading)), justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
-    print(f"\n{printable(title)}\n")
+    print(f"\n{printable(title)}\n" if title else "")
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
@@ -53,6 +56,10 @@ def print_result(title: str, result: Mapping[str, Any]) -> None:
             print(f"{name.replace('_', ' ')}: {_cell(value)}")
     for note in result.get("notes", ()):
         print(printable(note))
+
+
+def _is_figure(value: object) -> bool:
+    return isinstance(value, int | float) or (isinstance(value, str) and bool(_FIGURE.fullmatch(value)))
 
 
 def _cell(value: object) -> str:

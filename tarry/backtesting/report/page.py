@@ -6,7 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from schemas.times import format_duration, from_iso, to_datetime
+from schemas.times import format_duration
+from tarry.backtesting import summary, wording
 
 _FEATURES = {
     "position": "Place in a run of orders",
@@ -28,29 +29,21 @@ def render(**findings: Any) -> str:
     )
     environment.filters |= {
         "figure": _figure,
-        "day": _day,
         "duration": format_duration,
         "feature": _feature,
         "in_words": _in_words,
-        "columns": lambda rows: list(dict.fromkeys(column for row in rows.values() for column in row)),
+        "title_of": summary.STAGES.get,
     }
-    return environment.get_template("report.html").render(findings)
+    return environment.get_template("report.html").render(findings, summary=summary, wording=wording)
 
 
 def _figure(value: object, decimals: int = 2) -> str:
-    if value is None or isinstance(value, bool):
-        return {None: "\N{EN DASH}", True: "yes", False: "no"}[value]
+    if value is None:
+        return "\N{EN DASH}"
     if isinstance(value, int | float):
         spelled = f"{value:,}" if isinstance(value, int) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
         return spelled.replace("-", "\N{MINUS SIGN}")
-    if isinstance(value, Mapping):
-        return "; ".join(f"{key} {_figure(each)}" for key, each in value.items())
-    return ", ".join(map(_figure, value)) if isinstance(value, list | tuple) else str(value)
-
-
-def _day(instant: str) -> str:
-    time = to_datetime(from_iso(instant))
-    return f"{time.day} {time:%B %Y}"
+    return str(value)
 
 
 def _feature(name: str) -> str:

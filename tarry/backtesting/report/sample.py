@@ -6,7 +6,7 @@ from schemas.clicks import Click
 from schemas.events import Event
 from schemas.orders import Order
 from schemas.times import NEVER
-from tarry.backtesting.report.tally import consumer_hash
+from tarry.backtesting.costs import stable_hash
 
 MAX_EVENTS = 120_000
 
@@ -31,7 +31,7 @@ class Sample:
                 consumer = event.id
             else:
                 continue
-            if (draw := consumer_hash(consumer) / 2**32) < self.share:
+            if (draw := stable_hash(consumer) / 2**32) < self.share:
                 self._kept.append((draw, event))
         while len(self._kept) > MAX_EVENTS:
             self.share *= 0.8

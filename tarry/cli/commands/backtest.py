@@ -1,11 +1,11 @@
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tarry.cli.flags import FILES, HOLDING, STAGES, AsJson, with_settings
-from tarry.cli.output import print_json, print_result, print_table, printable, say
+from tarry.cli.output import print_json, say
 
 if TYPE_CHECKING:
     from schemas.settings import Settings
@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(backtest)
 
 
-@with_settings("broker", *HOLDING, *STAGES, *FILES)
+@with_settings("broker", *HOLDING, "weight_cost", "line_cost", *STAGES, *FILES)
 def backtest(
     settings: "Settings",
     files: Annotated[list[Path] | None, typer.Argument(help="Orders, and perhaps clicks. Or give --broker.")] = None,
@@ -32,6 +32,7 @@ def backtest(
 ) -> None:
     """Score policies side by side on history, from files or from topics."""
     from tarry import backtesting
+    from tarry.cli.backtest_output import print_backtest
 
     if not files and "broker" not in settings.model_fields_set:
         raise typer.BadParameter("name some files, or pass --broker")
@@ -53,39 +54,6 @@ def backtest(
     if as_json:
         print_json(result)
     else:
-        _show(result)
+        print_backtest(result)
     if report:
         say(f"The report is in {report}.")
-
-
-def _show(result: dict[str, Any]) -> None:
-    from tarry.backtesting.study import OTHER_SYSTEMS
-
-    if "policies" in result:
-        _show_holding(result)
-    for system in OTHER_SYSTEMS:
-        if system in result:
-            print_result(system.capitalize(), result[system])
-
-
-def _show_holding(result: dict[str, Any]) -> None:
-    rows = {**result["policies"], "hindsight bound": result["hindsight"]}
-    columns = ["parcels", "cost", "saving_percent", "mean_hold_minutes"]
-    print_table(
-        f"The last {result['scored_orders']:,} of {result['orders']:,} orders, "
-        f"at {result['parcel_cost']:g} a parcel and {result['minute_cost']:g} a minute",
-        ["policy", "parcels", "cost", "saving %", "mean hold, minutes"],
-        ([name, *(row[column] for column in columns)] for name, row in rows.items()),
-    )
-    notes = list(result["notes"])
-    if model := result.get("dwell_model"):
-        if strongest := model["minutes_added"][:6]:
-            print_table(
-                "What moves the personal hold most",
-                ["feature", "case", "minutes"],
-                ([each["feature"], each["case"], each["minutes"]] for each in strongest),
-            )
-        notes.insert(0, f"The best fixed hold is {model['best_fixed_hold']}. auto chose {model['winner']}.")
-    if result["skipped"]:
-        notes.append("Skipped: " + ", ".join(f"{count:,} {why}" for why, count in result["skipped"].items()) + ".")
-    print("", *map(printable, notes), sep="\n")

@@ -1,0 +1,147 @@
+"""What a history holds, and the signs that it cannot support a saving."""
+
+import json
+from collections import Counter, OrderedDict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from agents.holding.dwell.policy import timescale_of
+from policies.dwell.features import merge_key
+from schemas.events import Event
+from schemas.orders import Order
+from schemas.settings import Settings
+from schemas.times import DAY, MINUTE, iso, to_datetime
+from tarry.backtesting.past import Past
+
+_LARGE_SHARE_OF_ORDERS, _LARGE_SHARE_OF_FOLLOW_UPS = 0.05, 0.25
+_MANY = 20
+"""Of fewer orders or follow-ups than this, a large share may be chance."""
+
+
+class Survey:
+    """Each order counts once, when it is first ready to ship."""
+
+    def __init__(self, settings: Settings, past: Past) -> None:
+        self._settings, self._past = settings, past
+        self._horizon = timescale_of(settings).horizon
+        self._zones = UTC, ZoneInfo(settings.files.timezone or "UTC")
+        self._order_ids: set[str] = set()
+        self._first = self._last = 0
+        self._orders: Counter[str] = Counter()
+        """By consumer."""
+        self._follow_ups: Counter[str] = Counter()
+        """By consumer, the orders that came within the dwell horizon of one that they could have joined."""
+        self._within_a_minute = 0
+        self._recent: OrderedDict[tuple[str | None, ...], int] = OrderedDict()
+        self._merge_keys: set[tuple[str | None, ...]] | None = set()
+        """None once one has repeated."""
+        self._all_at_midnight = True
+
+    def pass_on(self, chunks: Iterable[list[Event]]) -> Iterator[list[Event]]:
+        for chunk in chunks:
+            for event in chunk:
+                if type(event) is Order and event.status in ("placed", "ready") and event.id not in self._order_ids:
+                    self._add(event)
+            yield chunk
+
+    @property
+    def has_dates_only(self) -> bool:
+        return self._past.origin.dates_only or (self._all_at_midnight and len(self._order_ids) > 1)
+
+    @property
+    def orders_per_year(self) -> float | None:
+        """At the rate of the whole history, since its last part may be a peak season. None for less than a day."""
+        span = self._last - self._first
+        return (len(self._order_ids) - 1) * 365.25 * DAY / span if span >= DAY else None
+
+    def what_was_read(self) -> dict[str, Any]:
+        origin, orders = self._past.origin, len(self._order_ids)
+        return {
+            "columns": origin.columns,
+            "orders": orders,
+            "consumers": len(self._orders),
+            "orders_without_consumer": orders - self._orders.total(),
+            "first_order": iso(self._first) if orders else None,
+            "last_order": iso(self._last) if orders else None,
+            "orders_per_year": self.orders_per_year and round(self.orders_per_year),
+            "statuses": {
+                word: {"count": count, "meaning": origin.meaning(word)} for word, count in origin.statuses.most_common()
+            },
+        }
+
+    def warnings(self) -> list[str]:
+        if not self._settings.dwell.enabled:
+            return []
+        found = self._no_repeats(), self._large_consumer(), self._times()
+        return [*self._past.origin.warnings, *filter(None, found)]
+
+    def _add(self, order: Order) -> None:
+        self._order_ids.add(order.id)
+        self._first, self._last = self._first or order.at, order.at
+        if self._all_at_midnight:
+            self._all_at_midnight = any(to_datetime(order.at).astimezone(z).time() == time() for z in self._zones)
+        if order.consumer is None:
+            return
+        self._orders[order.consumer] += 1
+        key, recent = merge_key(order), self._recent
+        if self._merge_keys is not None:
+            if key in self._merge_keys:
+                self._merge_keys = None
+            else:
+                self._merge_keys.add(key)
+        while recent and order.at - next(iter(recent.values())) > self._horizon:
+            recent.popitem(last=False)
+        if (before := recent.pop(key, None)) is not None:
+            self._follow_ups[order.consumer] += 1
+            self._within_a_minute += order.at - before <= MINUTE
+        recent[key] = order.at
+
+    def _no_repeats(self) -> str | None:
+        if len(self._order_ids) < 2 or self._merge_keys is None or self._settings.slack.by == "region":
+            return None
+        if not self._orders:
+            return "No order names a consumer, so nothing can merge. Check which column was read as the consumer."
+        if self._orders.total() == len(self._orders):
+            return (
+                "No consumer ever repeats, so nothing can merge. If the consumer's id is new for each order, use one "
+                "that stays the same, such as the e-mail address."
+            )
+        return (
+            "Consumers order again, but no address ever repeats with the same warehouse and shipping method, so "
+            "nothing can merge. If the address id is new for each order, use the street and postcode."
+        )
+
+    def _large_consumer(self) -> str | None:
+        """Such a one is usually a placeholder for guests, a member of staff or a marketplace."""
+        orders, follow_ups = len(self._order_ids), self._follow_ups.total()
+        for consumer, count in [*self._orders.most_common(1), *self._follow_ups.most_common(1)]:
+            count, own = self._orders[consumer], self._follow_ups[consumer]
+            others = (self._orders.total() - count) / max(len(self._orders) - 1, 1)
+            has_most = count > max(orders / 2, 2)
+            stands_out = count >= max(_LARGE_SHARE_OF_ORDERS * orders, _MANY / 2, 5 * others)
+            if has_most or stands_out or own >= max(_LARGE_SHARE_OF_FOLLOW_UPS * follow_ups, _MANY, 5 * others):
+                share = "every order" if count == orders else f"{count / orders:.0%} of the orders"
+                share += f" and {own / follow_ups:.0%} of the possible merges" if own and count < orders else ""
+                return (
+                    f"One consumer, {json.dumps(consumer[:64], ensure_ascii=False)}, has {share}. If that is a guest "
+                    "account, a salesperson or a marketplace, its orders go to different people and cannot merge."
+                )
+        return None
+
+    def _times(self) -> str | None:
+        if self._past.origin.dates_only:
+            return None  # the warning names the file
+        if self.has_dates_only:
+            return (
+                "Every order is at midnight, so these look like dates with no time. No saving from a hold of minutes "
+                "can be told from them."
+            )
+        if 2 * self._within_a_minute > (follow_ups := self._follow_ups.total()):
+            return (
+                f"Most possible merges, {self._within_a_minute:,} of {follow_ups:,}, come within a minute of the order "
+                "before. That suggests split checkouts or invoice entry, so check that they do not already ship "
+                "together."
+            )
+        return None
