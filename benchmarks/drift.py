@@ -4,21 +4,17 @@ Run `python -m benchmarks.drift`. Each shop is back-tested on the second half of
 """
 
 import argparse
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 from scipy.stats import t as student
 
+from benchmarks.histories import SimulatedPast, events_of
 from policies.arrays import FloatArray
-from schemas.clicks import CLICKS
-from schemas.events import Event, Source, in_time_order
-from schemas.orders import ORDERS, Order
 from schemas.settings import Policy, Settings
 from tarry.backtesting.loop import run_study
-from tarry.backtesting.past import Origin
 from tarry.backtesting.study import Study
 from tarry.simulate.shop import Change, Habits, simulate_shop
 
@@ -64,26 +60,10 @@ KINDS = {
 }
 
 
-class SimulatedPast:
-    def __init__(self, kind: Kind, seed: int) -> None:
-        self.origin = Origin()
-        self.skipped: Counter[str] = Counter()
-        self.notes: list[str] = []
-        shop = simulate_shop(kind.orders, DAYS, seed, signal=kind.signal, habits=kind.habits)
-        clicks = map(CLICKS.parse, shop.clicks() if kind.clicks else ())
-        self._events: list[Event] = sorted([*map(ORDERS.parse, shop.orders()), *clicks], key=in_time_order)
-
-    def order_records(self) -> int:
-        return sum(isinstance(event, Order) for event in self._events)
-
-    def events(self, sources: Sequence[Source]) -> Iterator[Event]:
-        wanted = {source.event_type for source in sources}
-        return (event for event in self._events if type(event) in wanted)
-
-
 def savings(kind: Kind, seed: int, policies: Sequence[str]) -> dict[str, float]:
     """The percent of cost that each policy saves, with the fitted hold as `fixed` and a plain one as `30m`."""
-    past, settings = SimulatedPast(kind, seed), Settings(minute_cost=kind.minute_cost)
+    shop = simulate_shop(kind.orders, DAYS, seed, signal=kind.signal, habits=kind.habits)
+    past, settings = SimulatedPast(events_of(shop, clicks=kind.clicks)), Settings(minute_cost=kind.minute_cost)
 
     def run(settings: Settings, *policies: str) -> dict[str, float]:
         scores = run_study(Study.of(settings, policies, 0.5, None), past)["policies"]

@@ -87,6 +87,6 @@ class AcceptComparison(Comparison):
                 "There are no fulfilments, so an order counts as cancelled only if the records ran out of stock."
             )
         for policy, run in self._runs.items():
-            if run.pipeline.drivers["accept"].context.counts["fallback_decisions"]:
+            if run.counts_of("accept")["fallback_decisions"]:
                 notes.append(f"{policy} lacked a model, so the safety stock decided for it.")
         return notes

@@ -114,7 +114,7 @@ def _flow(counts: Mapping[str, float]) -> dict[str, Any]:
 
 
 def _row(run: Run, costs: Mapping[str, Any]) -> dict[str, Any]:
-    counts, model = run.holder.context.counts, run.holder.model
+    counts, model = run.counts_of(run.holder.stage.system), run.holder.model
     return {
         **_flow(counts),
         "longest_hold_minutes": round(run.tally.longest_hold / MINUTE, 6),

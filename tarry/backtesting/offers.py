@@ -63,24 +63,8 @@ class OffersComparison(Comparison):
         return {f"offers:{policy}": run for policy, run in self._runs.items()}
 
     def result(self, survey: Survey) -> dict[str, Any]:
-        books = {policy: _revenue_and_cost(run, self._training.minute_cost) for policy, run in self._runs.items()}
-        policies = {}
-        for policy, (revenue, cost) in books.items():
-            counts = self._runs[policy].pipeline.counts()
-            carriers = float(self._runs[policy].pipeline.drivers["dispatch"].context.counts["shipping_cost"])
-            (base, base_cost), orders = books[FALLBACK], len(self._runs[policy].revenues)
-            gains = revenue - cost - (base - base_cost)
-            policies[policy] = {
-                "profit": round(float(revenue.sum()) - carriers, 2),
-                "shipping_cost": round(carriers, 2),
-                "orders": orders,
-                "expedited": int(counts.get("dispatches:expedited", 0)),
-                "shown_nothing": int(counts.get("offers:no_option", 0)),
-                "net_profit": round(float((revenue - cost).sum()), 2),
-                "gain_percent": round(100 * float(gains.sum() / base.sum()), 6) if base.sum() else 0.0,
-                "gain_percent_interval": as_json(paired_interval(gains, base, base.sum() / max(orders, 1))),
-            }
-        counts = self._runs[FALLBACK].pipeline.counts()
+        policies = {policy: self._row(run) for policy, run in self._runs.items()}
+        counts = self._runs[FALLBACK].counts_of("offers")
         has_model = any(run.pipeline.drivers["offers"].model for run in self._runs.values())
         section = {
             "scored_checkouts": int(sum(count for name, count in counts.items() if name.startswith("offers:"))),
@@ -89,6 +73,21 @@ class OffersComparison(Comparison):
             "notes": [SIMULATED, *[NO_CHECKOUTS] * (self._ordered is None), *[NO_MODEL] * (not has_model)],
         }
         return {"offers": section}
+
+    def _row(self, run: StorefrontRun) -> dict[str, Any]:
+        revenue, cost = _revenue_and_cost(run, self._training.minute_cost)
+        base, base_cost = _revenue_and_cost(self._runs[FALLBACK], self._training.minute_cost)
+        counts, gains, orders = run.counts_of("offers"), revenue - cost - (base - base_cost), len(run.revenues)
+        return {
+            "profit": round(float(revenue.sum()) - counts["shipping_cost"], 2),
+            "shipping_cost": round(float(counts["shipping_cost"]), 2),
+            "orders": orders,
+            "expedited": counts["dispatches:expedited"],
+            "shown_nothing": counts["offers:no_option"],
+            "net_profit": round(float((revenue - cost).sum()), 2),
+            "gain_percent": round(100 * float(gains.sum() / base.sum()), 6) if base.any() else 0.0,
+            "gain_percent_interval": as_json(paired_interval(gains, base, float(base.sum()) / max(orders, 1))),
+        }
 
     def _own_history(self) -> MemoryHistory:
         history = MemoryHistory(self._study.settings.retrain)

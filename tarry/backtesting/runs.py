@@ -1,5 +1,6 @@
 """One choice of policies, run over the scored orders: its pipeline, its models and its costs."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -41,6 +42,13 @@ class Run:
     def holder(self) -> Driver:
         """The holding stage."""
         return next(each for each in self.pipeline.drivers.values() if HOLDS in each.stage.outputs)
+
+    def counts_of(self, system: str | None) -> Counter[str]:
+        """The totals of one system's stages. Some names, such as `shipping_cost`, are counted by several systems."""
+        totals: Counter[str] = Counter()
+        for driver in self.pipeline.drivers.values():
+            totals.update(driver.context.counts if driver.stage.system == system else {})
+        return totals
 
     def learners(self) -> dict[str, Learner]:
         """By system, for those that decide by a model."""

@@ -16,6 +16,8 @@ from schemas.times import DAY, MINUTE, iso, to_datetime
 from tarry.backtesting.past import Past
 
 _LARGE_SHARE_OF_ORDERS, _LARGE_SHARE_OF_FOLLOW_UPS = 0.05, 0.25
+_LARGE_SHARE_WITHIN_A_MINUTE = 0.4
+"""Among the shoppers of Chen et al. (2024), about one follow-up in seven comes so soon."""
 _MANY = 20
 """Of fewer orders or follow-ups than this, a large share may be chance."""
 
@@ -116,7 +118,7 @@ class Survey:
     def _large_consumer(self) -> str | None:
         """Such a one is usually a placeholder for guests, a member of staff or a marketplace."""
         orders, follow_ups = len(self._order_ids), self._follow_ups.total()
-        for consumer, count in [*self._orders.most_common(1), *self._follow_ups.most_common(1)]:
+        for consumer, _ in [*self._orders.most_common(1), *self._follow_ups.most_common(1)]:
             count, own = self._orders[consumer], self._follow_ups[consumer]
             others = (self._orders.total() - count) / max(len(self._orders) - 1, 1)
             has_most = count > max(orders / 2, 2)
@@ -138,10 +140,11 @@ class Survey:
                 "Every order is at midnight, so these look like dates with no time. No saving from a hold of minutes "
                 "can be told from them."
             )
-        if 2 * self._within_a_minute > (follow_ups := self._follow_ups.total()):
+        quick, follow_ups = self._within_a_minute, self._follow_ups.total()
+        if quick > _LARGE_SHARE_WITHIN_A_MINUTE * follow_ups:
             return (
-                f"Most possible merges, {self._within_a_minute:,} of {follow_ups:,}, come within a minute of the order "
-                "before. That suggests split checkouts or invoice entry, so check that they do not already ship "
-                "together."
+                f"{quick / follow_ups:.0%} of the possible merges ({quick:,} of {follow_ups:,}) come within a minute "
+                "of the order before. That suggests split checkouts or invoice entry, so check that such orders do not "
+                "already ship together."
             )
         return None
