@@ -6,6 +6,7 @@ import orjson
 
 from schemas.times import MINUTE, iso
 from tarry.simulate.shop import START, simulate_shop
+from tarry.simulate.stock import simulate_stock
 
 
 def at(minute):
@@ -26,6 +27,13 @@ def simulated(folder, orders, **options):
     """The files of a simulated shop's orders and clicks."""
     shop = simulate_shop(orders, **options)
     return [write_records(folder, shop.orders()), write_records(folder, shop.clicks(), "clicks.jsonl")]
+
+
+def stocked_shop(folder, orders, days, **options):
+    """The files of a simulated shop's orders, inventory and fulfilments."""
+    placed = list(simulate_shop(orders, days, **options).orders())
+    sources = {"orders": placed, **vars(simulate_stock(placed))}
+    return [write_records(folder, records, f"{name}.jsonl") for name, records in sources.items()]
 
 
 def traders_and_households(visits):

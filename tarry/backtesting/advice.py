@@ -34,7 +34,7 @@ def recommend(
     verdict, headline, why = _verdict(ranking, chosen, best, is_any_scored=bool(scored))
     policy, hold = _as_it_ran(chosen, runs[chosen])
     if policy != chosen:
-        why += f" {chosen} had too little to learn from, so what was scored is this fixed hold."
+        why += f" There was too little for {chosen} to learn from, so what was scored is this fixed hold."
     waited = [name for name in judged if ranking.costs[name].minutes.any()]
     shown = chosen if verdict == "hold" else ranking.best(waited) if waited else None
     return {
@@ -65,11 +65,11 @@ def _verdict(ranking: Ranking, chosen: str, best: str | None, *, is_any_scored: 
         return "dates_only", "This history cannot show whether holding would pay", why
     saving, interval = ranking.saving_percent(best), ranking.lead(best, "immediate")
     if chosen != "immediate":
-        headline = f"Holding orders would have cut the cost by {percent(ranking.saving_percent(chosen), rounded=True)}%"
-        why = f"{chosen} saved the most of the policies that were scored."
+        headline = f"Holding orders would have saved {percent(ranking.saving_percent(chosen), rounded=True)}%"
+        why = f"Of the policies that were scored, {chosen} saved the most."
         if chosen != best:
             lead = between(ranking.lead(best, chosen))
-            why = f"{best} saved {percent(saving)}%, but its lead over {chosen} could be chance ({lead} of the cost)."
+            why = f"The best policy, {best}, saved {percent(saving)}%, but its lead of {lead} could be chance."
         if chosen == "fixed":
             why += " A fixed hold needs no retraining agent."
         return "hold", headline, why

@@ -9,21 +9,22 @@ from schemas.settings import Settings
 from schemas.times import format_duration
 
 # Only what bears on holding. Addresses and credentials stay out of a page that will be passed around.
-_KEPT = ("promise_margin", "statuses", "parcels", "warehouses", "dwell")
+_KEPT = ("weight_cost", "line_cost", "promise_margin", "statuses", "parcels", "warehouses", "dwell")
 _SECTIONS = {"joint": "slack", "slack": "slack", "pool": "pool", "pool_hazard": "pool"}
 
 
 def holding_settings(policy: str, hold: int | None, settings: Settings) -> dict[str, Any]:
-    """A fixed hold reads no cost, so it gets none."""
     chosen: dict[str, Any] = {"policy": policy}
     if policy == "immediate":
         return chosen
     if hold is not None:
         chosen["hold"] = format_duration(hold)
     chosen["max_hold"] = format_duration(settings.max_hold)
-    if policy != "fixed":
-        waiting = "minute_cost" if settings.target_saving is None else "target_saving"
-        chosen |= {name: getattr(settings, name) for name in ("parcel_cost", waiting)}
+    costs = ("parcel_cost", "minute_cost" if settings.target_saving is None else "target_saving")
+    # A fixed hold reads no cost, so it keeps only those that were given, for the next back-test.
+    chosen |= {
+        name: getattr(settings, name) for name in costs if policy != "fixed" or name in settings.model_fields_set
+    }
     given = settings.plain()
     return chosen | {key: given[key] for key in (*_KEPT, _SECTIONS.get(policy, "")) if given.get(key)}
 

@@ -32,9 +32,11 @@ def scope(result: Result) -> str:
 def answers(result: Result) -> list[Answer]:
     """Of the recommended policy or, where none is worth it, of the one that came nearest."""
     advice = result["recommendation"]
-    setting = f"{advice['policy']}, {advice['hold']}" if advice["hold"] else advice["policy"]
-    needs = {"immediate": "hold nothing", "fixed": "no model to retrain"}.get(advice["policy"], "run tarry retrain too")
-    to_set = Answer("What to set", setting, needs)
+    to_set = Answer("What to set", f"policy {advice['policy']}", "with tarry retrain beside it")
+    if advice["hold"]:
+        to_set = Answer("What to set", f"hold {advice['hold']}", "with policy fixed, and no model to retrain")
+    elif advice["policy"] == "immediate":
+        to_set = Answer("What to set", "no hold", "with policy immediate")
     if (policy := advice["scored_as"] if advice["verdict"] == "hold" else advice["best"]) is None:
         return [to_set]
     row, at_best = result["policies"][policy], "" if advice["verdict"] == "hold" else f"at best, under {policy}: "

@@ -56,6 +56,8 @@ def percent(value: float, *, rounded: bool = False) -> str:
 
 
 def between(interval: Sequence[float] | None, *, rounded: bool = False) -> str:
+    if interval and not any(interval):
+        return "no difference"
     return " to ".join(percent(end, rounded=rounded) for end in interval) + "%" if interval else ""
 
 
@@ -70,7 +72,8 @@ def read_in_words(read: Mapping[str, Any]) -> list[tuple[str, str]]:
     for origin, columns in read["columns"].items():
         chosen = "; ".join(f"{field}: {', '.join(names) or 'none'}" for field, names in columns.items())
         origins.setdefault(chosen, []).append(origin)
-    lines = [("Columns", f"{chosen} ({_first_few(names)})") for chosen, names in origins.items()]
+    names_origins = len(origins) > 1
+    lines = [("Columns", f"{chosen} ({_first_few(of)})" if names_origins else chosen) for chosen, of in origins.items()]
     return [*lines, ("Orders", f"{orders}."), ("Statuses", _statuses(read["statuses"]))]
 
 

@@ -26,8 +26,9 @@ def print_backtest(result: Result) -> None:
 
 def _print_holding(result: Result) -> None:
     advice = result["recommendation"]
-    _paragraph([f"{advice['headline']}.", summary.scope(result), advice["why"]])
+    _paragraph([f"{advice['headline']}.", summary.scope(result)])
     _paragraph(f"  {question + ':':<14} {figure} ({detail})" for question, figure, detail in summary.answers(result))
+    _paragraph([advice["why"]])
     print_table(
         f"The last {result['scored_orders']:,} of {result['orders']:,} orders",
         ["policy", "parcels", "cost", "saving", "95% interval", "mean hold, minutes"],

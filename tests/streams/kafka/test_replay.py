@@ -32,7 +32,11 @@ def test_a_replay_equals_the_back_test_of_the_same_files_and_leaves_no_trace(bus
     bus.create("clicks", partitions=3)
     bus.tarry("publish", *files)
     replayed = json.loads(bus.tarry("backtest", "--json", "--decisions", tmp_path / "topics").stdout)
-    assert replayed == backtest(files, decisions=tmp_path / "files") | {"notes": replayed["notes"]}
+    from_files = backtest(files, decisions=tmp_path / "files")
+    fields = {"order": ["order_id"], "consumer": ["consumer_id"], "time": ["time"], "address": ["address_id"]}
+    assert replayed["read"].pop("columns") == {bus.settings.source_topic("orders"): fields}
+    del from_files["read"]["columns"]
+    assert replayed == from_files | {"notes": replayed["notes"]}
     assert (tmp_path / "topics").read_text() == (tmp_path / "files").read_text()
     assert b'"reason":"click"' in (tmp_path / "topics").read_bytes()
 

@@ -1,12 +1,10 @@
-import orjson
 import pytest
 
 from schemas.base import TarryError
 from schemas.settings import Settings
 from tarry.backtesting import backtest, backtest_topics
 from tarry.publishing import publish
-from tarry.simulate.shop import simulate_shop
-from tarry.simulate.stock import simulate_stock
+from tests.histories import stocked_shop
 
 FILES = {
     "orders.csv": "order_id,consumer_id,time,sku,quantity,unit_price\n"
@@ -23,6 +21,13 @@ BY_HAND = {
     "revenue": 40,
     "unknown_outcomes": 1,
     "unknown_revenue": 30,
+    "cost": 37,
+    "cost_parts": {"shipping": 2, "waiting": 0, "cancellations": 15, "lost_sales": 20},
+    "saving": 0,
+    "saving_percent": 0,
+    "saving_percent_interval": None,
+    "saving_per_thousand_orders": 0,
+    "saving_per_year": None,
 }
 
 
@@ -56,11 +61,28 @@ def test_it_says_when_a_policy_had_no_model_and_when_there_is_no_stock(files):
 
 @pytest.mark.parametrize("learning", [{"train_share": 0.6}, {"train_share": 0, "retrain_every": "3d"}])
 def test_learned_thresholds_earn_more_than_a_flat_safety_stock(tmp_path, learning):
-    orders = list(simulate_shop(4000, 8).orders())
-    for name, records in {"orders": orders, **vars(simulate_stock(orders))}.items():
-        (tmp_path / f"{name}.jsonl").write_bytes(b"\n".join(map(orjson.dumps, records)))
+    files = stocked_shop(tmp_path, 4000, 8)
     accept = {"enabled": True, "safety_stock": 3, "cancel_rate": 0.03, "compare": ["safety_stock"]}
-    result = backtest(sorted(tmp_path.iterdir()), Settings(dwell={"enabled": False}, accept=accept), **learning)
+    result = backtest(files, Settings(dwell={"enabled": False}, accept=accept), **learning)
     flat, learned = result["accept"]["policies"].values()
     assert learned["revenue"] - learned["unknown_revenue"] > 1.02 * flat["revenue"]
     assert learned["cancel_percent"] < 3.5
+
+
+def test_the_recommended_policy_is_clearly_cheaper_by_the_whole_cost(tmp_path):
+    accept = {"enabled": True, "safety_stock": 4, "cancel_rate": 0.03, "compare": ["safety_stock"]}
+    result = backtest(stocked_shop(tmp_path, 3000, 8), Settings(dwell={"enabled": False}, accept=accept))["accept"]
+    flat, learned = result["policies"].values()
+    low, high = learned["saving_percent_interval"]
+    assert 0 < low < learned["saving_percent"] == pytest.approx(100 * (1 - learned["cost"] / flat["cost"]))
+    assert learned["saving_percent"] < high
+    assert learned["cost_parts"]["cancellations"] == 15 * learned["cancelled"]
+    assert learned["cost_parts"]["lost_sales"] == 10 * (learned["cancelled"] + learned["rejected"])
+    assert result["recommendation"]["policy"] == "default"
+
+
+def test_an_order_that_its_consumer_withdraws_is_no_lost_sale(files):
+    rows = FILES["orders.csv"].replace("\n", ",\n").replace("unit_price,", "unit_price,cancelled_at").rstrip()
+    files[0].write_text(f"{rows}2026-03-02T11:00:00Z\n")
+    row = backtest(files, Settings(**ALONE), train_share=0)["accept"]["policies"]["safety_stock"]
+    assert (row["rejected"], row["cost_parts"]["lost_sales"]) == (1, 10)

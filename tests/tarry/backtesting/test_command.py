@@ -35,7 +35,16 @@ def test_three_columns_are_enough(orders):
 
 def test_the_table_has_every_usual_policy_and_the_bound(orders):
     first_words = [line.split()[0] for line in run(orders).stdout.splitlines() if line.strip()]
-    assert first_words[3:10] == ["immediate", "fixed", "personal", "hazard", "auto", "joint", "hindsight"]
+    assert first_words[:4] == ["Columns:", "Orders:", "Statuses:", "Costs:"]
+    assert first_words[first_words.index("policy") + 2 :][:7] == [
+        "immediate",
+        "fixed",
+        "personal",
+        "hazard",
+        "auto",
+        "joint",
+        "hindsight",
+    ]
 
 
 def test_every_decision_is_written_with_the_policy_that_was_scored(orders, tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from schemas.base import TarryError
 from schemas.settings import Settings
 from tarry import backtest
-from tarry.backtesting import holding
+from tarry.backtesting import second_process
 from tests.histories import at, order, simulated, traders_and_households, write_records
 
 
@@ -70,12 +70,12 @@ def test_auto_decides_alike_whether_or_not_it_shares_its_winners_run(tmp_path):
 def test_a_second_process_changes_no_figure(tmp_path, monkeypatch):
     files = write_records(tmp_path, traders_and_households(1000))
     alone = backtest(files, decisions=tmp_path / "log")
-    monkeypatch.setattr(holding, "MIN_ORDERS_FOR_SUBPROCESS", 0)
+    monkeypatch.setattr(second_process, "MIN_ORDERS", 0)
     assert backtest(files) == alone
 
 
 def test_a_second_process_that_dies_is_reported(shop_file, monkeypatch):
-    monkeypatch.setattr(holding, "MIN_ORDERS_FOR_SUBPROCESS", 0)
+    monkeypatch.setattr(second_process, "MIN_ORDERS", 0)
     monkeypatch.setattr(sys, "executable", "false")
     with pytest.raises(TarryError, match="second process has stopped"):
         backtest(shop_file)

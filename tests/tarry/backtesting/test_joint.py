@@ -1,4 +1,3 @@
-import re
 
 import pytest
 
@@ -32,11 +31,11 @@ def test_minutes_while_the_warehouse_is_shut_cost_nothing_for_any_policy_nor_in_
     assert result["hindsight"]["cost"] == pytest.approx(1.03)
 
 
-def test_the_reports_interval_counts_the_same_minutes_as_the_table(tmp_path):
-    orders, page = write_records(tmp_path, traders_and_households(1000)), tmp_path / "report.html"
-    result = backtest(orders, Settings(warehouses=OFFICE_HOURS), policies=["joint"], report=page)
-    low, high = map(float, re.search(r"<dd>(\S+) to (\S+)%</dd>", page.read_text()).groups())
-    assert 0 < low < result["policies"]["joint"]["saving_percent"] < high
+def test_the_interval_counts_the_same_minutes_as_the_table(tmp_path):
+    orders = write_records(tmp_path, traders_and_households(1000))
+    joint = backtest(orders, Settings(warehouses=OFFICE_HOURS), policies=["joint"])["policies"]["joint"]
+    low, high = joint["saving_percent_interval"]
+    assert 0 < low < joint["saving_percent"] < high
 
 
 def test_walking_forward_from_no_model_learns_one(tmp_path):

@@ -35,3 +35,13 @@ def test_orders_without_lines_are_refused(tmp_path):
     (tmp_path / "orders.csv").write_text("order_id,consumer_id,time\nA,c,2026-03-02T10:00\n")
     with pytest.raises(TarryError, match="needs orders with lines"):
         backtest(tmp_path / "orders.csv", settings())
+
+
+@pytest.mark.parametrize(("safety_stock", "service"), [(0, 100), (1000, 0)])
+def test_with_accept_on_what_it_refuses_is_unmet_demand(tmp_path, safety_stock, service):
+    rows = [f"o{day},c,2026-03-{day:02}T10:00,mug,10" for day in range(1, 32)]
+    (tmp_path / "orders.csv").write_text("\n".join(["order_id,consumer_id,time,sku,quantity", *rows]))
+    (tmp_path / "stock.csv").write_text("sku,location,time,on_hand\nmug,north,2026-03-01T00:00,5000")
+    accept = {"enabled": True, "policy": "safety_stock", "safety_stock": safety_stock, "compare": []}
+    result = backtest(sorted(tmp_path.iterdir()), settings(lead_days=1).but(accept=accept))["replenish"]
+    assert result["policies"]["order_up_to"]["service_percent"] == service

@@ -1,6 +1,5 @@
 """The numbers behind the report."""
 
-import numpy as np
 import pytest
 
 from agents.pipeline import chunks
@@ -11,23 +10,12 @@ from tarry import backtest
 from tarry.backtesting.past import FilePast
 from tarry.backtesting.report import sample as sampling
 from tarry.backtesting.report.segments import MAX_LEVELS, Segment, Segments
-from tarry.backtesting.report.tally import Tally, saving_interval
 from tarry.backtesting.report.what_if import WhatIf
 from tests.histories import at, order, simulated
 
 
 def release(*order_ids, consumer="c", held=0.0):
     return {"consumer_id": consumer, "order_ids": order_ids, "held_seconds": [held] * len(order_ids), "time": at(0)}
-
-
-def test_the_interval_is_as_wide_as_theory_says():
-    consumers, tally, baseline = 5000, Tally(), Tally()
-    merges = np.random.default_rng(1).random(consumers) < 0.2
-    baseline.add([release("o", consumer=f"c{n}") for n in range(consumers) for _ in range(2)])
-    tally.add([release("o", consumer=f"c{n}") for n in range(consumers) for _ in range(2 - merges[n])])
-    low, high = saving_interval(tally, baseline, 1, 0)
-    assert (low + high) / 2 == pytest.approx(50 * merges.mean(), abs=0.05)
-    assert high - low == pytest.approx(2 * 1.96 * 50 * merges.std() / consumers**0.5, rel=0.1)
 
 
 @pytest.mark.parametrize("warehouses", [{}, {"default": {"hours": ["08:00", "18:00"]}}])

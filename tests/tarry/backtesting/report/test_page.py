@@ -6,11 +6,10 @@ import pytest
 
 from schemas.settings import Settings
 from tarry import backtest
-from tarry.backtesting.report import Report
-from tarry.backtesting.study import Study
 from tarry.config import load_settings
+from tests.agents.offers.network import busy_offers
 from tests.browser import page_at
-from tests.histories import order, traders_and_households, write_records
+from tests.histories import order, stocked_shop, traders_and_households, write_records
 
 MARKUP = "<img src=x onerror=alert(1)>"
 SHOP = {
@@ -60,6 +59,7 @@ def test_the_page_shows_the_savings_that_were_scored(page, result):
 
 def test_every_chart_is_drawn(page, result):
     drawn = {"#trade-off polyline": 3, "#trade-off circle": 6, "#flow polyline": 1, "#flow polygon": 1}
+    drawn |= {"#minute-costs polyline": 1, "#minute-costs polygon": 1, "#minute-costs circle": 1}
     assert {shapes: page.locator(shapes).count() for shapes in drawn} == drawn
     assert page.locator("#calibration circle.hazard").count() >= 2
     assert page.locator("#drivers rect").count() == len(result["dwell_model"]["minutes_added"])
@@ -121,14 +121,15 @@ PAIRS = [order(f"o{n}", f"c{n // 2}", 60 * (n // 2) + 3 * (n % 2)) for n in rang
         (PAIRS[:1], {}, {}, "would not have paid", {"policy": "immediate"}),
         ([order("A", None, 0)], {}, {"train_share": 0}, "would not have paid", {"policy": "immediate"}),
         ([order("A", "c", 0, status="cancelled")], {}, {}, "would not have paid", {"policy": "immediate"}),
-        (PAIRS[:2], {}, {"train_share": 0}, "too few consumers", {"policy": "fixed", "hold": "5m"}),
+        (PAIRS[:2], {}, {"train_share": 0}, "too few consumers", {"policy": "immediate"}),
         (PAIRS, {}, {"policies": ["immediate"]}, "Only shipping at once", {"policy": "immediate"}),
-        (PAIRS, {}, {"policies": ["fixed"]}, "cut shipping cost", {"policy": "fixed", "hold": "3m"}),
-        (PAIRS, {"hold": "9m"}, {"policies": ["fixed"]}, "cut shipping cost", {"policy": "fixed", "hold": "9m"}),
+        (PAIRS, {}, {"policies": ["fixed"]}, "would have saved", {"policy": "fixed", "hold": "3m"}),
+        (PAIRS, {"hold": "9m"}, {"policies": ["fixed"]}, "would have saved", {"policy": "fixed", "hold": "9m"}),
         (PAIRS, {"hold": "9m", "minute_cost": 1}, {"policies": ["fixed"]}, "not have paid", {"policy": "immediate"}),
         (PAIRS, {"target_saving": 9}, {"policies": ["hazard"]}, "30 orders", {}),
         (PAIRS, {"max_hold": "1h"}, {"policies": ["slack", "pool", "pool_hazard"]}, "30 orders", {"max_hold": "1h"}),
-        (PAIRS, {}, {"retrain_every": "2h"}, "cut shipping cost", {"policy": "auto"}),
+        (PAIRS, {}, {"train_share": 0}, "would have saved", {"policy": "fixed", "hold": "5m"}),
+        (PAIRS, {}, {"retrain_every": "2h"}, "would have saved", {"policy": "fixed", "hold": "3m"}),
     ],
 )
 def test_any_back_test_has_a_report(browser, tmp_path, records, settings, options, headline, recommended):
@@ -140,13 +141,40 @@ def test_any_back_test_has_a_report(browser, tmp_path, records, settings, option
     assert load_settings(tmp_path / "tarry.toml").plain().items() >= recommended.items()
 
 
-def test_another_system_gets_a_plain_table(browser):
-    accept = {"policies": {"flat": {"lost_sales": 1200}, "learned": {"cost": 2.5}}, "notes": [MARKUP]}
-    browser.set_content(Report(Study.of(Settings(), (), 0.7, None)).page({"accept": accept}, "orders.csv"))
-    rows = [row.split() for row in browser.locator("#accept tr").all_inner_texts()]
-    assert rows == [
-        ["Policy", "Lost", "sales", "Cost"],
-        ["flat", "1,200", "\N{EN DASH}"],
-        ["learned", "\N{EN DASH}", "2.50"],
+def test_the_first_screen_says_what_was_read_how_much_how_sure_at_what_delay_and_what_to_set(page, result):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    auto, tiles = result["policies"]["auto"], page.locator(".tiles div").all_inner_texts()
+    low, high = auto["saving_percent_interval"]
+    assert [tile.split("\n")[:2] for tile in tiles] == [
+        ["How much", f"{auto['saving_per_year']:,.0f} a year"],
+        ["How sure", f"{low:.1f} to {high:.1f}%"],
+        ["At what delay", f"{auto['mean_hold_minutes']:.1f} min"],
+        ["What to set", "policy auto"],
     ]
-    assert MARKUP in browser.inner_text("#accept")
+    assert "1 a parcel (default), 0.001 a minute's wait." in page.inner_text("#costs")
+    assert f"{result['orders']:,} orders of 2,000 consumers" in page.inner_text("#read")
+    read, costs = (page.locator(name).bounding_box() for name in ("#read", "#costs"))
+    assert read["y"] < costs["y"] < 720 - costs["height"]
+
+
+def test_statuses_columns_and_warnings_are_shown_as_text(browser, tmp_path):
+    rows = ["order_id,consumer_id,time,status", *(f"{n},{MARKUP},2024-03-14 10:0{n},{MARKUP}" for n in range(4))]
+    (tmp_path / "orders.csv").write_text("\n".join(rows))
+    backtest(tmp_path / "orders.csv", report=tmp_path / "report.html")
+    browser.goto((tmp_path / "report.html").as_uri())
+    assert MARKUP in browser.inner_text("#read")
+    assert MARKUP in browser.inner_text("#warnings")
+    assert browser.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("holds", [True, False])
+def test_each_stage_that_ran_has_a_section(browser, tmp_path, holds):
+    stages = {"accept": {"enabled": True, "compare": ["safety_stock"]}, "replenish": {"enabled": True, "lead_days": 0}}
+    settings = Settings(offers=busy_offers(), dwell={"enabled": holds}, **stages)
+    result = backtest(stocked_shop(tmp_path, 300, 8), settings, policies=["fixed"], report=tmp_path / "r.html")
+    browser.goto((tmp_path / "r.html").as_uri())
+    for stage in ("accept", "offers", "replenish"):
+        shown = browser.locator(f"#{stage} table").first.locator("tbody th").all_inner_texts()
+        assert shown == list(result[stage]["policies"])
+    assert browser.locator("#savings").count() == holds
+    assert not re.search(r"\b(nan|inf|None)\b", browser.content())
