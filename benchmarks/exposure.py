@@ -40,7 +40,7 @@ CATALOGUES: dict[str, dict[str, Any]] = {
     },
 }
 KEPT = 1.0
-"""An estimator keeps the budget if its cancellations are on average at most this many percent above it."""
+"""An estimator keeps the budget if it is on average at most this many percent over, or is not clearly over at all."""
 
 Runs = Mapping[str, FloatArray]
 """By policy, a row per seed: the revenue, and the percent by which cancellations exceeded the budget."""
@@ -61,7 +61,8 @@ def estimate(values: FloatArray) -> Estimate:
 
 def against_the_best(runs: Runs) -> tuple[str, Estimate] | None:
     """The other estimator that earns most within the budget, and how much more `default` earns on the same seeds."""
-    keeping = [policy for policy, rows in runs.items() if policy != "default" and rows[:, 1].mean() <= KEPT]
+    excess = {policy: estimate(rows[:, 1]) for policy, rows in runs.items() if policy != "default"}
+    keeping = [policy for policy, over in excess.items() if over.mean <= max(KEPT, over.half_width)]
     if not keeping:
         return None
     best = max(keeping, key=lambda policy: runs[policy][:, 0].mean())
