@@ -157,7 +157,8 @@ def _orders_shown(times: pl.Series) -> tuple[dict[str, list[str]], tuple[str, in
 
 def _from_local(table: Table, column: str, wall: pl.Series) -> pl.Series:
     zone = table.settings.timezone
-    if column == table.layout.columns.get("time") and wall.null_count() < len(wall) and (wall % DAY == 0).all():
+    is_time = column == table.layout.columns.get("time") and table.layout.kind != "orders"  # orders get a warning
+    if is_time and wall.count() > 1 and (wall % DAY == 0).all():
         table.note(f"{column} has dates but no time of day, so a day's records all fall at midnight.")
     if zone == "UTC":
         return wall

@@ -122,7 +122,9 @@ def read_records(
         _report(
             file, {keys: shape for keys, shape in shapes.items() if shape.kind == "orders" and not shape.flat}, history
         )
-        check_times_of_day(file, pl.Series(runs["orders"].times, dtype=pl.Int64), settings.timezone, history)
+        times = pl.Series(list(runs["orders"].order_times.values()), dtype=pl.Int64)
+        runs["orders"].order_times.clear()
+        check_times_of_day(file, times, settings.timezone, history)
     for kind, rows in pending.items():
         chunks[kind].append(pl.from_dicts(rows, infer_schema_length=None))
     frames = [pl.concat(parts, how="diagonal_relaxed") for parts in chunks.values()]

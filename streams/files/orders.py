@@ -13,14 +13,14 @@ from streams.files.columns import NO_BUYER
 from streams.files.consumers import consumers, lasting_consumers
 from streams.files.history import FileHistory
 from streams.files.ids import ids
-from streams.files.instants import MIDNIGHT, has_separate_date
+from streams.files.instants import has_separate_date
 from streams.files.lives import CHANGING
 from streams.files.no_parcels import no_parcel_words, with_no_parcels
 from streams.files.order_fields import ORDER_FIELDS, line_fields, order_fields
 from streams.files.overlaps import split_reused_ids
 from streams.files.row_statuses import RECORD, count_statuses, with_records
 from streams.files.runs import AT, FrameRun
-from streams.files.table import Table, quote
+from streams.files.table import Table, blank_where, quote
 from streams.files.time_of_day import check_times_of_day
 
 _ATTRIBUTE = "attributes."
@@ -65,9 +65,11 @@ def _report(table: Table, rows: pl.DataFrame) -> None:
     history.columns[table.name] = {key: chosen.get(key, []) for key in ("order", "consumer", "time", "address")}
     count_statuses(table, rows["order_id"])
     warn_of_unused_addresses(table, rows)
-    is_text = table.frame.schema[columns["time"]] == pl.String
-    midnights = int(table.frame[columns["time"]].str.contains(MIDNIGHT).sum()) if is_text else 0
-    check_times_of_day(table.name, rows["time"], table.settings.timezone, history, midnights)
+    is_dated = rows["time"].is_not_null()
+    firsts = is_dated & blank_where(rows["order_id"], ~is_dated).is_first_distinct()
+    written = table.frame[columns["time"]].filter(firsts)
+    text = written.cast(pl.String) if written.dtype in (pl.String, pl.Date) else None
+    check_times_of_day(table.name, rows["time"].filter(firsts), table.settings.timezone, history, text)
 
 
 def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -> dict[str, pl.Series]:

@@ -46,7 +46,9 @@ class WireRun:
         self._history = history
         self._json = bytearray()
         self._ends = array("q", [0])
-        self.times = array("q")
+        self._times = array("q")
+        self.order_times: dict[str, int] = {}
+        """Each order's time, however many records it has."""
 
     def add(self, record: Record) -> None:
         """Raises `ValueError` with the field, the value and the cause."""
@@ -61,25 +63,26 @@ class WireRun:
                 self._check(record)
             except ValidationError as error:
                 raise ValueError(_with_value(error)) from None
-        if self._source is ORDERS and ("status" in record or "updated_at" in record):
-            self._history.has_changes = True
+        if self._source is ORDERS:
+            self.order_times.setdefault(record["order_id"], time)
+            self._history.has_changes |= "status" in record or "updated_at" in record
         record["time"] = None  # `__iter__` formats the times, many at once
         self._json += with_whole_quantities(_encode(record))
         self._ends.append(len(self._json))
-        self.times.append(time)
+        self._times.append(time)
 
     def __len__(self) -> int:
-        return len(self.times)
+        return len(self._times)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
         text, ends = self._json, self._ends
-        times = np.frombuffer(self.times, "datetime64[ms]")
-        for chunk in np.array_split(np.argsort(self.times, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
+        times = np.frombuffer(self._times, "datetime64[ms]")
+        for chunk in np.array_split(np.argsort(self._times, kind="stable"), len(self) // _CHUNK_RECORDS + 1):
             spelled = np.datetime_as_string(times[chunk], timezone="UTC")
             for index, time in zip(chunk.tolist(), spelled.tolist(), strict=True):
                 record = _decode(text[ends[index] : ends[index + 1]])
                 record["time"] = time
-                yield self.times[index], _encode(record)
+                yield self._times[index], _encode(record)
 
     def _check(self, record: Record) -> None:
         if self._source is INVENTORY:

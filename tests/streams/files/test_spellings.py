@@ -68,7 +68,7 @@ def test_date_and_time_may_be_two_columns(folder):
 
 
 def test_dates_without_times_earn_a_warning(folder):
-    assert any("no time of day" in note for note in folder.read(timed("2024-03-14")).notes)
+    assert any("no time of day" in warning for warning in folder.read(timed("2024-03-14")).warnings)
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,22 @@ def test_dates_with_no_time_are_told_however_they_are_written(folder, spelling):
 
 
 def test_wire_records_may_have_dates_alone_too(folder):
-    assert folder.read([{"order_id": "A", "time": "2024-03-14T00:00:00Z"}]).dates_only
-    assert not folder.read([{"order_id": "A", "time": "2024-03-14T00:01:00Z"}]).dates_only
+    assert folder.read([{"order_id": order, "time": "2024-03-14T00:00:00Z"} for order in "AB"]).dates_only
+    assert not folder.read([{"order_id": order, "time": "2024-03-14T00:01:00Z"} for order in "AB"]).dates_only
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        [{"order_id": "A", "time": "2024-03-14T00:00:00Z", "status": status} for status in ("paid", "cancelled")],
+        "order_id,time,sku\n1,2024-03-14 00:00,jar\n1,2024-03-14 00:00,lid\n",
+        "order_id,time,sku\n1,2024-03-14 00:00,jar\n1,2024-03-14 00:00,lid\n2,2024-03-14 09:12,jar\n",
+    ],
+)
+def test_one_order_at_midnight_is_no_sign_of_dates_alone(folder, saved):
+    history = folder.read(saved)
+    assert not history.dates_only
+    assert "no time of day" not in str(history.notes + history.warnings)
 
 
 def test_a_part_of_the_orders_with_no_time_earns_a_warning(folder):
