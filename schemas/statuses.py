@@ -26,18 +26,35 @@ _NO_PARCEL = (
     "pos till_sale download downloaded no_shipping fulfillment_not_required picked_up collected ready_for_pickup "
     "awaiting_pickup"
 )
+_WAITING_ABROAD = (
+    "unbezahlt zahlung_ausstehend entwurf en_attente_de_paiement brouillon pendiente_de_pago borrador "
+    "in_attesa_di_pagamento bozza pagamento_pendente aguardando_pagamento wachtend_op_betaling 待付款"
+)
+_WITHDRAWN_ABROAD = (
+    "storniert fehlgeschlagen rückerstattet annulé annulée échoué échouée remboursé remboursée cancelado cancelada "
+    "fallido reembolsado annullato fallito rimborsato geannuleerd mislukt terugbetaald 已取消"
+)
 WORDS: dict[Meaning, str] = {
     "waiting": "waiting unpaid awaiting_payment pending_payment payment_pending payment_failed payment_review draft "
     "auto_draft checkout_draft incomplete fraud suspected_fraud fraud_review manual_verification_required disputed "
-    "holded pending_availability request_declined not_paid payment_declined payment_error quotation quotation_sent",
+    "holded pending_availability request_declined not_paid payment_declined payment_error quotation quotation_sent "
+    f"quote cart {_WAITING_ABROAD}",
     # These revive an order that is done, so a word that may follow the shipment is ambiguous instead.
     "ready": "ready ready_to_ship placed paid processing unshipped pending_fulfillment awaiting_fulfillment "
     "awaiting_shipment sale sales_order",
     "withdrawn": "withdrawn cancelled canceled void voided failed declined rejected expired refunded chargeback closed "
-    "restocked unfulfillable trash deleted test no_lines cancel fully_refunded abandoned",
+    "restocked unfulfillable trash deleted test no_lines cancel fully_refunded abandoned denied unavailable "
+    + _WITHDRAWN_ABROAD,
     "done": f"{_SHIPPED} {_NO_PARCEL}",
     "ambiguous": "pending on_hold scheduled complete completed new open confirmed authorized partially_paid "
     "unfulfilled in_progress partially_refunded partially_shipped partially_fulfilled partial",
+}
+_PHRASES: dict[State, str] = {
+    # Matched without separators. An order that is paid on delivery must ship, as must one that is cancelled in part.
+    "waiting": r"(?!.*(cod|deliver|invoice|shipped))(a?waiting|pending)[a-z]*pay(ment|pal)(confirmation|\(.*\))?"
+    r"|unpaid(order|\(expired\))|payment(rejected|denied|refused|expired|failure)|(failed|declined|rejected)payment",
+    "withdrawn": r"(?!.*(part|revers|request|item|line(?!d)))((order|auto|customer|buyer|seller)?cancell?ed.*)"
+    r"|(order|checkout)(failed|voided|refunded|rejected|declined|expired|abandoned)|abandoned(cart|checkout)",
 }
 _EXPLANATIONS: dict[Meaning, str] = {
     "waiting": "unpaid or waiting, so no parcel until it is ready",
@@ -76,7 +93,12 @@ _AMBIGUOUS, _WITHOUT_PARCEL = _spellings(WORDS["ambiguous"]), _spellings(_NO_PAR
 def state_of(word: str, own: Mapping[str, State] | None = None) -> State | None:
     """None for a word that is unknown, or that shops use both ways. `own` is the `statuses` setting."""
     key = spelling(word)
-    return own[key] if own and key in own else _STATES.get(key)
+    return own[key] if own and key in own else _usual_state(key)
+
+
+@lru_cache(maxsize=1024)
+def _usual_state(key: str) -> State | None:
+    return _STATES.get(key) or next((state for state, phrase in _PHRASES.items() if re.fullmatch(phrase, key)), None)
 
 
 def meaning_of(word: str, own: Mapping[str, State] | None = None) -> Meaning:

@@ -55,9 +55,22 @@ def test_case_and_separators_are_ignored(word):
     assert state_of(word) == "waiting"
 
 
+@pytest.mark.parametrize(
+    ("state", "phrases"),
+    [
+        ("waiting", ["Awaiting bank wire payment", "Pending Payment (PayPal)", "PAYMENT_REJECTED", "Failed payment"]),
+        ("withdrawn", ["Cancelled by customer", "Canceled - fraud", "Order cancelled", "Checkout abandoned"]),
+        (None, ["Awaiting COD payment", "Pending payment on delivery", "Unpaid invoice", "Pending - payment received"]),
+        (None, ["Cancel requested", "Partially cancelled", "Cancelled in part", "Canceled Reversal", "Not cancelled"]),
+    ],
+)
+def test_a_phrase_is_read_by_its_words_unless_the_order_may_still_ship(state, phrases):
+    assert {state_of(phrase) for phrase in phrases} == {state}
+
+
 def test_the_setting_on_the_page_adds_words_and_overrules_others():
     own = Settings(**tomllib.loads(PAGE.split("```toml")[1].split("```")[0])).statuses
-    assert [meaning_of(word, own) for word in ("Complete", "On Hold", "STORNIERT")] == ["done", "waiting", "withdrawn"]
+    assert [meaning_of(word, own) for word in ("Complete", "On Hold", "PERUTTU")] == ["done", "waiting", "withdrawn"]
     assert [has_shipped(word, own) for word in ("complete", "delivered", "pos", "paid")] == [True, True, False, False]
 
 
