@@ -12,7 +12,7 @@ from streams.files.numbers import without_missing
 from streams.files.table import Table, blank_where, quote
 
 _ADDRESS_LIKE = re.compile(
-    "addr|adres|street|strasse|anschrift|direcci|indirizzo|endere|zip|postal|postcode|plz|"
+    "addr|adres|street|strasse|anschrift|direcci|indirizzo|endere|地址|zip|postal|postcode|plz|"
     "^(ship|deliver|send)to$|^destination|^(delivery|shipping|dropoff)(location|point|place|site)|locker|pickuppoint"
 )
 _OF_SOMETHING_ELSE = re.compile("mail|^ip|ipaddr|remote|^mac|web|from|sender|seller|store|warehouse|origin|type|valid")
@@ -28,7 +28,7 @@ def addresses(table: Table, orders: pl.Series, consumers: pl.Series | None) -> p
     if column and (given := ids(table, column)).null_count() < len(given):
         if table.is_named("address_id") or not _is_made_for_each_order(table, column, given, orders, consumers):
             used.append(column)
-            return given if re.search("^id|id$", fold(column)) else hashed(given, given)
+            return given if re.search("^id|(id|key)$", fold(column)) else hashed(given, given)
         table.note(f"{column} never repeats, so it is taken for a number that each order gets, and not for an address.")
     found = None
     for fields in (ADDRESS_FIELDS, BILLING_FIELDS):

@@ -11,11 +11,14 @@ from schemas.times import DAY
 from streams.files.event_logs import BROWSING, PURCHASE
 from streams.files.history import FileHistory
 from streams.files.instants import CLOCK_ALONE, MIDNIGHT, instants
+from streams.files.languages import in_english
 from streams.files.names import MAYBE_BUYER, fold
 from streams.files.numbers import without_missing
 from streams.files.table import Table, mostly
 
 _SAMPLE_ROWS = 200
+_MAYBE_KIND = "(event|hit|log|record|row|action)(type|kind|category|action|label)|type|metric|name|step|stage"
+_PAGE = "page|(page)?(url|path)"
 _DATE = r"\d[-/.年]\s?\d+[-/.月]|\p{L}{3}.*\d|^\d{5}(\d{3})?$"
 _TIME_OF_DAY = r"\d:\d\d|^\d{8}T?\d|^\d{5}[.,]\d*[1-9]|^[\d.]+[eE]\+?(0?9|1\d)$"
 
@@ -102,9 +105,20 @@ def _add_by_words(table: Table) -> None:
     for name in table.header:
         if name in columns.values() or table.frame.schema[name].is_nested():
             continue
-        if fold(name) == "state":
+        if in_english(fold(name)) == "state":
             known = [meaning_of(word, table.history.statuses) != "unknown" for word in _sample(table, name)]
             if 2 * sum(known) > len(known):
                 columns.setdefault("status", name)
-        elif fold(name) == "type" and table.says(name, BROWSING).any() and table.says(name, PURCHASE).any():
-            columns.setdefault("kind", name)
+        elif "kind" not in columns and _tells_events(table, name):
+            columns["kind"] = name
+
+
+def _tells_events(table: Table, name: str) -> bool:
+    """Whether a column tells clicks from purchases: by its words, or by giving a page where there is no order."""
+    columns = table.layout.columns
+    if re.fullmatch(_MAYBE_KIND, fold(name)):
+        return table.says(name, BROWSING).any() and table.says(name, PURCHASE).any()
+    if not re.fullmatch(_PAGE, fold(name)) or not {"order_id", "time"} <= columns.keys():
+        return False
+    is_click = table.cells(columns["order_id"]).is_null() & table.cells(columns["time"]).is_not_null()
+    return "quantity" not in columns and (is_click & table.cells(name).is_not_null()).any()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from streams.files.languages import in_english
 from streams.files.names import FIELDS, fields_named, fold
 
 CONSUMER_FIELDS = ("consumer_id", "email", "visitor_id", "phone", "consumer_name")
@@ -11,11 +12,13 @@ NO_BUYER = "no buyer column, or an empty one, so every order is released at once
 UNCLEAR = "unclear"
 """The kind of a table of consumers and times that shows no sign of being either orders or clicks."""
 
-_SIGNS_OF_CLICKS = re.compile("requesttime|page|url|sessionid|usersession")
+_SIGNS_OF_CLICKS = re.compile("requesttime|page|url|sessionid|usersession|(click|view|visit)(ed)?(at|time.*)")
 _SIGN_OF_ORDERS = re.compile("(order|grand|sub|amount)?(total|amount|revenue)|ordervalue")
 _TIME_OF_ORDERS = re.compile("purchase|order|placed|sale|invoice")
 _OF_STOCK = re.compile("partner|account|contact|login|user(name)?$")
-_OTHER_ORDER_IDS = re.compile("(transaction|receipt|purchase|sale)(id|number|no)")
+_OTHER_ORDER_IDS = re.compile("(transaction|txn|receipt|purchase|sale|po)(id|number|no)|oid")
+_OTHER_TIMES = re.compile("(paid|payment|processed|inserted|document)(at|on|date|time)")
+"""Near enough to an order's time, if it has no other."""
 _BARE_ORDER_IDS = ("id", "entityid", "number", "reference", "ref")
 
 
@@ -47,6 +50,8 @@ def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
             free := [name for name in candidates.get(field, ()) if name not in columns.values()]
         ):
             columns[field] = free[0]
+    if "time" not in columns and (time := _other_time(present, columns)):
+        columns["time"], candidates["time"] = time, [time]
     if "order_id" not in columns and (order_id := _other_order_id(present, columns)):
         columns["order_id"] = order_id
     if "shipping" in present and ("lineitemquantity" in present or "numberofitems" in present):
@@ -56,10 +61,18 @@ def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
     return Layout(_kind(columns, set(present)), columns, candidates)
 
 
+def _other_time(present: dict[str, str], columns: dict[str, str]) -> str | None:
+    if "order_id" not in columns or not columns.keys() & CONSUMER_FIELDS:
+        return None
+    return next((column for name, column in present.items() if _OTHER_TIMES.fullmatch(name)), None)
+
+
 def _other_order_id(present: dict[str, str], columns: dict[str, str]) -> str | None:
-    """Shopify calls the order `Name` and Magento `ID`. Elsewhere such words mean other things."""
+    """Shopify and Odoo call the order `Name` and Magento `ID`. Elsewhere such words mean other things."""
     time = fold(columns.get("time", ""))
-    shopify = any(name.startswith("lineitem") for name in present) or (time == "createdat" and "id" not in present)
+    shopify = any(name.startswith("lineitem") for name in present) or (
+        time in ("createdat", "dateorder") and "id" not in present
+    )
     if shopify and "name" in present:
         return present["name"]
     if time and columns.keys() & CONSUMER_FIELDS and "checkout_id" not in columns:
@@ -105,9 +118,15 @@ def _orders_or_clicks(columns: dict[str, str], names: set[str]) -> str | None:
     if browses:
         return "clicks"
     is_sale = fields & {"street", "address_id", "shipping_method"} or any(map(_SIGN_OF_ORDERS.fullmatch, names))
-    if sells or is_sale or _TIME_OF_ORDERS.search(fold(columns["time"])):
+    if sells or is_sale or _TIME_OF_ORDERS.search(in_english(fold(columns["time"]))):
         return "orders"
     return "clicks" if "sku" in fields or "channel" in names else UNCLEAR
+
+
+def only_a_price_suggests_orders(header: Iterable[str], layout: Layout) -> bool:
+    """Whether the table would be clicks without its prices, which a log of clicks may have too."""
+    columns = {field: name for field, name in layout.columns.items() if field != "unit_price"}
+    return _kind(columns, set(map(fold, header))) == "clicks"
 
 
 def why_unrecognised(header: Iterable[str], layout: Layout) -> str:

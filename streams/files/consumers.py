@@ -12,9 +12,10 @@ from streams.files.numbers import MISSING
 from streams.files.table import Table, blank_where
 
 _NOBODY = (
-    r"^\W*(guest|gast|invit[ée]|anonym(ous|e)?|anon|unknown|undefined|walk.?in|cash|not.?(set|logged.?in|available)"
-    r"|unregistered|redacted|invalid.request|no.?(reply|e?mail|name|customer)|none|null)"
-    r"([ _-]?(customer|user|checkout|order|sale))?\W*($|@)|^\W+$|^-\d$"
+    r"^\W*(cliente? )?(guest|gast|invit([ée]|ado)|ospite|convidado|visitor|visitante|游客|an[oóô]n(ym(ous|e)?|imo)?"
+    r"|unknown|undefined|walk.?in|lauf|cash|not.?(set|logged.?in|available|registered|provided)|unregistered|redacted"
+    r"|deleted|default|blank|invalid.request|no.?(reply|e?mail|name|customer|account)|none|null|false)"
+    r"([ _-]?(customer|user|account|checkout|order|sale|kunde))?( \(\D*\))?\W*($|@)|^\W+$|^-(\d|9+)$|^9{6,}$"
 )
 _ZERO = r"^0[0-]*$"
 _LASTING_ID = re.compile("unique|master|global|person|mail")

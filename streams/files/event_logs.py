@@ -5,15 +5,21 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.base import TarryError
-from streams.files.columns import UNCLEAR, why_unrecognised
+from streams.files.columns import UNCLEAR, only_a_price_suggests_orders, why_unrecognised
 from streams.files.numbers import without_missing
 from streams.files.table import Table, blank_where
 
-BROWSING = r"(.* )?(page|product|item|screen)?view.*|.*(click|cart|basket|visit|search|scroll|session|wish).*|pv|fav"
+BROWSING = (
+    r"(.* )?(page|product|item|screen)?view.*|.*(click|cart|basket|visit|search|scroll|session|wish).*"
+    r"|pv|fav|impression|browse|detail|ansicht"
+)
 PURCHASE = (
     r"((e ?commerce|completed?|placed?) ?)?(purchased?|transaction|order(ed)?|buy|bought|sale|conversion)"
-    r"( ?(completed?|placed|created|confirmed|success))?|checkout ?(completed?|success)"
+    r"( ?(completed?|placed|created|confirmed|success|item|product))?|checkout ?(completed?|success)"
+    r"|kauf|bestellung|achat|commande|compra|pedido|acquisto|aankoop|购买"
 )
+_LAST_STEPS = r"(order ?)?paid|pay(ment)?( ?(completed?|success))?", "checkout"
+"""What stands for the purchase in a log that has no word for it, best first."""
 _UNDOING = r".*(cancel|void|refund).*"
 
 
@@ -23,7 +29,13 @@ def orders_and_clicks(tables: list[Table], *, has_wire_orders: bool) -> list[Tab
     has_orders = has_wire_orders or any(table.layout.kind == "orders" and id(table) not in logs for table in tables)
     parts = [part for table in tables for part in (_split(table, has_orders) if id(table) in logs else [table])]
     has_orders = has_wire_orders or any(table.layout.kind == "orders" for table in parts)
+    has_ids = has_wire_orders or any(
+        table.layout.kind == "orders" and "order_id" in table.layout.columns for table in parts
+    )
     for table in parts:
+        if has_ids and table.layout.kind == "orders" and only_a_price_suggests_orders(table.header, table.layout):
+            table.note("has prices but no order id or quantity, so it is read as clicks beside the other orders.")
+            table.layout = replace(table.layout, kind="clicks")
         if table.layout.kind == UNCLEAR:
             if has_orders and len(table.header) > 2:
                 raise TarryError(f"{table.name}: {why_unrecognised(table.header, table.layout)}")
@@ -59,6 +71,8 @@ def _split(table: Table, has_orders: bool) -> list[Table]:
         table.frame = table.frame.with_columns(_order_ids(table).alias(column))
         has_id = table.frame[column].is_not_null()
         bought = bought | (has_id & _is(table, _UNDOING)) if bought.any() else has_id & ~_is(table, BROWSING)
+    elif not has_orders and not bought.any():
+        bought = next((step for words in _LAST_STEPS if (step := _is(table, words)).any()), bought)
     if has_orders and bought.any():
         table.note(f"its {bought.sum():,} purchases are read as clicks, since another file has the orders.")
     if has_orders or not bought.any():

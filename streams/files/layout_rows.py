@@ -9,8 +9,10 @@ from streams.files.columns import CONSUMER_FIELDS
 from streams.files.names import fold
 from streams.files.table import Table, blank_where
 
-_TOTAL = "(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|合计)"
+_TOTAL = "(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|合计)"
 _TOTALS = f"{_TOTAL}:?$"
+_RULE = r"^(```|[-=_*]{3,}$)"
+"""A fence around the table, or a line drawn across it."""
 _LABEL = r"^\D+$|[^\W\d].*[\s:]|\s.*[^\W\d]"
 """Words, as opposed to an id or a number."""
 _PHRASE = r"[^\W\d]\s|\s[^\W\d]"
@@ -29,7 +31,7 @@ def drop_layout_rows(table: Table) -> None:
     times = table.cells(anchor)
     undated, is_header = times.is_null(), pl.repeat(False, len(times), eager=True)
     if times.dtype == pl.String:
-        undated, is_header = undated | times.str.contains(f"{_TOTALS}|^```"), times.eq_missing(anchor)
+        undated, is_header = undated | times.str.contains(f"{_TOTALS}|{_RULE}"), times.eq_missing(anchor)
     footer = is_header.clear(len(times)).fill_null(False)
     if "time" in table.layout.columns and len(dated := (~undated & ~is_header).arg_true()):
         footer.scatter(_footer_rows(table, dated[0], [*is_header.arg_true(), len(times)]), True)
@@ -37,7 +39,7 @@ def drop_layout_rows(table: Table) -> None:
     if undated.any():
         label = pl.select(pl.coalesce(map(table.loose_text, table.header))).to_series()
         totals = (undated & label.str.contains(_TOTALS)).fill_null(False)
-        blank = (label.is_null() | (undated & label.str.starts_with("```"))).fill_null(False)
+        blank = (label.is_null() | (undated & label.str.contains(_RULE))).fill_null(False)
         table.history.skip("totals_row", int(totals.sum()))
         footer &= ~totals & ~blank
         unwanted |= totals | blank

@@ -4,23 +4,26 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_BUYER = "(customer|cust|buyer|consumer|shopper|purchaser|kunden?)"
+from streams.files.languages import in_english
+
+_BUYER = "(customer|cust|buyer|consumer|shopper|purchaser|sold_to(_party)?)"
 MAYBE_BUYER = "(user|client|partner|account|member|contact)"
 """Words that mean the buyer in one system, and staff, a browser or a company in another."""
-_ID = "(id|number|num|no|nr|nummer|code|key|ref|reference|uuid)"
+_ID = "(id|number|num|no|nr|code|key|ref|reference|uuid)"
 _PAYER = f"({_BUYER}|billing|bill|bill_to|invoice|payer|payment)"
 _PERSON = f"({_PAYER}|{MAYBE_BUYER}|order|guest|primary)"
-_RECEIVER = "(shipping|ship|ship_to|shipment|post_to|delivery|deliver_to|recipient|receiver|destination|dest|liefer)"
-_PLACED = "(order(ed)?|purchased?|sales?|sold|placed|checkout|created?|creation|add(ed)?|submitted|transaction|bestell)"
-_WHEN = "(date|time|timestamp|ts|at|on|datum|zeit|uhrzeit)"
+_RECEIVER = "(shipping|ship|ship_to|shipment|post_to|delivery|deliver_to|recipient|receiver|destination|dest|consignee)"
+_PLACED = "(order(ed)?|purchased?|sales?|sold|placed|checkout|created?|creation|add(ed)?|submitted|transaction|txn)"
+_WHEN = "(date|time|timestamp|ts|at|on|dt)"
+_BROWSED = "(click(ed)?|view(ed)?|visit(ed)?|hit)"
 _LINE = "(order|sales_order)?_(lines?|line_items?|items?|products?|variant)"
-_EMAIL = "e?mail_(address|addr|adresse|id)?"
+_EMAIL = "(address)?_e?mail_(address|addr|id)?"
 _PHONE = "((tele)?phone|mobile|tel|mobile_phone)_(number|no)?"
 _ADDRESS_PARTS = {
-    "street": "(address|addr|street|street_address|full_address|adresse|strasse)_(line)?_(1|one|1_2|full)?",
+    "street": "(address|addr|street|street_address|street_name|full_address)_(line)?_(1|one|1_2|full)?",
     "street2": "((address|addr|street|street_address)_(line)?_(2|two)|apartment|apt|suite|flat)",
     "house_number": "((house|street|building)_(number|no|nr)|hausnummer)",
-    "postcode": "((zip|postal|zip_postal)_(code|cd)?|post_code|pin_code|plz|postleitzahl)_(prefix)?",
+    "postcode": "((zip|postal|zip_postal)_(code|cd|5)?|post_code|pin_code|postleitzahl)_(prefix)?",
     "city": "(city|town|suburb)",
 }
 ADDRESS_FIELDS = tuple(_ADDRESS_PARTS)
@@ -29,19 +32,21 @@ BILLING_FIELDS = tuple(f"billing_{part}" for part in _ADDRESS_PARTS)
 
 def _of(owner: str, thing: str) -> str:
     """Both `Billing Email` and `Email (Billing)`."""
-    return f"(order|full)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_{owner}"
+    return f"(order|full)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_(of)?_{owner}"
 
 
 def _delivered_to(part: str) -> str:
-    return f"{_of(_RECEIVER, _ADDRESS_PARTS[part])} (address)?_{_ADDRESS_PARTS[part]}"
+    return f"{_of(_RECEIVER, _ADDRESS_PARTS[part])} (address|to)?_{_ADDRESS_PARTS[part]}"
 
 
 # For each field, patterns of the other names it goes by, best first. An underscore only marks the end of a word.
 _NAMES = {
     "order_id": "amazon_order_id order_number order_no invoice_no invoice_number invoice increment_id order "
-    f"(sales_)?order_{_ID} id_order order_name bestell_{_ID} sales_record_number",
+    f"(sales_)?order_{_ID} (id|number|no|nr|n|ref|reference)_(of)?_order order_name sales_record_number "
+    "sales_order",
     "consumer_id": f"customer_id customer_number customer_no consumer {_BUYER}_(user)?_({_ID}|user|user_name) "
-    f"id_{_BUYER} user_id {MAYBE_BUYER}_id (client|member|account)_(code|key) "
+    f"(id|number|nr|n|code|user_name)_(of)?_({_BUYER}|client) user_id {MAYBE_BUYER}_(id){{1,2}} "
+    "(client|member|account)_(code|key|number|no)|user_uuid|uid "
     f"({_BUYER}|user)?_(unique|master|global|person)_({_BUYER}|user)?_id",
     "email": "buyer_email customer_email email_billing billing_email email_address "
     f"{_EMAIL}|{_of(_PERSON, _EMAIL)} {_of(_RECEIVER, _EMAIL)}",
@@ -50,10 +55,10 @@ _NAMES = {
     "consumer_name": f"{_BUYER}|client|partner ({_PAYER}|client|partner)_(full)?_name|name_{_PAYER} full_name",
     "time": "order_time request_time purchase_date invoice_date placed_at ordered_at order_datetime created_at "
     f"timestamp event_time datetime order_date date_created date "
-    f"(order)?_({_PLACED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
+    f"(order)?_({_PLACED}|{_BROWSED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
     f"|{_WHEN}{{1,2}}_(of)?_{_PLACED}_(utc|gmt)? (date|time|timestamp|datetime)_(utc|gmt|local)|ts|time_of_day "
-    "post_date created|placed|ordered|clock|epoch|unix_time|day|hour",
-    "date": f"order_date {_PLACED}_(date|datum)",
+    "post_date created|placed|ordered|clock|epoch|unix_time|day|(order)?_hour",
+    "date": f"order_date {_PLACED}_date",
     "sku": "sku_id lineitem_sku stock_code item_sku product_sku product_id item_id "
     f"custom_label {_LINE}_(sku|code) item_number",
     "item_name": f"lineitem_name product_name {_LINE}_(name|title|product) product|item",
@@ -61,12 +66,14 @@ _NAMES = {
     f"({_LINE})?_(ordered|net|uom)?_(quantity|qty)_(ordered|sold)? (quantity|qty)_refund",
     "unit_price": f"final_unit_price lineitem_price item_cost item_price price sold_for {_LINE}_unit_price",
     "unit_weight": "item_weight",
-    "status": "order_status order_state post_status",
-    "financial_status": "payment_(status|state)",
-    "fulfillment_status": "fulfilment_status (shipping|shipment)_status",
+    "status": "order_status order_state post_status "
+    "(current|order|sales?|transaction){0,2}_status_(name|label|text)?|(status|state)_(of)?_order",
+    "financial_status": "(payment|paid|display_financial)_(status|state)|(status|state)_(of)?_payment",
+    "fulfillment_status": "fulfilment_status (shipping|shipment|display_fulfillment)_status",
     "updated_at": "",
     "cancelled_at": "canceled_at",
-    "address_id": f"shipping_address_id {_RECEIVER}_address_id id_address_delivery partner_shipping_id",
+    "address_id": f"shipping_address_id {_RECEIVER}_address_(id|key) id_address_delivery "
+    "partner_shipping_id ship_to_id",
     "street": "shipping_address1 ship_address_1 address_1_2_shipping address_1_shipping shipping_street "
     f"shipping_address {_delivered_to('street')} (ship|deliver)_to|destination",
     **{part: _delivered_to(part) for part in ADDRESS_FIELDS[1:]},
@@ -99,6 +106,8 @@ _PATTERNS = {
     field: [re.compile(name) for name in f"{field} {names}".replace("_", "").split()] for field, names in _NAMES.items()
 }
 _MAX_NAME_LENGTH = 48
+_FOREIGN_RANK = 100
+"""A name in another language ranks below every English one, since `data` may be English too."""
 
 
 def fold(name: str) -> str:
@@ -109,9 +118,15 @@ def fold(name: str) -> str:
 @lru_cache(maxsize=4096)
 def fields_named(folded: str) -> dict[str, int]:
     """The fields that a column of this name may hold, each with the name's rank among that field's names."""
+    if len(folded) > _MAX_NAME_LENGTH:
+        return {}
+    return _ranks(folded) or {field: _FOREIGN_RANK + rank for field, rank in _ranks(in_english(folded)).items()}
+
+
+def _ranks(folded: str) -> dict[str, int]:
     return {
         field: rank
         for field, patterns in _PATTERNS.items()
         for rank, pattern in reversed(list(enumerate(patterns)))
-        if len(folded) <= _MAX_NAME_LENGTH and pattern.fullmatch(folded)
+        if pattern.fullmatch(folded)
     }

@@ -1,4 +1,4 @@
-"""Sales that need no parcel though their status does not say so: at a till, collected, downloaded, or a test."""
+"""Sales that need no parcel though their status does not say so: at a till, collected, downloaded, or flagged."""
 
 import re
 
@@ -12,18 +12,25 @@ from streams.files.table import Table
 NO_PARCEL = "no_parcel"
 """The column of the status word, if any, that says why a row needs no parcel."""
 
-_YES, _NO = r"true|t|yes|y|1( 0)?|wahr|vrai", r"false|f|no|n|0( 0)?|falsch|faux"
+_YES, _NO = r"true|t|yes|y|1( 0)?|wahr|vrai|ja|oui", r"false|f|no|n|0( 0)?|falsch|faux|nein|non"
 _LINE = "(lineitem|line|item|product)?"
 _CHANNEL = "(order|sales?)?(source|channel|origin)(name|type)?|ordertype|createdvia"
 _METHOD = "(ship|shipping|delivery|fulfill?ment|postage)(method|service|type)(title)?"
-_AT_A_TILL = r"(\w+ )?pos|point of sale|till|in ?store|in ?person|walk in|(retail|physical) store"
+_AT_A_TILL = r"(\w+ )?pos( \w+)?|point of sale|till|in ?store|in ?person|walk in|(retail|physical) store|kasse|caisse"
 _COLLECTED = (
-    r"(local|(in )?store|curbside) ?(pick ?up|collection)|(pick ?up|collect) (in|at) store|click (and )?collect"
+    r"((local|(in )?store|curbside|customer) ?(pick ?up|collection)|(pick ?up|collect) (in|at|from) store"
+    r"|click (and )?collect|retrait en magasin|recogida (local|en tienda))( .*)?"
+    r"|pick ?up|collection|(selbst)?abholung( vor ort)?|afhalen"
 )
-_DIGITAL = r"digital( download| item| product)?|download(able)?|virtual|(e ?)?gift ?(card|certificate)"
+_DIGITAL = (
+    r"(digital( download| item| product| good)?|download(able)?|virtual|(e ?)?gift ?(card|certificate|voucher)|voucher"
+    r"|e ?book|service|donation|tip)s?|no shipping( required)?"
+)
 _SIGNS = [
     # The word, a pattern for the column's name, and one for its cell.
     ("test", "(is)?test(order|mode)?", _YES),
+    ("cancelled", "(is|order)?(cancell?ed|void(ed)?)", _YES),
+    ("unpaid", "(is|order)?paid", _NO),
     ("pos", _CHANNEL, _AT_A_TILL),
     ("picked_up", _METHOD, _COLLECTED),
     ("no_shipping", f"{_LINE}((requires?|needs)shipping|shippingrequired|(is)?(shippable|physical))", _NO),
@@ -41,7 +48,10 @@ def no_parcel_words(table: Table, rows: pl.DataFrame) -> pl.Series | None:
             if re.fullmatch(name_pattern, fold(name)) and (signs := table.says(name, cell_pattern)).any():
                 if word != "no_shipping" or re.fullmatch(_METHOD, fold(name)):  # an order's cell may be on one row only
                     signs = _in_any_row(signs, rows["order_id"])
-                if word == "pos":
+                if word in ("cancelled", "unpaid"):  # unless some of it stands, or it left all the same
+                    stands = table.says(name, ".+") & ~table.says(name, cell_pattern)
+                    signs &= ~_in_any_row(stands | (roles(table, rows["status"]) == "shipped"), rows["order_id"])
+                elif word == "pos":
                     signs &= ~_in_any_row(_is_sent(table), rows["order_id"])
                 words.append(pl.when(signs).then(pl.lit(word)))
     return pl.select(pl.coalesce(words).alias(NO_PARCEL)).to_series() if words else None

@@ -6,18 +6,28 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 from schemas.times import HOUR, MINUTE, SECOND
+from streams.files.languages import MONTH_NAMES, without_accents
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 
 _MONTH_NUMBERS = {name[:size].lower(): n for n, name in enumerate(MONTHS, 1) for size in (3, 4, 9)}
+_MONTH_NUMBERS |= {name: n for n, names in enumerate(MONTH_NAMES, 1) for name in names.split()}
 # Abbreviations with several meanings, such as CST, IST and BST, are left out.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"mez": 1, "mesz": 2, "sgt": 8, "hkt": 8, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _CLOCK = re.compile(
     r"(?:^|t|,? (?:at )?)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)?"
     r" ?([a-z]{1,4})? ?(?:([-+])(\d{1,2}):?(\d\d)?)?$"
 )
 _COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[z+-])")
+_RESPELLINGS = [
+    (re.compile(r"(?<=[-+]\d{4}) \(.*\)$|(?<=[-+]\d\d:\d\d)\[.*\]$| uhr$"), ""),  # a zone's name after its offset
+    (re.compile(r"^(.*) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"), r"\1 \3 \2"),  # the year last, as `date` prints it
+    (re.compile(r"[ _](\d\d?)[-.](\d\d)[-.](\d\d(?:\.\d+)?(?: [ap]m)?)$"), r" \1:\2:\3"),
+    (re.compile(r" (\d\d?) ?h ?(\d\d)$"), r" \1:\2"),
+    (re.compile(r"(?<=/\d{4}):| (de|um|a|a las|alle|om)(?= )"), " "),
+]
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d\d)\b")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - wall-clock arithmetic, before any zone applies
@@ -32,6 +42,16 @@ def day_and_month(text: str) -> tuple[int, int] | None:
 def read_time(text: str, date_order: str) -> tuple[int, int | None]:
     """The wall-clock time in milliseconds since 1970, and its offset from UTC if it has one. Raises `ValueError`."""
     text = _COMPACT.sub(lambda part: f"{part[1]} {part[2]}:{part[3]}:{part[4] or '00'}", _tidy(text))
+    try:
+        return _read(text, date_order)
+    except ValueError:
+        text = without_accents(text)
+        for pattern, usual in _RESPELLINGS:
+            text = pattern.sub(usual, text)
+        return _read(text, date_order)
+
+
+def _read(text: str, date_order: str) -> tuple[int, int | None]:
     clock = _CLOCK.search(text)
     if clock is None:
         return _midnight(text, date_order), None

@@ -116,7 +116,7 @@ def test_an_id_that_excel_rounded_is_refused(folder):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not CSV, JSON Lines"),
         (f"{HEADER}\n{FIRST},50\n", 'row 2: "50" lies beyond'),
         (f'{HEADER}\n{FIRST}\n"{SECOND}\n', "row 3: a quote is not closed"),
-        ("Nr,Kunde,Zeit\n1,2,3\n", "--column order_id=NAME --column time=NAME"),
+        ("Nro,Asiakas,Aika\n1,2,3\n", "--column order_id=NAME --column time=NAME"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )

@@ -86,7 +86,7 @@ def test_orders_under_an_unknown_name_are_not_taken_for_clicks_or_users(folder):
     assert history.counts == {"orders": 1}
     assert "--column order_id=NAME" in history.notes[0]
     assert "--column order_id=NAME" in folder.error(unclear, LINES + "A,c1,2024-03-14 10:00,mug,1\n")
-    assert "--column time=NAME" in folder.error("Beleg,customer_id,Zeit\n1,K7,2024-03-14 10:00\n")
+    assert "--column time=NAME" in folder.error("Beleg,customer_id,Aika\n1,K7,2024-03-14 10:00\n")
 
 
 MANY_COLUMNS = "order_id,time,channel,basket,tier,Phone,Delivered,gift_message,story,extra\n" + "".join(

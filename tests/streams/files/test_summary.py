@@ -70,11 +70,11 @@ def test_the_time_of_an_import_does_not_stand_in_for_the_orders(folder):
 
 
 def test_an_unused_address_is_named_with_the_fix(folder):
-    saved = "order_id,customer_id,time,Indirizzo,IP address\n1,7,2024-03-14 10:00,Via Po 1,10.0.0.1\n"
+    saved = "order_id,customer_id,time,Adres dostawy,IP address\n1,7,2024-03-14 10:00,Via Po 1,10.0.0.1\n"
     (warning,) = folder.read(saved).warnings
-    assert ': "Indirizzo" may hold an address' in warning
-    assert '--column "address_id=Indirizzo"' in warning
-    assert folder.read(saved, columns={"address_id": "Indirizzo"}).warnings == []
+    assert ': "Adres dostawy" may hold an address' in warning
+    assert '--column "address_id=Adres dostawy"' in warning
+    assert folder.read(saved, columns={"address_id": "Adres dostawy"}).warnings == []
 
 
 @pytest.mark.parametrize(("second", "warnings"), [("Flat 1", 0), ("Flat 2", 1)])

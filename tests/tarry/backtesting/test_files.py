@@ -238,6 +238,76 @@ CASES = {
     "no order id": (3, 2, "customer_id,time / 7,@09:00 / 7,@09:00 / 8,@09:01"),
     "no order id, and a total": (3, 2, "Email,Date,Total / a@x.org,@09:00,5 / a@x.org,@09:05,6 / ,@09:06,7"),
     "no order id, and lines": (2, 1, "customer_id,time,sku,qty / 7,@09:00,JAR,1 / 7,@09:00,LID,1 / 7,@09:05,JAR,1"),
+    **{
+        f"a retry after {cell} in {name}": (
+            1, 1, f"order_id,customer_id,time,{name} / 1,7,@09:00,{cell} / 2,7,@09:02,{other}",
+        )
+        for name, cell, other in (
+            ("Current Status", "Cancelled by customer", "paid"),
+            ("Bestellstatus", "Zahlung ausstehend", "Bezahlt"),
+            ("Statut du paiement", "Échouée", "Payée"),
+            ("is_paid", "false", "true"),
+            ("Cancelled", "Yes", "No"),
+            ("Channel", "POS Terminal", "Web"),
+            ("Shipping Method", "local_pickup:3", "flat_rate:1"),
+            ("Product Type", "Gift Cards", "Jars"),
+        )
+    },
+    "an order that shipped before it was paid": (
+        2, 1, "order_id,customer_id,time,status,paid / 1,7,@09:00,shipped,no / 2,7,@09:02,new,yes",
+    ),
+    "one cancelled line": (
+        1, 1, "order_id,customer_id,time,sku,is_cancelled / 1,7,@09:00,JAR,1 / 1,7,@09:00,LID,0",
+    ),
+    **{
+        f"guests as {guest}": (3, 3, f"order_id,customer_id,time / 1,{guest},@09:00 / 2,{guest},@09:01 / 3,5,@09:02")
+        for guest in ("Gastkunde", "Client invité", "Guest (no account)", "Deleted user", "False", "-999")
+    },
+    **{
+        f"the columns {header}": (
+            4, 3, f"{header} / 1,a,@09:00,Mill 4 / 2,a,@09:01,Mill 4 / 3,a,@09:02,Quay 8 / 4,b,@09:03,Mill 4",
+        )
+        for header in (
+            "Auftragsnummer,Kunden-Nr.,Datum,Lieferanschrift",
+            "N° commande,ID client,Date de commande,Adresse de livraison",
+            "Número de pedido,Cliente,Fecha del pedido,Dirección de envío",
+            "Numero ordine,Cliente,Data ordine,Indirizzo di spedizione",
+            "Pedido,Cliente,Data,Endereço de entrega",
+            "Ordernummer,Klantnummer,Besteldatum,Afleveradres",
+            "订单号,用户ID,下单时间,收货地址",
+            "txn_id,cust_id,txn_ts,to_address",
+            "Sales Order,Sold-To Party,Document Date,Consignee Address",
+        )
+    },
+    **{
+        f"the time {time}": (2, 1, f"order_id,customer_id,time / 1,7,{time} / 2,7,2024-05-19T09:04Z")
+        for time in (
+            *("19. Mai 2024 09:01 Uhr", "19 de mayo de 2024 09:01", "19/05/2024 à 09h01", "19/May/2024:09:01:00 +0000"),
+            *("Sun May 19 09:01:00 UTC 2024", "Sun May 19 2024 11:01:00 GMT+0200 (Central European Summer Time)"),
+            *("19-MAY-24 09.01.00.000000 AM", "2024-05-19T11:01:00+02:00[Europe/Berlin]", "2024-05-19 19:01 AEST"),
+        )
+    },
+    **{
+        f"a log of {view} and {purchase} in {name}": (
+            2, 1, f"time,user_id,{name},item_id / @08:00,7,{view},1 / @09:00,7,{purchase},1 / @09:04,7,{purchase},2",
+        )
+        for name, view, purchase in (
+            ("Metric", "Viewed Product", "Placed Order"),
+            ("hit_type", "impression", "transaction"),
+            ("activity", "browse", "checkout"),
+            ("Ereignis", "Ansicht", "Kauf"),
+        )
+    },
+    "a log of pages, some with an order": (
+        2, 1, "time,user_id,page,order_id / @08:00,7,home, / @09:00,7,thanks,1 / @09:04,7,thanks,2",
+    ),
+    **{
+        f"clicks with prices and {name}, beside the orders": (
+            2, 1, "order_id,user_id,time / 1,7,@09:00 / 2,7,@09:04", f"{name},user_id,sku,price / @08:00,7,JAR,2",
+        )
+        for name in ("time", "viewed_at")
+    },
+    "a line under the header": (2, 1, "order_id,customer_id,time / --------,---,---- / 1,7,@09:00 / 2,7,@09:01"),
     "a log of edits and cancellations": (
         4, 2,
         "order_id,consumer_id,time,status,updated_at,address_id / A,7,@09:00,paid,,home / B,7,@09:01,paid,,work"
