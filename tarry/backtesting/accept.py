@@ -20,7 +20,7 @@ from tarry.backtesting.wording import between, percent
 
 NOTES = (
     "History cannot show what would have become of an order that was rejected then. An accepted order with no known "
-    "outcome counts as filled, so `revenue` is too high by at most `unknown_revenue`.",
+    "outcome counts as filled, so the revenue is too high by at most the unknown revenue.",
     "Orders that were never placed, because an item was hidden, are missing. Stock is replayed as it was, so a unit "
     "that a policy keeps back is not there to sell later.",
 )

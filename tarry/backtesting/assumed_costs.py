@@ -1,5 +1,6 @@
 """The prices that a back-test ranks by, and whether each is the shop's own or a default."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from agents.conflicts import cheap_waiting
@@ -23,16 +24,19 @@ def assumed_costs(settings: Settings, minute_cost: float) -> dict[str, dict[str,
     return costs
 
 
-def cost_warnings(settings: Settings) -> list[str]:
-    if not settings.dwell.enabled:
-        return []
-    given, warnings = settings.model_fields_set, [cheap_waiting(settings)]
-    if prices_by_card(settings) and "parcel_cost" not in given:
-        warnings.append(
+def cost_warnings(settings: Settings) -> Iterator[str]:
+    if settings.dwell.enabled and (cheap := cheap_waiting(settings)):
+        yield cheap
+    if prices_by_card(settings) and "parcel_cost" not in settings.model_fields_set:
+        yield (
             "Parcels are priced by the rate card, but the policies that do not read it take a parcel to cost the "
             "default of 1. Set parcel_cost to a usual price, and minute_cost in the same currency."
         )
-    return list(filter(None, warnings))
+    if settings.accept.enabled and settings.parcel_cost >= (lost := settings.accept.lost_sale_cost):
+        yield (
+            f"A parcel costs {settings.parcel_cost:g} and a lost sale {lost:g}, so rejecting a single unit looks "
+            "cheaper than shipping it. Set accept.lost_sale_cost to a unit's margin before shipping."
+        )
 
 
 def _setting(section: Strict, name: str) -> dict[str, Any]:

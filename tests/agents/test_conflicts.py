@@ -34,7 +34,7 @@ def offers(*warehouses, **more):
         (JOINT | {"slack": RATES | {"by": "region"}}, "slack.by is ignored"),
         ({"policy": "slack", "dwell": NO_HOLDING, "accept": ACCEPT}, "policy is ignored, since dwell.enabled is false"),
         ({"policy": "joint", "slack": RATES}, "joint weighs slack.rates against the default minute_cost"),
-        ({"parcel_cost": 4.2}, "makes waiting 4.2 times cheaper than the default intends"),
+        ({"parcel_cost": 4.2}, "parcel_cost is 4.2, but minute_cost is the default"),
         ({"minute_cost": 0.1, "target_saving": 2}, "minute_cost is ignored, since target_saving replaces it."),
         ({"policy": "fixed", "hold": "8h"}, "hold is longer than max_hold"),
         ({"accept": {"safety_stock": 2}}, "accept.safety_stock is ignored, since accept.enabled is false."),

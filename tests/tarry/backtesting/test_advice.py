@@ -7,7 +7,7 @@ from benchmarks import advice as simulated_shops
 from schemas.settings import Settings
 from tarry import backtest
 from tarry.backtesting.intervals import paired_interval
-from tests.histories import order, traders_and_households, write_records
+from tests.histories import order, stocked_shop, traders_and_households, write_records
 
 
 def some_order_twice(tmp_path, consumers, every, gap=3):
@@ -98,3 +98,9 @@ def test_defaults_are_marked_and_a_parcel_cost_alone_is_warned_of(tmp_path):
     assert result["costs"]["minute_cost"] == {"value": 0.000861, "source": "default"}
     assert "4.2 times cheaper than the default intends. Pass --minute-cost 0.00362" in result["warnings"][0]
     assert backtest(file, Settings(parcel_cost=4.2, minute_cost=0.0036), policies=["fixed"])["warnings"] == []
+
+
+def test_a_parcel_that_costs_more_than_a_lost_sale_is_warned_of(tmp_path):
+    settings = Settings(parcel_cost=12, dwell={"enabled": False}, accept={"enabled": True, "compare": ["safety_stock"]})
+    (warning,) = backtest(stocked_shop(tmp_path, 100, 4), settings)["warnings"]
+    assert "A parcel costs 12 and a lost sale 10" in warning

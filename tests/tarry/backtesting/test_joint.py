@@ -1,4 +1,3 @@
-
 import pytest
 
 from benchmarks.joint.peers import Contest

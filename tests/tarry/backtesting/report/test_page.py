@@ -13,7 +13,7 @@ from tests.histories import order, stocked_shop, traders_and_households, write_r
 
 MARKUP = "<img src=x onerror=alert(1)>"
 SHOP = {
-    "minute_cost": 0.001,
+    "minute_cost": 0.005,
     "max_hold": "2h",
     "parcels": {"max_orders": 5},
     "warehouses": {'Köln "</pre>"': {"timezone": "Europe/Berlin", "cutoffs": ["16:00"]}},
@@ -151,7 +151,7 @@ def test_the_first_screen_says_what_was_read_how_much_how_sure_at_what_delay_and
         ["At what delay", f"{auto['mean_hold_minutes']:.1f} min"],
         ["What to set", "policy auto"],
     ]
-    assert "1 a parcel (default), 0.001 a minute's wait." in page.inner_text("#costs")
+    assert "1 a parcel (default), 0.005 a minute's wait." in page.inner_text("#costs")
     assert f"{result['orders']:,} orders of 2,000 consumers" in page.inner_text("#read")
     read, costs = (page.locator(name).bounding_box() for name in ("#read", "#costs"))
     assert read["y"] < costs["y"] < 720 - costs["height"]
