@@ -19,6 +19,9 @@ _SKIPS = {
     "shipped_again": "further reports that an order has shipped",
     "repeated_header": "repeated header rows",
     "totals_row": "rows of totals",
+    "footer_row": "rows of a footer",
+    "bad_row": "rows with a bad cell",
+    "other_row_of_bad_order": "other rows of the orders that had a bad cell",
     "ignored": "records that the mapping ignores",
     "unreadable": "unreadable records",
     "stock_elsewhere": "stock records of places with no rates",
@@ -52,7 +55,8 @@ def amount(value: float) -> str:
 
 def percent(value: float, *, rounded: bool = False) -> str:
     """With no sign. A table has two decimals, and a sentence one, unless that would hide the figure."""
-    return f"{round(value, 2) + 0.0:.{1 if rounded and abs(value) >= 1 else 2}f}"
+    decimals = 1 if rounded and abs(value) >= 1 else 2
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def between(interval: Sequence[float] | None, *, rounded: bool = False) -> str:
