@@ -42,17 +42,25 @@ def test_many_short_rows_pass_the_limit_of_a_row_and_not_that_of_a_file(folder, 
     assert "holds more than 0.2 MB once unpacked" in folder.error(saved, max_file_mb=0.2)
 
 
-@pytest.mark.parametrize(("opening", "filling"), [(b"", b"x"), (b'"', b"x\n")], ids=["plain", "quoted lines"])
-def test_a_cell_of_six_gigabytes_is_refused_in_little_memory(folder, opening, filling):
+@pytest.mark.parametrize("skip", [False, True])
+@pytest.mark.parametrize(("opening", "filling"), [(b"", b"x"), (b'"', b"x\n"), (b'"', b'x""y\n')])
+def test_a_cell_of_six_gigabytes_is_refused_in_little_memory(folder, opening, filling, skip):
     member = gzip.compress(filling * ((1 << 20) // len(filling)))
     file = folder.save(gzip.compress(b"order_id,time,note\n1,2024-03-14 10:00," + opening) + member * 6000)
     folder.read(folder.save("order_id,time\n", "first.csv"))  # imports the readers
     tracemalloc.start()
-    message = folder.error(file)
+    message = folder.error(file, skip_bad_rows=skip)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert message.startswith("orders.csv, line 2: a row is longer than 16 MB")
     assert peak < 50 << 20
+
+
+def test_the_rows_below_a_quote_that_never_closes_are_not_one_long_cell(folder):
+    rows = "".join(f"{number},2024-03-14 10:00,jar\n" for number in range(1, 500))
+    saved = 'order_id,time,note\n0,2024-03-14 10:00,"big jar\n' + rows
+    assert len(folder.orders(saved, max_row_mb=0.001, skip_bad_rows=True)) == 499
+    assert len(folder.orders(saved.replace(",", "\t"), max_row_mb=0.001)) == 500
 
 
 @pytest.mark.parametrize("way", ["CSV", "gzip"])
