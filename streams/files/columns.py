@@ -112,7 +112,7 @@ def _orders_or_clicks(columns: dict[str, str], names: set[str]) -> str | None:
     """The kind of a table with a time and no order id."""
     fields = set(columns)
     sells = fields & {"quantity", "unit_price"} or "lines" in names
-    browses = "kind" in fields or ("quantity" not in fields and any(map(_SIGNS_OF_CLICKS.fullmatch, names)))
+    browses = shows_browsing(columns, names)
     if not fields & set(CONSUMER_FIELDS):
         return "clicks" if not sells and (browses or "sku" in fields or "channel" in names) else None
     if browses:
@@ -121,6 +121,11 @@ def _orders_or_clicks(columns: dict[str, str], names: set[str]) -> str | None:
     if sells or is_sale or _TIME_OF_ORDERS.search(in_english(fold(columns["time"]))):
         return "orders"
     return "clicks" if "sku" in fields or "channel" in names else UNCLEAR
+
+
+def shows_browsing(columns: Mapping[str, str], header: Iterable[str]) -> bool:
+    has_signs = any(_SIGNS_OF_CLICKS.fullmatch(fold(name)) for name in header)
+    return "kind" in columns or (has_signs and "quantity" not in columns)
 
 
 def only_a_price_suggests_orders(header: Iterable[str], layout: Layout) -> bool:

@@ -5,7 +5,13 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.base import TarryError
-from streams.files.columns import UNCLEAR, only_a_price_suggests_orders, why_unrecognised
+from streams.files.columns import (
+    CONSUMER_FIELDS,
+    UNCLEAR,
+    only_a_price_suggests_orders,
+    shows_browsing,
+    why_unrecognised,
+)
 from streams.files.numbers import without_missing
 from streams.files.table import Table, blank_where
 
@@ -25,6 +31,11 @@ _UNDOING = r".*(cancel|void|refund).*"
 
 def orders_and_clicks(tables: list[Table], *, has_wire_orders: bool) -> list[Table]:
     """The tables, with each log split into its orders and its clicks, and with no `UNCLEAR` kind left."""
+    for table in tables:
+        if table.history.prefers_orders and table.layout.kind == "clicks":
+            columns = table.layout.columns
+            if columns.keys() & CONSUMER_FIELDS and not shows_browsing(columns, table.header):
+                table.layout = replace(table.layout, kind="orders")
     logs = {id(table) for table in tables if _is_log(table)}
     has_orders = has_wire_orders or any(table.layout.kind == "orders" and id(table) not in logs for table in tables)
     parts = [part for table in tables for part in (_split(table, has_orders) if id(table) in logs else [table])]

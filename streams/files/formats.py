@@ -25,7 +25,7 @@ from streams.files.wire import decode
 from streams.files.workbook import read_sheets
 
 _JSON = re.compile(rb"\s*((```|#|//).*\n\s*){0,50}(\{|\[\s*[{\]])")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d+[/.]\d+[/.]\d\d|\d:\d\d")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d+[/.]\d+[/.]\d\d|\d:\d\d|^\d{10,13}\b")
 
 
 class Opener:

@@ -29,6 +29,8 @@ class Run(Protocol):
 class FileHistory:
     statuses: Mapping[str, State]
     """The setting by which the files' statuses are read."""
+    prefers_orders: bool = False
+    """Whether rows that could be either orders or clicks are read as orders."""
     has_changes: bool = False
     """Whether any order has a `status` or an `updated_at`."""
     skipped: Counter[str] = field(default_factory=Counter)

@@ -103,7 +103,7 @@ def read_records(
             cause, _, fix = why_unrecognised(keys, recognise(keys, settings.columns)).rpartition(". ")
             refuse(row, record, cause, fix)
             continue
-        if shape.flat:
+        if shape.flat or history.prefers_orders:
             (rows := pending[shape.kind]).append(_cells(record) | {ROW: row})
             if len(rows) == _CHUNK_ROWS:
                 chunks[shape.kind].append(pl.from_dicts(pending.pop(shape.kind), infer_schema_length=None))

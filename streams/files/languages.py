@@ -7,7 +7,10 @@ from functools import lru_cache
 # The patterns have no spaces or accents.
 _IN_ENGLISH = {
     "order": "auftrag(s(?!tat|tr))?|bestell(ung|ing)?|bestel|commande|pedido|ordine|encomenda|订单|下单",
-    "customer": "kunden?|kaufer|cliente|klant|acheteur|comprador|客户|买家|用户|会员",
+    "customer": "kunden?|kaufers?|cliente|klant|acheteur|comprador|客户|买家|用户|会员",
+    "recipient": "empfangers?|destinataire|destinatario",
+    "username": "(be)?nutzername",
+    "saledate": "verkauftam|verkaufsdatum|kaufdatum",
     "number": "num+ero?|编号|号",
     "date": "date|datum|fecha|data|日期",
     "time": "uhrzeit|zeit(punkt|stempel)?|heure|hora|ora|tijd|时间",
@@ -23,7 +26,7 @@ _IN_ENGLISH = {
     "status": "statut|状态",
     "state": "etat|estado|stato",
     "event": "ereignis|evenement|evento",
-    "of": "de(ll?(?!ivr))?|d[aiou]",
+    "of": "de(ll?(?!ivr)|s(?=kauf|empf))?|d[aiou]",
 }
 _KEPT = "order|id"
 """Words that have a foreign one inside them, or make one with the word after them."""

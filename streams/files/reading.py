@@ -1,12 +1,11 @@
 """Several files into one history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from schemas.base import TarryError
 from schemas.settings.files import FileSettings
-from schemas.statuses import State
 from streams.files.bad_rows import check_damaged_rows, warn_of_bad_rows, without_bad_rows
 from streams.files.columns import why_unrecognised
 from streams.files.event_logs import orders_and_clicks
@@ -23,13 +22,12 @@ from streams.files.table import quote
 _ROW_READERS = {"clicks": read_clicks, "inventory": read_inventory, "fulfilments": read_plain, "checkouts": read_plain}
 
 
-def read_history(paths: Sequence[Path], settings: FileSettings, statuses: Mapping[str, State]) -> FileHistory:
+def read_history(paths: Sequence[Path], settings: FileSettings, history: FileHistory) -> FileHistory:
     for field in settings.columns:
         if field not in FIELDS:
             raise TarryError(
                 f"--column: {quote(field)} is not a field. Write FIELD=NAME with one of {', '.join(FIELDS)}."
             )
-    history = FileHistory(statuses)
     opener = Opener(settings, history)
     tables = [table for path in _distinct(paths, history) for table in opener.open(path)]
     _check_named_columns(settings, opener.names_seen)

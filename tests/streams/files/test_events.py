@@ -2,6 +2,9 @@
 
 import pytest
 
+from schemas.settings.files import FileSettings
+from streams.files import read_files
+
 NOON = "2024-03-14T12:00:00.000Z"
 
 
@@ -32,3 +35,21 @@ def test_stock_is_still_stock_if_it_says_who_counted_it(folder):
 
 def test_a_click_needs_a_time(folder):
     assert "gives no time" in folder.error("consumer_id,sku,time\nc1,mug,\n")
+
+
+@pytest.mark.parametrize(
+    ("saved", "counts"),
+    [
+        ("customer_id,time,sku\n7,2024-03-14 10:00,JAR\n", {"orders": 1}),
+        ("customer_id,time,channel\n7,2024-03-14 10:00,web\n", {"orders": 1}),
+        ([{"consumer_id": "7", "time": 1710410400}], {"orders": 1}),
+        (
+            [{"consumer_id": "7", "time": 1710410400, "kind": kind} for kind in ("view", "purchase")],
+            {"orders": 1, "clicks": 1},
+        ),
+        ("customer_id,time,sku,page\n7,2024-03-14 10:00,JAR,/jar\n", {"clicks": 1}),
+    ],
+)
+def test_what_could_be_clicks_is_read_as_orders_where_orders_are_needed(folder, saved, counts):
+    assert folder.read(saved).counts.keys() == {"clicks"}
+    assert read_files([folder.save(saved)], FileSettings(), needs_orders=True).counts == counts

@@ -95,8 +95,9 @@ def test_an_empty_buyer_column_is_noted(folder):
     assert "every order is released at once" in folder.read("order_id,email,time\n1,,2024-03-14 10:00\n").notes[0]
 
 
-def test_lost_line_breaks_are_named_with_the_file(folder):
-    message = folder.error('"order_id";"time";"1";"2024-03-14 10:00";"2";"2024-03-14 10:04"')
+@pytest.mark.parametrize("time", ["2024-03-14 10:00", "1710410400"])
+def test_lost_line_breaks_are_named_with_the_file(folder, time):
+    message = folder.error(f'"order_id";"time";"1";"{time}";"2";"{time}"')
     assert message.startswith("orders.csv: has no rows")
     assert "line breaks" in message
 

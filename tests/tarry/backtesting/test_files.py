@@ -275,6 +275,7 @@ CASES = {
             "Pedido,Cliente,Data,Endereço de entrega",
             "Ordernummer,Klantnummer,Besteldatum,Afleveradres",
             "订单号,用户ID,下单时间,收货地址",
+            "Bestellnummer,Nutzername des Käufers,Verkauft am,Adresse 1 des Empfängers",
             "txn_id,cust_id,txn_ts,to_address",
             "Sales Order,Sold-To Party,Document Date,Consignee Address",
         )
