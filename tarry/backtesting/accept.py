@@ -71,7 +71,8 @@ class AcceptComparison(Comparison):
             interval = between(ranking.lead(chosen, baseline))
             why = f"{chosen} cost {percent(ranking.saving_percent(chosen))}% less than {baseline} ({interval})"
             why += "." if chosen == best else f", and the lead of {best} over it could be chance."
-        keys = {"enabled": True, "policy": chosen, "safety_stock": self._accept.safety_stock}
+        given = self._study.settings.plain()["accept"]
+        keys = given | {"policy": chosen, "safety_stock": self._accept.safety_stock}
         return {
             "policy": chosen,
             "why": why,

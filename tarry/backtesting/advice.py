@@ -13,7 +13,7 @@ from tarry.backtesting.advised_settings import as_toml, holding_settings
 from tarry.backtesting.ranking import Ranking, as_json
 from tarry.backtesting.runs import Run
 from tarry.backtesting.study import Study
-from tarry.backtesting.wording import between, percent
+from tarry.backtesting.wording import between, counted, percent
 
 Verdict = Literal["hold", "no_saving", "unclear", "dates_only", "not_scored"]
 
@@ -27,11 +27,11 @@ def recommend(
     study: Study, runs: Mapping[str, Run], ranking: Ranking, dwell: DwellModel | None, *, has_dates_only: bool
 ) -> dict[str, Any]:
     scored = sorted(set(study.policies) - {"immediate"}, key=[*_SIMPLEST_FIRST, *study.policies].index)
-    # A history of dates can judge only a policy that waits for days, as those that follow a rate card may.
-    judged = [name for name in scored if not has_dates_only or _waits_for_days(runs[name].settings)]
+    judged = [name for name in scored if not has_dates_only or _waits_for_days(runs[name], runs["immediate"])]
     best = ranking.best(judged) if judged else None
     chosen = ranking.simplest(best, [name for name in _SIMPLEST_FIRST if name in judged]) if best else "immediate"
     verdict, headline, why = _verdict(ranking, chosen, best, is_any_scored=bool(scored))
+    why += _saved_by_cancellations(runs[chosen], runs["immediate"])
     policy, hold = _as_it_ran(chosen, runs[chosen])
     if policy != chosen:
         why += f" There was too little for {chosen} to learn from, so what was scored is this fixed hold."
@@ -52,8 +52,17 @@ def recommend(
     }
 
 
-def _waits_for_days(settings: Settings) -> bool:
-    return settings.has_rate_card and settings.max_hold >= DAY
+def _waits_for_days(run: Run, at_once: Run) -> bool:
+    """Only such a policy would have merged most of a day's orders whatever their times, so dates can judge it."""
+    return run.mean_hold_minutes - at_once.mean_hold_minutes >= DAY / 2 / MINUTE
+
+
+def _saved_by_cancellations(run: Run, at_once: Run) -> str:
+    counts, usual = run.pipeline.counts(), at_once.pipeline.counts()
+    cancelled = counts.get("cancelled_in_hold", 0) - usual.get("cancelled_in_hold", 0)
+    if cancelled <= 0.1 * abs(usual.get("parcels", 0) - counts.get("parcels", 0)):
+        return ""
+    return f" The saving includes not shipping {counted(int(cancelled), 'order')} cancelled during the hold."
 
 
 def _verdict(ranking: Ranking, chosen: str, best: str | None, *, is_any_scored: bool) -> tuple[Verdict, str, str]:
@@ -84,7 +93,7 @@ def _verdict(ranking: Ranking, chosen: str, best: str | None, *, is_any_scored: 
 def _as_it_ran(name: str, run: Run) -> tuple[str, int | None]:
     """The policy and the hold to set. A fixed hold is spelled out, so that it needs no model."""
     if name == "fixed" or (name in _DWELL and run.holder.model is None):
-        return "fixed", rule_for(run.settings, run.holder.model).hold(0.0)
+        return "fixed", min(rule_for(run.settings, run.holder.model).hold(0.0), run.settings.max_hold)
     return name, run.settings.hold
 
 

@@ -14,7 +14,7 @@ def assumed_costs(settings: Settings, minute_cost: float) -> dict[str, dict[str,
     costs: dict[str, dict[str, Any]] = {}
     if prices_by_card(settings):
         costs["slack.rates"] = {"value": [each.name for each in settings.slack.rates], "source": "given"}
-    if settings.dwell.enabled or settings.accept.enabled:
+    if settings.dwell.enabled or settings.accept.enabled or settings.offers.enabled:
         costs |= {name: _setting(settings, name) for name in ("parcel_cost", "weight_cost", "line_cost")}
     if settings.dwell.enabled:
         derived = {"value": minute_cost, "source": "derived"}

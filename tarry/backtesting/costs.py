@@ -117,4 +117,7 @@ class CostTally:
         self.sales.add(events, scored)
         for decision in scored:
             if decision.get("action") == "dispatch":
-                self.shipping[self.groups[decision["order_id"]]] += decision["cost"]
+                order_id, settings = decision["order_id"], self._settings
+                is_priced = settings.dwell.enabled or settings.accept.enabled
+                parcel = 0 if is_priced else settings.parcel_cost + self._contents[order_id]
+                self.shipping[self.groups[order_id]] += decision["cost"] + parcel

@@ -18,11 +18,12 @@ from tarry.backtesting.bound import Bound
 from tarry.backtesting.comparison import Comparison
 from tarry.backtesting.past import Past
 from tarry.backtesting.ranking import Ranking
-from tarry.backtesting.runs import Run
+from tarry.backtesting.runs import Run, mean_hold_minutes
 from tarry.backtesting.shipping import prices_by_card
 from tarry.backtesting.study import Study
 from tarry.backtesting.survey import Survey
 from tarry.backtesting.training import Training
+from tarry.backtesting.wording import counted
 
 _OF_SOME_POLICIES = ("shipping_cost", "shipping_cost_at_once", "late_orders", "overflow_parcels")
 
@@ -83,7 +84,10 @@ class HoldingComparison(Comparison):
             "hindsight": self._hindsight(ranking),
             **({"dwell_model": _describe(dwell, settings)} if dwell else {}),
             "skipped": skipped,
-            "notes": list(_notes(settings, policies, dwell, self._training.minute_cost)),
+            "notes": [
+                *_notes(settings, policies, dwell, self._training.minute_cost),
+                *_late_cancellations(skipped, scored),
+            ],
         }
 
     def _hindsight(self, ranking: Ranking) -> dict[str, Any]:
@@ -105,10 +109,9 @@ class HoldingComparison(Comparison):
 
 
 def _flow(counts: Mapping[str, float]) -> dict[str, Any]:
-    orders = counts.get("released_orders", 0)
     return {
         "parcels": int(counts.get("parcels", 0)),
-        "mean_hold_minutes": round(counts.get("order_minutes", 0) / orders, 6) if orders else 0.0,
+        "mean_hold_minutes": mean_hold_minutes(counts),
         "cancelled_in_hold": int(counts.get("cancelled_in_hold", 0)),
     }
 
@@ -155,3 +158,11 @@ def _notes(
         yield f"Some orders left too late for any service to keep their promise, under {', '.join(late)}."
     if unready := [name for name, row in policies.items() if row["fallback_orders"]]:
         yield f"For want of a working model, the fallback rule decided orders for {', '.join(unready)}."
+
+
+def _late_cancellations(skipped: Mapping[str, int], orders: int) -> Iterator[str]:
+    if (late := skipped.get("cancelled_too_late", 0)) > orders / 100:
+        yield (
+            f"When shipping at once, {counted(late, 'cancellation')} came too late. Learned holds weigh only merges, "
+            "so try --hold to see whether waiting for cancellations pays."
+        )

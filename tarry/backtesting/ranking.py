@@ -41,10 +41,8 @@ class Ranking:
 
     def simplest(self, best: str, simplest_first: Iterable[str]) -> str:
         """The first that is clearly better than the baseline, and not clearly worse than the best."""
-        if not self.is_clearly_better(best, self.baseline):
-            return self.baseline
-        worthwhile = (policy for policy in simplest_first if self.is_clearly_better(policy, self.baseline))
-        return next((policy for policy in worthwhile if not self.is_clearly_better(best, policy)), best)
+        worthwhile = (policy for policy in (*simplest_first, best) if self.is_clearly_better(policy, self.baseline))
+        return next((policy for policy in worthwhile if not self.is_clearly_better(best, policy)), self.baseline)
 
     def behind(self, best: str, policies: Iterable[str]) -> dict[str, list[float] | None]:
         return {policy: as_json(self.lead(best, policy)) for policy in policies if policy != best}

@@ -22,6 +22,10 @@ def varied(settings: Settings, **sections: Mapping[str, Any]) -> Settings:
     return settings.but(**{name: given.get(name, {}) | dict(keys) for name, keys in sections.items()})
 
 
+def mean_hold_minutes(counts: Mapping[str, float]) -> float:
+    return round(counts.get("order_minutes", 0) / max(counts.get("released_orders", 0), 1), 6)
+
+
 class Run:
     """The pipeline on the history as it was recorded. A subclass simulates what history cannot show."""
 
@@ -42,6 +46,10 @@ class Run:
     def holder(self) -> Driver:
         """The holding stage."""
         return next(each for each in self.pipeline.drivers.values() if HOLDS in each.stage.outputs)
+
+    @property
+    def mean_hold_minutes(self) -> float:
+        return mean_hold_minutes(self.counts_of(self.holder.stage.system))
 
     def counts_of(self, system: str | None) -> Counter[str]:
         """The totals of one system's stages. Some names, such as `shipping_cost`, are counted by several systems."""

@@ -40,11 +40,10 @@ def answers(result: Result) -> list[Answer]:
     if (policy := advice["scored_as"] if advice["verdict"] == "hold" else advice["best"]) is None:
         return [to_set]
     row, at_best = result["policies"][policy], "" if advice["verdict"] == "hold" else f"at best, under {policy}: "
-    added = row["mean_hold_minutes"] - result["baseline"]["mean_hold_minutes"]
     return [
         _how_much(result, row, at_best),
         _how_sure(row),
-        Answer("At what delay", _minutes(added), f"on average, and {_minutes(row['longest_hold_minutes'])} at most"),
+        _delay(row, result["baseline"]),
         to_set,
     ]
 
@@ -60,7 +59,7 @@ def holding_rows(result: Result) -> dict[str, Result]:
 def break_even(result: Result) -> str:
     advice, sentences = result["recommendation"], []
     if (costs := advice["minute_costs"]) and costs["break_even"]:
-        times = f", {costs['break_even'] / used:.2g} times the one used" if (used := result["minute_cost"]) else ""
+        times = f", {costs['break_even'] / used:,.1f} times the one used" if (used := result["minute_cost"]) else ""
         sentences.append(
             f"As it was scored, {costs['policy']} breaks even at a minute cost of {costs['break_even']:.3g}{times}."
         )
@@ -142,6 +141,15 @@ def _how_sure(row: Result) -> Answer:
         low, high = (amount(end * row["saving_per_year"] / row["saving_percent"]) for end in interval)
         detail += f", or {low} to {high} a year"
     return Answer("How sure", between(interval, rounded=True), detail)
+
+
+def _delay(row: Result, at_once: Result) -> Answer:
+    """Orders that come while the warehouse is shut wait under every policy, so the longest wait then says nothing."""
+    added, longest = row["mean_hold_minutes"] - at_once["mean_hold_minutes"], row["longest_hold_minutes"]
+    detail = f"on average, and {_minutes(longest)} at most"
+    if at_once["longest_hold_minutes"]:
+        detail = "on average, beyond the wait for the warehouse to open"
+    return Answer("At what delay", _minutes(added), detail)
 
 
 def _minutes(minutes: float) -> str:

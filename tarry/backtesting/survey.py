@@ -3,6 +3,7 @@
 import json
 from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -18,8 +19,18 @@ from tarry.backtesting.past import Past
 _LARGE_SHARE_OF_ORDERS, _LARGE_SHARE_OF_FOLLOW_UPS = 0.05, 0.25
 _LARGE_SHARE_WITHIN_A_MINUTE = 0.4
 """Among the shoppers of Chen et al. (2024), about one follow-up in seven comes so soon."""
+_LONG_GAP, _STRAY_SHARE = 30 * DAY, 0.02
 _MANY = 20
 """Of fewer orders or follow-ups than this, a large share may be chance."""
+
+
+@dataclass(slots=True)
+class _Stretch:
+    """Orders with no long gap between them."""
+
+    first: int
+    last: int
+    orders: int = 0
 
 
 class Survey:
@@ -30,7 +41,7 @@ class Survey:
         self._horizon = timescale_of(settings).horizon
         self._zones = UTC, ZoneInfo(settings.files.timezone or "UTC")
         self._order_ids: set[str] = set()
-        self._first = self._last = 0
+        self._stretches: list[_Stretch] = []
         self._orders: Counter[str] = Counter()
         """By consumer."""
         self._follow_ups: Counter[str] = Counter()
@@ -54,9 +65,15 @@ class Survey:
 
     @property
     def orders_per_year(self) -> float | None:
-        """At the rate of the whole history, since its last part may be a peak season. None for less than a day."""
-        span = self._last - self._first
-        return (len(self._order_ids) - 1) * 365.25 * DAY / span if span >= DAY else None
+        """At the rate of the whole history, since its last part may be a peak season. None for less than a day.
+
+        A few orders long before or after the rest, such as tests, are left out.
+        """
+        few, stretches = _STRAY_SHARE * len(self._order_ids), self._stretches
+        large = [index for index, each in enumerate(stretches) if each.orders > few]
+        kept = stretches[large[0] : large[-1] + 1] if large else stretches
+        span = kept[-1].last - kept[0].first if kept else 0
+        return (sum(each.orders for each in kept) - 1) * 365.25 * DAY / span if span >= DAY else None
 
     def what_was_read(self) -> dict[str, Any]:
         origin, orders = self._past.origin, len(self._order_ids)
@@ -65,8 +82,8 @@ class Survey:
             "orders": orders,
             "consumers": len(self._orders),
             "orders_without_consumer": orders - self._orders.total(),
-            "first_order": iso(self._first) if orders else None,
-            "last_order": iso(self._last) if orders else None,
+            "first_order": iso(self._stretches[0].first) if orders else None,
+            "last_order": iso(self._stretches[-1].last) if orders else None,
             "orders_per_year": self.orders_per_year and round(self.orders_per_year),
             "statuses": {
                 word: {"count": count, "meaning": origin.meaning(word)} for word, count in origin.statuses.most_common()
@@ -81,7 +98,10 @@ class Survey:
 
     def _add(self, order: Order) -> None:
         self._order_ids.add(order.id)
-        self._first, self._last = self._first or order.at, order.at
+        if not self._stretches or order.at - self._stretches[-1].last > _LONG_GAP:
+            self._stretches.append(_Stretch(order.at, order.at))
+        stretch = self._stretches[-1]
+        stretch.last, stretch.orders = order.at, stretch.orders + 1
         if self._all_at_midnight:
             self._all_at_midnight = any(to_datetime(order.at).astimezone(z).time() == time() for z in self._zones)
         if order.consumer is None:

@@ -13,6 +13,14 @@ from schemas.orders import Order
 from streams.runtime.machine import Published
 from tarry.backtesting.study import Watcher
 
+_OUTPUTS = {
+    "": ("holds", "notices"),
+    "accept": ("acceptances", "assignments", "notices"),
+    "offers": ("offers", "notices"),
+    "replenish": ("reorders",),
+}
+"""By the start of a run's label, the outputs of the stage that it compares. The other stages' are not logged."""
+
 
 class ProgressBar(Watcher):
     """The bar shows no percentage until `expect` gives the number of orders."""
@@ -45,5 +53,8 @@ class DecisionLog(Watcher):
 
     def on_decisions(self, label: str, decisions: Sequence[Published]) -> None:
         """`immediate` always runs, as the baseline, and is written only if it was asked for."""
-        for _, _, decision in decisions if label != "immediate" or self._has_immediate else ():
-            self._file.write(orjson.dumps({**decision, "backtest_policy": label}, option=orjson.OPT_APPEND_NEWLINE))
+        outputs = _OUTPUTS[label.rpartition(":")[0]]
+        for output, _, decision in decisions if label != "immediate" or self._has_immediate else ():
+            if output in outputs:
+                line = orjson.dumps({**decision, "backtest_policy": label}, option=orjson.OPT_APPEND_NEWLINE)
+                self._file.write(line)

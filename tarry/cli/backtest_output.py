@@ -29,6 +29,8 @@ def _print_holding(result: Result) -> None:
     _paragraph([f"{advice['headline']}.", summary.scope(result)])
     _paragraph(f"  {question + ':':<14} {figure} ({detail})" for question, figure, detail in summary.answers(result))
     _paragraph([advice["why"]])
+    if advice["verdict"] == "dates_only":
+        return  # the tables would show a saving that is not there
     print_table(
         f"The last {result['scored_orders']:,} of {result['orders']:,} orders",
         ["policy", "parcels", "cost", "saving", "95% interval", "mean hold, minutes"],

@@ -1,12 +1,17 @@
 """What a back-test recommends, and how sure it says that it is."""
 
+import json
+import tomllib
+
 import numpy as np
 import pytest
 
 from benchmarks import advice as simulated_shops
 from schemas.settings import Settings
 from tarry import backtest
+from tarry.backtesting.costs import Costs
 from tarry.backtesting.intervals import paired_interval
+from tarry.backtesting.ranking import Ranking
 from tests.histories import order, stocked_shop, traders_and_households, write_records
 
 
@@ -104,3 +109,49 @@ def test_a_parcel_that_costs_more_than_a_lost_sale_is_warned_of(tmp_path):
     settings = Settings(parcel_cost=12, dwell={"enabled": False}, accept={"enabled": True, "compare": ["safety_stock"]})
     (warning,) = backtest(stocked_shop(tmp_path, 100, 4), settings)["warnings"]
     assert "A parcel costs 12 and a lost sale 10" in warning
+
+
+def test_dates_cannot_judge_a_hold_of_minutes_that_a_rate_card_chose(tmp_path):
+    rows = [f"{n},c{n // 2},2024-03-{1 + n // 4:02}" for n in range(100)]
+    (tmp_path / "orders.csv").write_text("\n".join(["order_id,consumer_id,date", *rows]))
+    settings = Settings(max_hold="2d", slack={"rates": [{"name": "main", "fixed_cost": [5]}]})
+    result = backtest(tmp_path / "orders.csv", settings, policies=["joint"], train_share=0, report=tmp_path / "r.html")
+    assert result["recommendation"]["verdict"] == "dates_only"
+    assert "Savings by policy" not in (tmp_path / "r.html").read_text()
+
+
+def test_a_stray_order_from_years_before_leaves_the_yearly_rate_alone(tmp_path):
+    records = [order(f"o{n}", f"c{n}", 60 * n + 1) for n in range(200)]
+    stray = order("test", "c0", 0) | {"time": "2016-01-01T09:00:00Z"}
+    results = (backtest(write_records(tmp_path, each), policies=["fixed"]) for each in (records, [stray, *records]))
+    assert [result["read"]["orders_per_year"] for result in results] == [365.25 * 24] * 2
+
+
+def test_a_saving_that_comes_from_cancellations_says_so(tmp_path):
+    records = [order(f"o{n}", f"c{n}", 60 * n + 1) for n in range(300)]
+    records += [order(f"o{n}", f"c{n}", 60 * n + 3, status="cancelled") for n in range(0, 300, 10)]
+    result = backtest(write_records(tmp_path, records), Settings(hold="5m"), policies=["fixed"], train_share=0)
+    assert "not shipping 30 orders cancelled during the hold" in result["recommendation"]["why"]
+    assert "30 cancellations came too late" in result["notes"][-1]
+
+
+def test_a_clear_fixed_hold_is_advised_though_the_cheapest_policy_could_be_chance():
+    nothing, usual = np.zeros(200), np.full(200, 10.0)
+    shipping = {"immediate": usual, "fixed": usual - 0.2, "auto": usual - np.tile([9, -8.4], 100)}
+    ranking = Ranking({name: Costs(each, *[nothing] * 3) for name, each in shipping.items()}, "immediate", 0, 1)
+    assert ranking.simplest(ranking.best(shipping), ["fixed", "auto"]) == "fixed"
+
+
+def test_the_advised_accept_settings_keep_those_that_were_scored(tmp_path):
+    accept = {"enabled": True, "compare": ["safety_stock"], "all_or_nothing": False, "lost_sale_cost": 0.5}
+    settings = Settings(dwell={"enabled": False}, accept=accept)
+    result = backtest(stocked_shop(tmp_path, 100, 4), settings, report=tmp_path / "r.html")
+    assert tomllib.loads(result["accept"]["recommendation"]["settings"])["accept"].items() >= accept.items()
+    assert "looks cheaper than shipping it" in (tmp_path / "r.html").read_text()
+
+
+def test_each_logged_run_has_only_its_own_stages_decisions(tmp_path):
+    settings = Settings(accept={"enabled": True, "compare": ["safety_stock"]})
+    backtest(stocked_shop(tmp_path, 100, 4), settings, policies=["fixed"], decisions=tmp_path / "d.jsonl")
+    logged = map(json.loads, (tmp_path / "d.jsonl").read_text().splitlines())
+    assert {each["backtest_policy"] for each in logged if each["action"] == "release"} == {"fixed"}

@@ -92,7 +92,7 @@ def test_a_rejected_order_is_a_lost_sale_and_no_merge(tmp_path):
     fixed = result["policies"]["fixed"]
     assert fixed["cost_parts"] == pytest.approx({"shipping": 1, "waiting": 0.11, "cancellations": 0, "lost_sales": 10})
     assert (result["scored_orders"], result["baseline"]["parcels"], fixed["parcels"]) == (3, 2, 1)
-    made = [each for each in map(json.loads, log.read_text().splitlines()) if each["backtest_policy"] == "fixed"]
+    made = [each for each in map(json.loads, log.read_text().splitlines()) if each["backtest_policy"] != "immediate"]
     assert [(e["order_ids"], e["warehouse"]) for e in made if e["action"] == "release"] == [(["A", "B"], "north")]
     assert [each["order_id"] for each in made if each["action"] == "reject"] == ["C"]
 
