@@ -55,7 +55,7 @@ class Past(Protocol):
 
 class FilePast:
     def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
-        self._files = files = read_files(paths, settings.files, settings.statuses)
+        self._files = files = read_files(paths, settings.files, settings.statuses, needs_orders=True)
         self.origin = Origin(files.columns, files.status_counts, files.meaning, files.warnings, files.dates_only)
         self._statuses = settings.statuses
         self.skipped, self.notes = self._files.skipped, self._files.notes

@@ -89,3 +89,9 @@ def test_a_late_record_of_a_training_order_is_no_new_order(tmp_path):
     records += [order("C", "c1", 9 * DAY), order("A", "c1", 0, status="completed", updated_at=at(9 * DAY + 1))]
     result = backtest(write_records(tmp_path, records), Settings(hold="5m"), policies=["fixed"], train_share=0.25)
     assert (result["orders"], result["scored_orders"], result["policies"]["fixed"]["parcels"]) == (3, 2, 2)
+
+
+def test_a_lone_table_of_consumers_times_and_skus_is_read_as_orders(tmp_path):
+    (tmp_path / "sales.csv").write_text("customer_id,time,sku\nc,2024-03-14 10:00,mug\nc,2024-03-14 10:02,cup\n")
+    result = backtest(tmp_path / "sales.csv", Settings(hold="5m"), policies=["fixed"], train_share=0)
+    assert (result["orders"], result["policies"]["fixed"]["parcels"]) == (2, 1)
