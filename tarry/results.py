@@ -60,12 +60,13 @@ _INTRODUCTION = """# Results beside the papers
 
 `tarry results` recomputes every figure in the last column, with fixed seeds, and writes this page. Unless a row says
 otherwise, Tarry's figures come from the paper's parameters or from simulated data, not from a shop's own orders.
-Exposure and SafetyNet are measured against one flat stock threshold for all items.
+Exposure and SafetyNet are measured against one flat stock threshold for all items. Table and figure numbers are the
+papers' own. Each system has one row here, and more in its section.
 """
 
 
 def write_results(path: str | Path, systems: Sequence[str] = ()) -> None:
-    """Recompute the named systems, or all of them, and write the page. Each system takes up to a minute or two.
+    """Recompute the named systems, or all of them, and write the page. Each system takes up to a few minutes.
 
     Raises `TarryError` for an unknown system or a path that cannot be written. If a study fails, the old page stays.
     """
@@ -76,11 +77,12 @@ def write_results(path: str | Path, systems: Sequence[str] = ()) -> None:
         raise TarryError(f"{path}: give a file in a folder that exists.")
     headlines: list[tuple[str, ...]] = []
     sections = []
-    for section in (section for system, section in SYSTEMS.items() if not systems or system in systems):
+    for system in (system for system in SYSTEMS if not systems or system in systems):
+        section = SYSTEMS[system]
         study = import_module(f"tarry.simulate.{section.module}")
         rows = study.published()
         headlines += _headlines(section, rows)
-        sections.append(_section(section, getattr(study, "NOTES", ""), rows))
+        sections.append(_section(system, getattr(study, "NOTES", ""), rows))
     overview = _table(("System", *_COLUMNS), headlines)
     try:
         path.write_text("\n".join([_INTRODUCTION, overview, *sections]), encoding="utf-8")
@@ -94,9 +96,11 @@ def _headlines(section: Section, rows: Sequence[Row]) -> Iterator[tuple[str, ...
         yield f"[{system}](#{anchor})", *next(row for row in rows if row[0].startswith(start))
 
 
-def _section(section: Section, notes: str, rows: Sequence[Row]) -> str:
+def _section(system: str, notes: str, rows: Sequence[Row]) -> str:
+    section = SYSTEMS[system]
+    source = f"{section.paper}. [The method](methods/{system}.md) explains the terms.\n"
     shown = rows.index(DETAILS) if DETAILS in rows else len(rows)
-    parts = [f"## {section.title}\n", f"{section.paper}.\n", notes and f"{notes}\n", _table(_COLUMNS, rows[:shown])]
+    parts = [f"## {section.title}\n", source, notes and f"{notes}\n", _table(_COLUMNS, rows[:shown])]
     if details := rows[shown + 1 :]:
         parts += ["<details><summary>Every setting</summary>\n", _table(_COLUMNS, details), "</details>\n"]
     return "\n".join(filter(None, parts))

@@ -83,7 +83,7 @@ def published() -> list[tuple[str, str, str]]:
     for policy in (*RULES, "oracle"):
         ours = [(r[policy]["revenue_lift_percent"], r[policy]["cancel_rate_change_percent"]) for r in results.values()]
         printed = PRINTED.get(policy)
-        what = f"`{policy}`: revenue (cancellation rate), mean of the eight conditions in figure 3.6"
+        what = f"`{policy}`: change in revenue (and cancellation rate), mean of figure 3.6's eight conditions"
         rows.append((what, _mean_change(printed) if printed else "not simulated", _mean_change(ours)))
         for index, name in enumerate(results if printed or policy == "default" else ()):
             theirs = _mean_change([printed[index]], digits=0) if printed else "not simulated"

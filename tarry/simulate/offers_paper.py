@@ -10,7 +10,8 @@ from tarry.simulate.offers import Scenario, run
 NOTES = """A loss is the percent by which a simulated year's profit falls below the fluid bound DET. Noise can put it
 just below 0. All inputs are published, and Tarry rounds scaled capacities to whole orders. EATF reproduces, and loses
 less than printed where most orders may wait. [The baselines reproduce only in
-part](methods/offers.md#where-the-paper-differs)."""
+part](methods/offers.md#where-the-paper-differs). "Arrivals foreseen" is the loss of the bound that knows each run's
+number of checkouts."""
 
 Experiment = tuple[dict[str, Any], tuple[float, ...]]
 """A scenario's fields, and the published loss of each of `POLICIES`."""

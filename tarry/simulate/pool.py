@@ -10,6 +10,10 @@ from tarry.simulate.pool_study import Study
 
 __all__ = ["Scenario", "published", "run"]
 
+NOTES = """The paper's days are private, so Tarry simulates days like them. Capture is the share of follow-ups within
+30 minutes that joined a waiting order. Only the threshold rule's capture is [calibrated](methods/pool.md#calibration)
+to the paper, and the other figures follow from it."""
+
 
 def run(scenario: Scenario, seed: int = 0) -> dict[str, Any]:
     """Without a `minute_cost`, `pool_hazard` takes the one at which it captured as much as `pool` on an earlier day."""

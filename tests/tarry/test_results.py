@@ -15,6 +15,7 @@ def test_a_section_credits_its_paper_and_keeps_each_figure_in_its_cell(tmp_path,
     write_results(page := tmp_path / "results.md", ["pricing"])
     text = page.read_text(encoding="utf-8")
     assert "## Pricing\n\nLai Wei (2020)" in text
+    assert "[The method](methods/pricing.md)" in text
     assert text.endswith("| What | Paper | Tarry |\n| --- | --- | --- |\n| P(a \\| b) in % | 1 | 2 |\n")
 
 
