@@ -7,13 +7,13 @@ that runs the accept stage and its learner. Each of those two takes several minu
 import argparse
 import time
 import timeit
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
+from benchmarks.drift import margin
 from benchmarks.exposure_live import LiveShop
 from policies.arrays import FloatArray
 from policies.exposure.budget import Budget, by_threshold
@@ -56,7 +56,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: FloatArray) -> Estimate:
-    return Estimate(float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)))
+    return Estimate(float(values.mean()), margin(values))
 
 
 def against_the_best(runs: Runs) -> tuple[str, Estimate] | None:
@@ -98,15 +98,14 @@ def live_runs(budget: Budget, policies: Iterable[str], seeds: int, rounds: int =
     return {policy: np.array([play(policy, seed) for seed in range(seeds)]) for policy in policies}
 
 
-def budgets() -> None:
-    for catalogue, budget, share in product(CATALOGUES, ("rate", "count"), (0.6, 0.8, 1, 1.3)):
-        seeds = 20 if catalogue == "small" else 10  # few orders make its results the noisiest
-        _report(
-            f"{catalogue}, {share:.0%} of history's {budget}", simulated_runs(catalogue, budget, share, RULES, seeds)
-        )
+def budgets(shares: Sequence[float], seeds: int) -> None:
+    for share, catalogue, budget in product(shares, CATALOGUES, ("rate", "count")):
+        draws = 4 * seeds if catalogue == "small" else seeds  # few orders make its results the noisiest
+        runs = simulated_runs(catalogue, budget, share, RULES, draws)
+        _report(f"{catalogue}, {share:.0%} of history's {budget}", runs)
 
 
-def live(seeds: int = 16) -> None:
+def live(seeds: int) -> None:
     for budget in (Budget(rate=0.05), Budget(rate=0.1), Budget(count=4)):
         _report(f"live, {budget}", live_runs(budget, ("default", "safetynet", "safetynet_mle"), seeds))
 
@@ -160,4 +159,12 @@ def speed() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", nargs="?", choices=("speed", "budgets", "live"), default="speed")
-    {"speed": speed, "budgets": budgets, "live": live}[parser.parse_args().what]()
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--shares", type=float, nargs="+", default=[0.6], help="budgets, as multiples of history's")
+    args = parser.parse_args()
+    if args.what == "budgets":
+        budgets(args.shares, args.seeds)
+    elif args.what == "live":
+        live(args.seeds)
+    else:
+        speed()
