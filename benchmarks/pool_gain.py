@@ -11,20 +11,15 @@ import numpy as np
 
 from benchmarks.drift import margin
 from policies.pool.groups import PAPER_EDGES
+from tarry.simulate.figures import listed
 from tarry.simulate.pool import Scenario, run
 
-BASE = {"orders": 40_000, "clock": "continuous", "policies": ["pool", "pool_hazard"]}
+BASE = {"orders": 30_000, "clock": "continuous", "policies": ["pool", "pool_hazard"]}
 CHANGES: list[dict[str, Any]] = [
     {},
-    {"day": "promotion"},
-    {"clock": "periods"},
-    {"score_shift": 0},
-    {"signal": 0.5},
-    {"capacity_headroom": 0.9},
-    {"capacity_headroom": 1.5},
-    {"hazard_edges": PAPER_EDGES},
     {"hazard_edges": PAPER_EDGES, "quick_gap_minutes": 11},
     {"quick_gap_minutes": 18},
+    {"clock": "periods"},
 ]
 
 
@@ -36,13 +31,14 @@ def figures(changes: dict[str, Any], seed: int) -> tuple[float, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     seeds = parser.parse_args().seeds
     gc.set_threshold(100_000, 20, 100)  # as the command line does
-    print("| change | stay saved, % | capture gained, points | AUC |\n|---|---|---|---|")
+    print("| change | stay saved, % | by seed | capture gained, points | AUC |\n|---|---|---|---|---|")
     for changes in CHANGES:
         stay, capture, auc = np.array([figures(changes, seed) for seed in range(seeds)]).T
-        cells = f"{stay.mean():.0f} ± {margin(stay):.0f} | {capture.mean():+.1f} ± {margin(capture):.1f}"
+        cells = f"{stay.mean():.0f} ± {margin(stay):.0f} | {listed(stay, 0)}"
+        cells += f" | {capture.mean():+z.1f} ± {margin(capture):.1f}"
         print(f"| {changes or 'none'} | {cells} | {auc.mean():.2f} |", flush=True)
 
 
