@@ -37,6 +37,7 @@ def test_the_papers_worked_examples(what, theirs, ours):
     assert ours == pytest.approx(theirs)
 
 
+@pytest.mark.long(20)
 @pytest.mark.parametrize(
     ("deadline", "as_printed", "to_the_cheaper"), [(3, 7.49, 1.69), (4, 6.4, 1.61), (5, 6.97, 2.8)]
 )
