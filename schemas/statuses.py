@@ -93,12 +93,12 @@ _AMBIGUOUS, _WITHOUT_PARCEL = _spellings(WORDS["ambiguous"]), _spellings(_NO_PAR
 def state_of(word: str, own: Mapping[str, State] | None = None) -> State | None:
     """None for a word that is unknown, or that shops use both ways. `own` is the `statuses` setting."""
     key = spelling(word)
-    return own[key] if own and key in own else _usual_state(key)
+    return own[key] if own and key in own else _STATES.get(key) or _state_of_phrase(key)
 
 
 @lru_cache(maxsize=1024)
-def _usual_state(key: str) -> State | None:
-    return _STATES.get(key) or next((state for state, phrase in _PHRASES.items() if re.fullmatch(phrase, key)), None)
+def _state_of_phrase(key: str) -> State | None:
+    return next((state for state, phrase in _PHRASES.items() if re.fullmatch(phrase, key)), None)
 
 
 def meaning_of(word: str, own: Mapping[str, State] | None = None) -> Meaning:
