@@ -6,7 +6,7 @@ from typing import TypeVar
 import polars as pl
 
 from schemas.base import TarryError
-from streams.files.history import MAX_FAULTS_SHOWN, FileHistory
+from streams.files.history import MAX_FAULTS_SHOWN, NONE_LEFT, FileHistory
 from streams.files.table import ROW, BadRowsError, Table
 
 Result = TypeVar("Result")
@@ -54,7 +54,7 @@ def _drop(table: Table, rows: pl.Series, faults: list[str]) -> None:
     """An order goes as a whole: the bad row may be its cancellation, or the one that has its consumer and status."""
     unwanted = is_bad = table.frame[ROW].is_in(rows.implode())
     if is_bad.all():
-        raise TarryError(f"{faults[0]} No row would be left if such rows were skipped.")
+        raise TarryError(f"{faults[0]} {NONE_LEFT}")
     if table.layout.kind == "orders" and (column := table.layout.columns.get("order_id")):
         orders = table.loose_text(column)
         table.history.bad_orders.update(bad := orders.filter(is_bad).drop_nulls().unique())

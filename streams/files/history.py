@@ -14,6 +14,7 @@ from schemas.statuses import State, explain_status
 Record = dict[str, Any]
 MAX_FAULTS_SHOWN = 5
 SKIP_FIX = "To leave such rows out, pass --skip-bad-rows."
+NONE_LEFT = "No row would be left if such rows were skipped."
 
 
 class Run(Protocol):

@@ -6,19 +6,19 @@ from schemas.events import MAX_ID_LENGTH
 from streams.files.table import Table, blank_where
 from streams.pseudonyms import pseudonym
 
-_LOST_DIGITS = "has lost digits by being stored as a number", "Export the file again with this column as text."
+LOST_DIGITS = "has lost digits by being stored as a number", "Export the file again with this column as text."
 
 
 def ids(table: Table, column: str) -> pl.Series:
     """A column as text. A whole number that a data frame turned into `17850.0` is `17850` again."""
     cells = table.cells(column)
     if cells.dtype.is_float():
-        table.refuse(cells.abs() > 2 ** (24 if cells.dtype == pl.Float32 else 53), column, *_LOST_DIGITS)
+        table.refuse(cells.abs() > 2 ** (24 if cells.dtype == pl.Float32 else 53), column, *LOST_DIGITS)
     text = table.text(column)
     text = blank_where(text, text.is_in(["-", "NULL", "null", "NaN", "nan", "#N/A", "\\N"]))
     if text.str.contains_any([".", "=", "+"]).any():
         text = text.str.replace(r'^="(.*)"$', "${1}")  # how exports make Excel keep leading zeros
-        table.refuse(text.str.contains(r"^\d(?:[.,]\d+)?[eE]\+\d+$"), column, *_LOST_DIGITS)
+        table.refuse(text.str.contains(r"^\d(?:[.,]\d+)?[eE]\+\d+$"), column, *LOST_DIGITS)
         if not text.str.contains(r"^\d+\.\d*[1-9]\d*$").any():
             text = text.str.replace(r"^(\d+)\.0+$", "${1}")
         text = blank_where(text, text == "")

@@ -6,6 +6,7 @@ from collections import Counter
 import polars as pl
 
 from schemas.times import DAY, NEVER, SECOND
+from streams.files.ids import LOST_DIGITS
 from streams.files.numbers import numbers, without_missing
 from streams.files.spelled_time import MONTHS, day_and_month, read_time
 from streams.files.table import Table, blank_where, mostly, quote
@@ -16,6 +17,7 @@ _ISO_ENDINGS = {"$": "", r"(Z|[-+]\d\d:?\d\d)$": "%#z", r" [-+]\d\d:?\d\d$": " %
 CLOCK_ALONE = r"(?i)^(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?[a-z]{0,4} ?([-+][\d:]+)?$"
 MIDNIGHT = r"(?i)[ T](0?0:00(:00(\.0+)?)?([^:.\d]|$)|12:00(:00)? ?am)"
 _COUNT = r"^\d+([.,]\d+)?([eE]\+?\d+)?$"
+_CLOCK_AFTER_DATE = r"[ T]\d\d?:\d\d.*"
 _EXCEL_NO_DATE = r"^1899-12-3[01] "
 _EXCEL_DAYS_TO_1970 = 25_569
 _ORDER_FIX = "Pass --date-order dmy or mdy."
@@ -56,7 +58,7 @@ def _with_date(table: Table, column: str) -> pl.Series:
     if text.str.starts_with("0000").any():  # MySQL's way to write no date
         text = blank_where(text, text.str.starts_with("0000-00-00"))
     if column == table.layout.columns.get("time") and has_separate_date(table):
-        day = table.text(table.layout.columns["date"]).str.replace(r"[ T]\d\d?:\d\d.*", "")
+        day = table.text(table.layout.columns["date"]).str.replace(_CLOCK_AFTER_DATE, "")
         return day + " " + text.str.replace(_EXCEL_NO_DATE, "")
     return text
 
@@ -92,8 +94,7 @@ def _from_count(table: Table, column: str) -> pl.Series:
         seconds = ((count - _EXCEL_DAYS_TO_1970) * (DAY / SECOND)).round().cast(pl.Int64)
         return _from_local(table, column, seconds * SECOND)
     if mostly(is_rounded := table.text(column).str.contains(r"^\d([.,]\d{1,6})?[eE]")):
-        fix = "Export the file again with this column as text."
-        raise table.error(is_rounded.arg_true()[0], column, "has lost digits by being stored as a number", fix)
+        raise table.error(is_rounded.arg_true()[0], column, *LOST_DIGITS)
     scaled = pl.when(count < 1e11).then(count * 1e3).when(count < 1e14).then(count)
     scaled_all = scaled.when(count < 1e17).then(count / 1e3).otherwise(count / 1e6)
     return pl.select((scaled_all + 0.0005).cast(pl.Int64)).to_series()
@@ -146,7 +147,7 @@ def _orders_shown(times: pl.Series) -> tuple[dict[str, list[str]], tuple[str, in
     """The dates that show each order, and the first date that could be in either, with its two numbers."""
     shown: dict[str, list[str]] = {}
     doubtful = None
-    for date in times.str.replace(r"[ T]\d\d?:\d\d.*", "").unique(maintain_order=True):
+    for date in times.str.replace(_CLOCK_AFTER_DATE, "").unique(maintain_order=True):
         if (pair := day_and_month(date)) and pair[0] != pair[1] and 0 < min(pair) <= 12 and max(pair) <= 31:
             if max(pair) > 12:
                 shown.setdefault("dmy" if pair[0] > 12 else "mdy", []).append(date)

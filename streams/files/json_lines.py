@@ -14,7 +14,7 @@ from schemas.orders import OrderRecord
 from schemas.settings.files import FileSettings
 from streams.files.addresses import is_address_like, warn_of_addresses
 from streams.files.columns import NO_BUYER, UNCLEAR, Layout, recognise, why_unrecognised
-from streams.files.history import SKIP_FIX, FileHistory, Record
+from streams.files.history import NONE_LEFT, SKIP_FIX, FileHistory, Record
 from streams.files.table import ROW, quote
 from streams.files.time_of_day import check_times_of_day
 from streams.files.wire import WireRun, decode
@@ -115,7 +115,7 @@ def read_records(
         except ValueError as error:
             refuse(row, record, str(error), "Correct the record, or delete the row.")
     if faults and not (any(runs.values()) or pending or chunks):
-        raise TarryError(f"{faults[0]} No row would be left if such rows were skipped.")
+        raise TarryError(f"{faults[0]} {NONE_LEFT}")
     for kind, run in runs.items():
         history.add(kind, run)
     if "orders" in runs:
