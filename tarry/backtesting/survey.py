@@ -1,24 +1,22 @@
 """What a history holds, and the signs that it cannot support a saving."""
 
 import json
-from collections import Counter, OrderedDict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from agents.holding.dwell.policy import timescale_of
 from policies.dwell.features import merge_key
 from schemas.events import Event
 from schemas.orders import Order
 from schemas.settings import Settings
-from schemas.times import DAY, MINUTE, iso, to_datetime
+from schemas.times import DAY, iso, to_datetime
+from tarry.backtesting.follow_ups import FollowUps, MergeKey
 from tarry.backtesting.past import Past
 
 _LARGE_SHARE_OF_ORDERS, _LARGE_SHARE_OF_FOLLOW_UPS = 0.05, 0.25
-_LARGE_SHARE_WITHIN_A_MINUTE = 0.4
-"""Among the shoppers of Chen et al. (2024), about one follow-up in seven comes so soon."""
 _LONG_GAP, _STRAY_SHARE = 30 * DAY, 0.02
 _MANY = 20
 """Of fewer orders or follow-ups than this, a large share may be chance."""
@@ -38,17 +36,13 @@ class Survey:
 
     def __init__(self, settings: Settings, past: Past) -> None:
         self._settings, self._past = settings, past
-        self._horizon = timescale_of(settings).horizon
         self._zones = UTC, ZoneInfo(settings.files.timezone or "UTC")
         self._order_ids: set[str] = set()
         self._stretches: list[_Stretch] = []
         self._orders: Counter[str] = Counter()
         """By consumer."""
-        self._follow_ups: Counter[str] = Counter()
-        """By consumer, the orders that came within the dwell horizon of one that they could have joined."""
-        self._within_a_minute = 0
-        self._recent: OrderedDict[tuple[str | None, ...], int] = OrderedDict()
-        self._merge_keys: set[tuple[str | None, ...]] | None = set()
+        self._follow_ups = FollowUps(settings)
+        self._merge_keys: set[MergeKey] | None = set()
         """None once one has repeated."""
         self._all_at_midnight = True
 
@@ -93,7 +87,7 @@ class Survey:
     def warnings(self) -> list[str]:
         if not self._settings.dwell.enabled:
             return []
-        found = self._no_repeats(), self._large_consumer(), self._times()
+        found = self._no_repeats(), self._large_consumer(), self._times(), self._follow_ups.retries()
         return [*self._past.origin.warnings, *filter(None, found)]
 
     def _add(self, order: Order) -> None:
@@ -107,18 +101,12 @@ class Survey:
         if order.consumer is None:
             return
         self._orders[order.consumer] += 1
-        key, recent = merge_key(order), self._recent
+        self._follow_ups.add(order, order.consumer, key := merge_key(order))
         if self._merge_keys is not None:
             if key in self._merge_keys:
                 self._merge_keys = None
             else:
                 self._merge_keys.add(key)
-        while recent and order.at - next(iter(recent.values())) > self._horizon:
-            recent.popitem(last=False)
-        if (before := recent.pop(key, None)) is not None:
-            self._follow_ups[order.consumer] += 1
-            self._within_a_minute += order.at - before <= MINUTE
-        recent[key] = order.at
 
     def _no_repeats(self) -> str | None:
         if len(self._order_ids) < 2 or self._merge_keys is None or self._settings.slack.by == "region":
@@ -127,8 +115,8 @@ class Survey:
             return "No order names a consumer, so nothing can merge. Check which column was read as the consumer."
         if self._orders.total() == len(self._orders):
             return (
-                "No consumer ever repeats, so nothing can merge. If the consumer's id is new for each order, use one "
-                "that stays the same, such as the e-mail address."
+                "No consumer ever repeats among the orders that ship, so nothing can merge. If the consumer's id is "
+                "new for each order, use one that stays the same, such as the e-mail address."
             )
         return (
             "Consumers order again, but no address ever repeats with the same warehouse and shipping method, so "
@@ -137,9 +125,10 @@ class Survey:
 
     def _large_consumer(self) -> str | None:
         """Such a one is usually a placeholder for guests, a member of staff or a marketplace."""
-        orders, follow_ups = len(self._order_ids), self._follow_ups.total()
-        for consumer, _ in [*self._orders.most_common(1), *self._follow_ups.most_common(1)]:
-            count, own = self._orders[consumer], self._follow_ups[consumer]
+        by_consumer = self._follow_ups.by_consumer
+        orders, follow_ups = len(self._order_ids), by_consumer.total()
+        for consumer, _ in [*self._orders.most_common(1), *by_consumer.most_common(1)]:
+            count, own = self._orders[consumer], by_consumer[consumer]
             others = (self._orders.total() - count) / max(len(self._orders) - 1, 1)
             has_most = count > max(orders / 2, 2)
             stands_out = count >= max(_LARGE_SHARE_OF_ORDERS * orders, _MANY / 2, 5 * others)
@@ -160,11 +149,4 @@ class Survey:
                 "Every order is at midnight, so these look like dates with no time. No saving from a hold of minutes "
                 "can be told from them."
             )
-        quick, follow_ups = self._within_a_minute, self._follow_ups.total()
-        if quick > _LARGE_SHARE_WITHIN_A_MINUTE * follow_ups:
-            return (
-                f"{quick / follow_ups:.0%} of the possible merges ({quick:,} of {follow_ups:,}) come within a minute "
-                "of the order before. That suggests split checkouts or invoice entry, so check that such orders do not "
-                "already ship together."
-            )
-        return None
+        return self._follow_ups.too_quick()

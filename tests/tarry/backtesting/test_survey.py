@@ -70,6 +70,31 @@ def test_data_that_cannot_support_a_saving_gets_one_warning(tmp_path, records, s
     assert says in warning
 
 
+def retried(word):
+    return [each | {"status": word if each["order_id"].endswith("0") else "paid"} for each in shoppers()]
+
+
+@pytest.mark.parametrize("word", ["pending", "error 51"])
+def test_merges_that_follow_a_doubtful_status_may_be_retries(tmp_path, word):
+    (warning,) = warnings(tmp_path, retried(word))
+    assert f'100% of the possible merges (20 of 20) follow an order with the status "{word}"' in warning
+    assert warnings(tmp_path, retried(word), statuses={word: "ready"}) == []
+
+
+def test_a_doubtful_status_that_is_followed_as_often_as_others_is_no_sign_of_retries(tmp_path):
+    records = [each | {"status": "pending" if n % 20 < 10 else "paid"} for n, each in enumerate(shoppers(400))]
+    assert warnings(tmp_path, records) == []
+
+
+@pytest.mark.parametrize(("products", "count"), [(97, 1), (1, 0)])
+def test_merges_of_the_same_lines_may_be_retries_unless_the_shop_sells_one_product(tmp_path, products, count):
+    records = [
+        each | {"lines": [{"sku": f"s{int(each['consumer_id'][1:]) % products}", "quantity": 1}]} for each in shoppers()
+    ]
+    found = warnings(tmp_path, records)
+    assert ["(20 of 20) have the same lines" in warning for warning in found] == [True] * count
+
+
 def test_midnight_is_that_of_the_files_time_zone(tmp_path):
     records = [order(f"o{n}", f"c{n // 2}", DAY * (n // 2) - 60) for n in range(20)]
     assert "dates with no time" in warnings(tmp_path, records, files={"timezone": "Europe/Berlin"})[0]
