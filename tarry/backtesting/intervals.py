@@ -28,4 +28,4 @@ def paired_interval(gains: FloatArray, base: FloatArray, one_event: float) -> In
     variance, quantile = float((residuals**2).sum()) * groups / (groups - 1), float(stdtrit(groups - 1, 0.975))
     worst, best = (max(float(extreme), one_event) for extreme in (-residuals.min(), residuals.max()))
     below, above = (extreme + quantile * (variance + extreme**2) ** 0.5 for extreme in (worst, best))
-    return round(100 * (gain - below) / total, 6), round(min(100 * (gain + above) / total, 100), 6)
+    return round(100 * (gain - below) / total, 6), round(100 * (gain + above) / total, 6)

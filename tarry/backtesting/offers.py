@@ -77,16 +77,17 @@ class OffersComparison(Comparison):
     def _row(self, run: StorefrontRun) -> dict[str, Any]:
         revenue, cost = _revenue_and_cost(run, self._training.minute_cost)
         base, base_cost = _revenue_and_cost(self._runs[FALLBACK], self._training.minute_cost)
-        counts, gains, orders = run.counts_of("offers"), revenue - cost - (base - base_cost), len(run.revenues)
+        counts, gains = run.counts_of("offers"), revenue - cost - (base - base_cost)
+        one_sale = float(base.sum()) / max(len(self._runs[FALLBACK].revenues), 1)
         return {
             "profit": round(float(revenue.sum()) - counts["shipping_cost"], 2),
             "shipping_cost": round(float(counts["shipping_cost"]), 2),
-            "orders": orders,
+            "orders": len(run.revenues),
             "expedited": counts["dispatches:expedited"],
             "shown_nothing": counts["offers:no_option"],
             "net_profit": round(float((revenue - cost).sum()), 2),
             "gain_percent": round(100 * float(gains.sum() / base.sum()), 6) if base.any() else 0.0,
-            "gain_percent_interval": as_json(paired_interval(gains, base, float(base.sum()) / max(orders, 1))),
+            "gain_percent_interval": as_json(paired_interval(gains, base, one_sale)),
         }
 
     def _own_history(self) -> MemoryHistory:

@@ -30,7 +30,10 @@ class Ranking:
     def lead(self, policy: str, other: str) -> Interval | None:
         """How much less one policy cost than another, in percent of the baseline's cost."""
         own, others, baseline = (self.costs[name].total(self.minute_cost) for name in (policy, other, self.baseline))
-        return paired_interval(others - own, baseline, self.one_event)
+        if (interval := paired_interval(others - own, baseline, self.one_event)) is None:
+            return None
+        whole_cost = round(100 * float(others.sum() / baseline.sum()), 6)  # no more than that can be saved
+        return interval[0], min(interval[1], whole_cost)
 
     def is_clearly_better(self, policy: str, other: str) -> bool:
         return (lead := self.lead(policy, other)) is not None and lead[0] > 0

@@ -3,7 +3,7 @@ import json
 from schemas.settings import Settings
 from tarry import backtest
 from tests.agents.offers.network import busy_offers, carts
-from tests.histories import at, order, write_records
+from tests.histories import at, order, stocked_shop, write_records
 
 SETTINGS = Settings(offers=busy_offers(), dwell={"enabled": False})
 
@@ -14,6 +14,14 @@ def test_policies_are_compared_on_real_carts_and_the_choices_are_called_simulate
     assert result["policies"]["adaptive"]["profit"] > 1.1 * result["policies"]["fallback"]["profit"]
     assert len(result["policies"]) == 6
     assert result["notes"][0].startswith("History cannot show")
+
+
+def test_a_policy_that_sells_nothing_has_an_interval_as_narrow_as_the_others(tmp_path):
+    rows = list(backtest(stocked_shop(tmp_path, 3000, 8), SETTINGS)["offers"]["policies"].values())
+    assert min(row["orders"] for row in rows) == 0
+    for row in rows:
+        low, high = row["gain_percent_interval"]
+        assert low <= row["gain_percent"] <= high < low + 50
 
 
 def test_orders_stand_in_for_missing_checkouts(tmp_path):
