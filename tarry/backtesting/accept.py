@@ -1,11 +1,12 @@
 """The acceptance policies side by side, by the whole cost."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 from schemas.base import TarryError
 from schemas.events import Event
 from schemas.inventory import Stock
+from schemas.settings.accept import CataloguePolicy
 from schemas.times import iso
 from tarry.backtesting.advised_settings import as_toml
 from tarry.backtesting.comparison import Comparison
@@ -71,6 +72,11 @@ class AcceptComparison(Comparison):
             interval = between(ranking.lead(chosen, baseline))
             why = f"{chosen} cost {percent(ranking.saving_percent(chosen))}% less than {baseline} ({interval})"
             why += "." if chosen == best else f", and the lead of {best} over it could be chance."
+        has_budget = self._accept.cancel_rate is not None or self._accept.cancel_count is not None
+        if has_budget and chosen not in get_args(CataloguePolicy):
+            cancelled = percent(self._runs[chosen].tally.sales.totals()["cancel_percent"], rounded=True)
+            why += f" But {chosen} ignores your cancellation budget, and {cancelled}% of its orders were cancelled."
+            why += " To keep the budget whatever it costs, choose default."
         given = self._study.settings.plain()["accept"]
         keys = given | {"policy": chosen, "safety_stock": self._accept.safety_stock}
         return {

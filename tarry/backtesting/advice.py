@@ -102,8 +102,8 @@ def _across_minute_costs(ranking: Ranking, policy: str, settings: Settings, dwel
     minutes = float(ranking.costs[policy].minutes.sum() - ranking.costs["immediate"].minutes.sum())
     gain = ranking.at(0).cost("immediate") - ranking.at(0).cost(policy)
     break_even = max(gain, 0) / minutes if minutes > 0 else None
-    rows = []
-    for cost in dict.fromkeys(multiple * (ranking.minute_cost or break_even or 0) for multiple in _MULTIPLES):
+    rows, costs = [], {multiple * (ranking.minute_cost or break_even or 0) for multiple in _MULTIPLES}
+    for cost in sorted({*costs, break_even or 0}):
         repriced = ranking.at(cost)
         rows.append(
             {

@@ -39,9 +39,9 @@ def answers(result: Result) -> list[Answer]:
         to_set = Answer("What to set", "no hold", "with policy immediate")
     if (policy := advice["scored_as"] if advice["verdict"] == "hold" else advice["best"]) is None:
         return [to_set]
-    row, at_best = result["policies"][policy], "" if advice["verdict"] == "hold" else f"at best, under {policy}: "
+    row, under = result["policies"][policy], "" if advice["verdict"] == "hold" else f"under the best hold, {policy}: "
     return [
-        _how_much(result, row, at_best),
+        _how_much(result, row, under),
         _how_sure(row),
         _delay(row, result["baseline"]),
         to_set,
@@ -69,11 +69,12 @@ def break_even(result: Result) -> str:
 
 
 def minute_cost_table(result: Result) -> Table:
-    savings = result["recommendation"]["minute_costs"]["savings"]
+    costs = result["recommendation"]["minute_costs"]
+    savings, marks = costs["savings"], {costs["break_even"] or None: " (break-even)", result["minute_cost"]: " (used)"}
     has_holds = savings[0]["best_fixed_hold"] is not None
     rows: list[list[object]] = [
         [
-            f"{each['minute_cost']:.3g}" + (" (used)" if each["minute_cost"] == result["minute_cost"] else ""),
+            f"{each['minute_cost']:.3g}" + marks.get(each["minute_cost"], ""),
             f"{percent(each['saving_percent'])}%",
             between(each["saving_percent_interval"]),
             *[each["best_fixed_hold"]] * has_holds,

@@ -81,6 +81,12 @@ def test_the_recommended_policy_is_clearly_cheaper_by_the_whole_cost(tmp_path):
     assert result["recommendation"]["policy"] == "default"
 
 
+def test_advice_that_ignores_the_shops_budget_says_so(files):
+    settings = Settings(**ALONE | {"accept": ALONE["accept"] | {"cancel_rate": 0.05}})
+    why = backtest(files, settings, train_share=0)["accept"]["recommendation"]["why"]
+    assert "safety_stock ignores your cancellation budget, and 33.3% of its orders were cancelled" in why
+
+
 def test_an_order_that_its_consumer_withdraws_is_no_lost_sale(files):
     rows = FILES["orders.csv"].replace("\n", ",\n").replace("unit_price,", "unit_price,cancelled_at").rstrip()
     files[0].write_text(f"{rows}2026-03-02T11:00:00Z\n")

@@ -84,6 +84,7 @@ def test_the_saving_per_thousand_orders_per_year_and_across_minute_costs(tmp_pat
     assert fixed["saving_per_thousand_orders"] == 2 * fixed["saving"]
     assert fixed["saving_per_year"] == pytest.approx(fixed["saving"] * 365.25 * 24 / 400, rel=0.001)
     assert costs["break_even"] == pytest.approx(200 / 1500)
+    assert (costs["savings"][-1]["minute_cost"], costs["savings"][-1]["saving_percent"]) == (costs["break_even"], 0)
     for each in costs["savings"]:
         again = backtest(file, settings.but(minute_cost=each["minute_cost"]), policies=["fixed"], train_share=0)
         assert each["saving_percent"] == again["policies"]["fixed"]["saving_percent"]
@@ -140,6 +141,15 @@ def test_a_clear_fixed_hold_is_advised_though_the_cheapest_policy_could_be_chanc
     shipping = {"immediate": usual, "fixed": usual - 0.2, "auto": usual - np.tile([9, -8.4], 100)}
     ranking = Ranking({name: Costs(each, *[nothing] * 3) for name, each in shipping.items()}, "immediate", 0, 1)
     assert ranking.simplest(ranking.best(shipping), ["fixed", "auto"]) == "fixed"
+
+
+def test_a_lead_over_a_very_dear_policy_may_pass_the_baselines_whole_cost():
+    nothing, usual = np.zeros(200), np.full(200, 10.0)
+    shipping = {"immediate": usual, "fixed": 4 * usual + np.tile([1, -1], 100), "free": nothing}
+    ranking = Ranking({name: Costs(each, *[nothing] * 3) for name, each in shipping.items()}, "immediate", 0, 1)
+    low, high = ranking.lead("immediate", "fixed")
+    assert low < 300 < high
+    assert ranking.lead("free", "immediate")[1] == 100
 
 
 def test_the_advised_accept_settings_keep_those_that_were_scored(tmp_path):
