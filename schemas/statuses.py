@@ -52,7 +52,8 @@ WORDS: dict[Meaning, str] = {
 _PHRASES: dict[State, str] = {
     # Matched without separators. An order that is paid on delivery must ship, as must one that is cancelled in part.
     "waiting": r"(?!.*(cod|deliver|invoice|shipped))(a?waiting|pending)[a-z]*pay(ment|pal)(confirmation|\(.*\))?"
-    r"|unpaid(order|\(expired\))|payment(rejected|denied|refused|expired|failure)|(failed|declined|rejected)payment",
+    r"|unpaid(order|\(expired\))|(failed|declined|rejected)payment|requirespayment(method)?"
+    r"|(payment|authori[sz]ation|transaction|charge|card)(fail(ed|ure)|declined|rejected|denied|refused|expired|timed?out)",
     "withdrawn": r"(?!.*(part|revers|request|item|line(?!d)))((order|auto|customer|buyer|seller)?cancell?ed.*)"
     r"|(order|checkout)(failed|voided|refunded|rejected|declined|expired|abandoned)|abandoned(cart|checkout)",
 }

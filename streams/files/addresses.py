@@ -86,6 +86,13 @@ def warn_of_unused_addresses(table: Table, rows: pl.DataFrame) -> None:
     if used:
         unused = [name for name in unused if not _OF_THE_PAYER.search(fold(name)) and not fold(name).endswith("id")]
         unused = [name for name in unused if _tells_apart(table, name, rows)]
+    elif unused and "address_id" in table.layout.columns and all(fold(name).endswith("id") for name in unused):
+        table.history.warn(
+            table.name,
+            "its address ids do not tell where orders go, so orders to different places may merge. To keep them "
+            "apart, export the street and postcode.",
+        )
+        return
     warn_of_addresses(table.name, unused, table.history)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.base import TarryError
-from schemas.statuses import meaning_of
+from schemas.statuses import meaning_of, state_of
 from schemas.times import DAY
 from streams.files.event_logs import BROWSING, PURCHASE
 from streams.files.history import FileHistory
@@ -14,7 +14,7 @@ from streams.files.instants import CLOCK_ALONE, MIDNIGHT, instants
 from streams.files.languages import in_english
 from streams.files.names import MAYBE_BUYER, fold
 from streams.files.numbers import without_missing
-from streams.files.table import Table, mostly
+from streams.files.table import Table, mostly, quote
 
 _SAMPLE_ROWS = 200
 _MAYBE_KIND = "(event|hit|log|record|row|action)(type|kind|category|action|label)|type|metric|name|step|stage"
@@ -42,6 +42,8 @@ def choose_columns(table: Table) -> None:
     if not table.is_named("consumer_id"):
         _choose_consumer(table)
     _add_by_words(table)
+    if table.layout.kind == "orders" and not columns.keys() & {"status", "financial_status", "kind"}:
+        _warn_of_unused_status(table)
 
 
 def _sample(table: Table, column: str) -> pl.Series:
@@ -106,11 +108,29 @@ def _add_by_words(table: Table) -> None:
         if name in columns.values() or table.frame.schema[name].is_nested():
             continue
         if in_english(fold(name)) == "state":
-            known = [meaning_of(word, table.history.statuses) != "unknown" for word in _sample(table, name)]
-            if 2 * sum(known) > len(known):
+            if _are_statuses(table, _sample(table, name)):
                 columns.setdefault("status", name)
         elif "kind" not in columns and _tells_events(table, name):
             columns["kind"] = name
+
+
+def _are_statuses(table: Table, words: pl.Series) -> bool:
+    return 2 * sum(meaning_of(word, table.history.statuses) != "unknown" for word in words) > len(words)
+
+
+def _warn_of_unused_status(table: Table) -> None:
+    """Such a column is not read unasked, since it may be the status of a refund, an e-mail or an account."""
+    for name in table.header:
+        if name in table.layout.columns.values() or table.frame.schema[name] != pl.String:
+            continue
+        words = _sample(table, name)
+        unshipped = (word for word in words if state_of(word, table.history.statuses) in ("waiting", "withdrawn"))
+        if (word := next(unshipped, None)) and _are_statuses(table, words):
+            table.history.warn(
+                table.name,
+                f"{quote(name)} has words such as {quote(word)} and went unused, so orders that never shipped may "
+                f"count. If it is the order's status, pass --column {quote(f'status={name}')}.",
+            )
 
 
 def _tells_events(table: Table, name: str) -> bool:

@@ -17,7 +17,7 @@ _SIGN_OF_ORDERS = re.compile("(order|grand|sub|amount)?(total|amount|revenue)|or
 _TIME_OF_ORDERS = re.compile("purchase|order|placed|sale|invoice")
 _OF_STOCK = re.compile("partner|account|contact|login|user(name)?$")
 _OTHER_ORDER_IDS = re.compile("(transaction|txn|receipt|purchase|sale|po)(id|number|no)|oid")
-_OTHER_TIMES = re.compile("(paid|payment|processed|inserted|document)(at|on|date|time)")
+_OTHER_TIMES = re.compile("(paid|payment|processed|received|inserted|document)(at|on|date|time)")
 """Near enough to an order's time, if it has no other."""
 _BARE_ORDER_IDS = ("id", "entityid", "number", "reference", "ref")
 
@@ -41,7 +41,7 @@ def recognise(header: Iterable[str], chosen: Mapping[str, str]) -> Layout:
     }
     candidates = {field: [name] for field, name in columns.items()}
     named = set(columns.values())
-    matches = [(rank, field, name) for name in names for field, rank in fields_named(fold(name)).items()]
+    matches = [(rank, field, name) for name in names for field, rank in fields_named(name).items()]
     for _, field, name in sorted(matches, key=lambda match: match[0]):
         if field not in columns and name not in named:
             candidates.setdefault(field, []).append(name)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from streams.files.languages import in_english
 
-_BUYER = "(customer|cust|buyer|consumer|shopper|purchaser|sold_to(_party)?)"
+_BUYER = "(customer|cust|buyer|consumer|shopper|purchaser|(sold|sell)_to(_party|_customer)?)"
 MAYBE_BUYER = "(user|client|partner|account|member|contact)"
 """Words that mean the buyer in one system, and staff, a browser or a company in another."""
 _ID = "(id|number|num|no|nr|code|key|ref|reference|uuid)"
@@ -14,6 +14,8 @@ _PAYER = f"({_BUYER}|billing|bill|bill_to|invoice|payer|payment)"
 _PERSON = f"({_PAYER}|{MAYBE_BUYER}|order|guest|primary)"
 _RECEIVER = "(shipping|ship|ship_to|shipment|post_to|delivery|deliver_to|recipient|receiver|destination|dest|consignee)"
 _PLACED = "(order(ed)?|purchased?|sales?|sold|placed|checkout|created?|creation|add(ed)?|submitted|transaction|txn)"
+_FILLER = "(address|order|person|contact|info|details)"
+"""Words between an owner and a thing that add nothing, as in `shipto_person_street`."""
 _WHEN = "(date|time|timestamp|ts|at|on|dt)"
 _BROWSED = "(click(ed)?|view(ed)?|visit(ed)?|hit)"
 _LINE = "(order|sales_order)?_(lines?|line_items?|items?|products?|variant)"
@@ -32,7 +34,7 @@ BILLING_FIELDS = tuple(f"billing_{part}" for part in _ADDRESS_PARTS)
 
 def _of(owner: str, thing: str) -> str:
     """Both `Billing Email` and `Email (Billing)`."""
-    return f"(order|full)?_({owner}){{1,2}}_(address)?_{thing}|{thing}_(of)?_{owner}"
+    return f"(order|full)?_({owner}){{1,2}}_{_FILLER}{{0,2}}_{thing}|{thing}_(of)?_{owner}"
 
 
 def _delivered_to(part: str) -> str:
@@ -55,7 +57,7 @@ _NAMES = {
     "consumer_name": f"{_BUYER}|client|partner ({_PAYER}|client|partner)_(full)?_name|name_{_PAYER} full_name",
     "time": "order_time request_time purchase_date invoice_date placed_at ordered_at order_datetime created_at "
     f"timestamp event_time datetime order_date date_created date "
-    f"(order)?_({_PLACED}|{_BROWSED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
+    f"(order|system)?_({_PLACED}|{_BROWSED}|event|invoice)_{_WHEN}{{1,2}}_(utc|gmt|local|ms|micros)?"
     f"|{_WHEN}{{1,2}}_(of)?_{_PLACED}_(utc|gmt)? (date|time|timestamp|datetime)_(utc|gmt|local)|ts|time_of_day "
     "post_date created|placed|ordered|clock|epoch|unix_time|day|(order)?_hour",
     "date": f"order_date {_PLACED}_date",
@@ -108,6 +110,10 @@ _PATTERNS = {
 _MAX_NAME_LENGTH = 48
 _FOREIGN_RANK = 100
 """A name in another language ranks below every English one, since `data` may be English too."""
+_AFTER_GROUP = re.compile(r"\.| - |: ")
+_PLAIN_GROUP = re.compile("dates?|orders?|deliveries|data|node|fields|properties|payload|header|general")
+"""A heading that does not change what a name under it means, as in `Date - Order Date`. `refund.created_at` does."""
+_GROUPED_RANK = 200
 
 
 def fold(name: str) -> str:
@@ -116,8 +122,17 @@ def fold(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def fields_named(folded: str) -> dict[str, int]:
+def fields_named(name: str) -> dict[str, int]:
     """The fields that a column of this name may hold, each with the name's rank among that field's names."""
+    if found := _ranks_in_any_language(fold(name)):
+        return found
+    group, *own = _AFTER_GROUP.split(name, maxsplit=1)
+    if not own or not _PLAIN_GROUP.fullmatch(fold(group)):
+        return {}
+    return {field: _GROUPED_RANK + rank for field, rank in _ranks_in_any_language(fold(own[0])).items()}
+
+
+def _ranks_in_any_language(folded: str) -> dict[str, int]:
     if len(folded) > _MAX_NAME_LENGTH:
         return {}
     return _ranks(folded) or {field: _FOREIGN_RANK + rank for field, rank in _ranks(in_english(folded)).items()}

@@ -81,7 +81,7 @@ def _features(table: Table, rows: pl.DataFrame, descriptions: Sequence[Table]) -
         if keys is None or field not in rows.columns:
             other.note(f"not used, since {table.name} has no {field} to join it by.")
             continue
-        key_columns = {other.layout.columns.get(name, "") for name in (field, "email")}
+        key_columns = {name for each in (field, "email") for name in other.layout.candidates.get(each, ())}
         described = pl.DataFrame({"\0key": keys, **attributes(other, key_columns)}).unique("\0key", keep="first")
         joined = rows.select(field).join(described, left_on=field, right_on="\0key", how="left", maintain_order="left")
         other.note(f"describes {rows[field].is_in(keys.implode()).sum():,} of the {len(rows):,} rows of {table.name}.")

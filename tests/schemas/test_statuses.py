@@ -59,6 +59,7 @@ def test_case_and_separators_are_ignored(word):
     ("state", "phrases"),
     [
         ("waiting", ["Awaiting bank wire payment", "Pending Payment (PayPal)", "PAYMENT_REJECTED", "Failed payment"]),
+        ("waiting", ["Card declined", "Transaction failed", "Authorisation expired", "Payment timeout"]),
         ("withdrawn", ["Cancelled by customer", "Canceled - fraud", "Order cancelled", "Checkout abandoned"]),
         (None, ["Awaiting COD payment", "Pending payment on delivery", "Unpaid invoice", "Pending - payment received"]),
         (None, ["Cancel requested", "Partially cancelled", "Cancelled in part", "Canceled Reversal", "Not cancelled"]),

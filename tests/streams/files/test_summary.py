@@ -83,6 +83,30 @@ def test_a_further_address_column_matters_only_if_it_tells_orders_apart(folder, 
     assert len(folder.read("order_id,customer_id,time,street,Address extra\n" + rows).warnings) == warnings
 
 
+def test_address_ids_that_each_order_gets_are_not_proposed_as_the_address(folder):
+    rows = "1,7,2024-03-14 10:00,11,12\n2,7,2024-03-14 10:01,13,14\n"
+    (warning,) = folder.read("order_id,customer_id,time,shipping_address_id,billing_address_id\n" + rows).warnings
+    assert warning.endswith("export the street and postcode.")
+
+
+def test_an_unused_column_of_statuses_is_named_with_the_fix(folder):
+    saved = "order_id,time,Stage,Note\n1,2024-03-14 10:00,Failed,fragile\n2,2024-03-14 10:01,Paid,test\n"
+    (warning,) = folder.read(saved).warnings
+    assert '"Stage" has words such as "Failed"' in warning
+    assert '--column "status=Stage"' in warning
+    assert folder.read(saved, columns={"status": "Stage"}).warnings == []
+
+
+def test_the_column_that_tells_consumers_apart_is_not_called_unused(folder):
+    users = folder.save("customer_id,customer_unique_id,Note\na,ivy,x\nb,ivy,y\n", "users.csv")
+    notes = folder.read("order_id,customer_id,time\n1,a,2024-03-14 10:00\n2,b,2024-03-14 10:01\n", users).notes
+    assert f"{users}: columns not used: Note." in notes
+
+
+def test_the_time_of_a_refund_is_not_the_orders(folder):
+    assert "no column for time" in folder.error("order_id,customer_id,refund.created_at\n1,7,2024-03-14 10:00\n")
+
+
 def test_a_regular_who_spells_her_name_in_three_ways_stays_one_consumer(folder):
     names = ["Ivy Ng", "I. Ng", "Ivy A. Ng", *["Ivy Ng"] * 4]
     rows = "".join(f"{number},7,{name},2024-03-14 10:00\n" for number, name in enumerate(names))

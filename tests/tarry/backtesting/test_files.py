@@ -246,6 +246,9 @@ CASES = {
             ("Current Status", "Cancelled by customer", "paid"),
             ("Bestellstatus", "Zahlung ausstehend", "Bezahlt"),
             ("Statut du paiement", "Échouée", "Payée"),
+            ("payment_status", "requires_payment_method", "succeeded"),
+            ("status", "Authorization Failed", "Authorised"),
+            ("status", "Payment timed out", "OK"),
             ("is_paid", "false", "true"),
             ("Cancelled", "Yes", "No"),
             ("Channel", "POS Terminal", "Web"),
@@ -278,6 +281,11 @@ CASES = {
             "Bestellnummer,Nutzername des Käufers,Verkauft am,Adresse 1 des Empfängers",
             "txn_id,cust_id,txn_ts,to_address",
             "Sales Order,Sold-To Party,Document Date,Consignee Address",
+            "Order - Number,Customer - Email,Date - Order Date,Ship To - Address 1",
+            "orderNumber,orderCustomer.email,orderDateTime,deliveries.shippingOrderAddress.street",
+            "data.order_id,data.customer_id,data.created_at,data.shipping_address.line1",
+            "No.,Sell-to Customer No.,SystemCreatedAt,Ship-to Address",
+            "Order Id,Email Address,Received Date,shipto_person_street_1",
         )
     },
     **{
