@@ -31,7 +31,7 @@ def figures(changes: dict[str, Any], seed: int) -> tuple[float, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=10)
     seeds = parser.parse_args().seeds
     gc.set_threshold(100_000, 20, 100)  # as the command line does
     print("| change | stay saved, % | by seed | capture gained, points | AUC |\n|---|---|---|---|---|")
